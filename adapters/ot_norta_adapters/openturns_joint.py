@@ -1,0 +1,82 @@
+"""OpenTURNS joints that know their own Pearson correlation."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from .marginal import Marginal
+from .normal import Array
+from .openturns_laws import write
+
+
+class CorrelatedJoint(ot.JointDistribution):
+    """An ``ot.JointDistribution`` whose covariance and correlation are exact.
+
+    OpenTURNS' own are coarse integrals. The override lives in Python: a copy made in C++, such as
+    ``ot.Distribution(joint)``, is the same law but goes back to those integrals, and so does this
+    object once its marginals, copula or parameters are set to something else.
+    """
+
+    def __init__(
+        self,
+        marginals: Sequence[Marginal],
+        copula: Any,
+        names: Sequence[str],
+        pearson: Callable[[], Array],
+        quantiles: Sequence[Callable[[Array], Array]] | None = None,
+    ) -> None:
+        natives = [write(law, quantiles[k] if quantiles else None) for k, law in enumerate(marginals)]
+        super().__init__(natives, copula)
+        self.setDescription(list(names))
+        self._exact: tuple[Sequence[Marginal], Callable[[], Array]] | None = (tuple(marginals), pearson)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"native": super().__getstate__(), "exact": self._exact}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state["native"])
+        self._exact = state["exact"]
+
+    def getPearsonCorrelation(self) -> Any:
+        if self._exact is None:
+            return super().getPearsonCorrelation()
+        return symmetric(ot.CorrelationMatrix, self._exact[1]())
+
+    def getCorrelation(self) -> Any:
+        return self.getPearsonCorrelation()
+
+    def getCovariance(self) -> Any:
+        if self._exact is None:
+            return super().getCovariance()
+        correlation, std = self._exact[1](), np.array([law.std() for law in self._exact[0]])
+        return symmetric(ot.CovarianceMatrix, correlation * np.outer(std, std))
+
+    def getCholesky(self) -> Any:
+        return self.getCovariance().computeCholesky()
+
+    def getInverseCholesky(self) -> Any:
+        return self.getCholesky().inverse()
+
+
+def _forgetting(name: str) -> Callable[..., None]:
+    def setter(self: CorrelatedJoint, *args: Any) -> None:
+        getattr(ot.JointDistribution, name)(self, *args)
+        self._exact = None
+
+    return setter
+
+
+for _name in ("setCopula", "setCore", "setDistributionCollection", "setParameter", "setParametersCollection"):
+    setattr(CorrelatedJoint, _name, _forgetting(_name))
+
+
+def symmetric(kind: type, matrix: Array) -> Any:
+    """A symmetric array as one of OpenTURNS' matrix classes."""
+    return kind(len(matrix), ot.Point(np.array(matrix, dtype=float).ravel()))
+
+
+def normal_copula(correlation: Array) -> Any:
+    """The Gaussian copula of a positive definite matrix."""
+    return ot.NormalCopula(symmetric(ot.CorrelationMatrix, correlation))
