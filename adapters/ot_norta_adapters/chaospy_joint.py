@@ -18,19 +18,20 @@ _U_MAX = 8.3
 class CorrelatedNataf(cp.Nataf):  # type: ignore[name-defined]
     """The joint law, in chaospy's conventions: points are (d, n) arrays.
 
-    `moment` maps a tuple of exponents to the raw moment, and `logpdf` takes (n, d) points.
+    `quantile` maps a variable's number and scores to its values, `moment` maps exponents to the raw
+    moment, and `logpdf` takes (n, d) points.
     """
 
     def __init__(
         self,
         marginals: Sequence[Marginal],
         correlation: Array,
-        quantiles: Sequence[Callable[[Array], Array]],
+        quantile: Callable[[int, Array], Array],
         moment: Callable[[tuple[int, ...]], float],
         logpdf: Callable[[Array], Array],
     ) -> None:
         super().__init__(cp.J(*[write(law) for law in marginals]), correlation)
-        self._laws, self._quantiles, self._moment, self._logpdf = marginals, quantiles, moment, logpdf
+        self._laws, self._quantile, self._moment, self._logpdf = marginals, quantile, moment, logpdf
         self._factor = np.linalg.cholesky(correlation)
         self._ranges = [finite_range(law) for law in marginals]
 
@@ -67,7 +68,7 @@ class CorrelatedNataf(cp.Nataf):  # type: ignore[name-defined]
     def _ppf(self, qloc: Array, idx: int, cache: dict[Any, Any], **_: Any) -> Array:
         u = np.clip(special.ndtri(qloc), -_U_MAX, _U_MAX)
         cache["standard", idx, self] = (u, None)
-        return self._quantiles[idx](self._expected(idx, cache) + self._factor[idx, idx] * u)
+        return self._quantile(idx, self._expected(idx, cache) + self._factor[idx, idx] * u)
 
     def _cdf(self, xloc: Array, idx: int, cache: dict[Any, Any], **_: Any) -> Array:
         return special.ndtr(self._standard(xloc, idx, cache)[1])

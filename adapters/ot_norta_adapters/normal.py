@@ -63,3 +63,17 @@ def gauss_panels(low: Array, high: Array, width: float, order: int = 16) -> tupl
 def ragged_range(counts: Array) -> Array:
     """``arange(c)`` for each c in `counts`, joined."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def spread_on_grid(z: Array, masses: Array, step: float, half: int) -> Array:
+    """Masses on the nodes -half * step … half * step that integrate a smooth function as those at z do.
+
+    Each mass is shared among its six nearest nodes by their Lagrange weights.
+    """
+    position = np.clip(z / step + half, 2, 2 * half - 3)
+    cell = position.astype(int)
+    total, offsets = np.zeros(2 * half + 1), range(-2, 4)
+    for k in offsets:
+        share = np.prod([(position - cell - m) / (k - m) for m in offsets if m != k], axis=0)
+        total += np.bincount(cell + k, masses * share, len(total))
+    return total

@@ -1,0 +1,1 @@
+"""Laws from moments, three points or data, and the polynomial normal transform."""

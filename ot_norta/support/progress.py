@@ -1,0 +1,16 @@
+"""A progress bar that shows only on long work, and only in a terminal or a notebook."""
+
+import sys
+from typing import Any
+
+from tqdm import tqdm
+
+#: Seconds of work before a bar appears.
+DELAY = 2.0
+
+
+def progress(description: str, total: int | None = None, unit: str = "step") -> Any:
+    """A ``tqdm`` bar on standard error, to be used in a ``with`` block."""
+    notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    shown = notebook or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(desc=description, total=total, unit=unit, delay=DELAY, leave=False, disable=not shown)
