@@ -10,3 +10,11 @@ from .marginals.polynomial import PolynomialNormalTransform
 from .model import Norta
 from .sampling.classical import regression_coefficients
 from .sampling.reordering import reorder
+from .analysis.comparison import compare_copulas
+from .analysis.copulas import match_copula
+from .analysis.expansions import chaos
+from .analysis.extremes import worst_case
+from .analysis.failure import reliability
+from .analysis.indices import sensitivity, sensitivity_cost
+from .analysis.propagation import propagate
+from .analysis.sweeps import sweep

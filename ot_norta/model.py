@@ -164,6 +164,9 @@ class Norta:
         target = read_target(correlation, self.names, complete=options[2] == "complete")
         return type(self).__new__(type(self))._set(self._problem, self._law.quantiles, options, solve(self._problem, target, *options[:2]))
 
+    def _with_gaussian(self, matrix: Array) -> "Norta":
+        return type(self).__new__(type(self))._set(self._problem, self._law.quantiles, self._options, describe(self._problem, matrix))
+
     @property
     def names(self) -> tuple[str, ...]:
         """The variables' names, in the order of all columns."""

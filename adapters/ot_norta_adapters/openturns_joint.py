@@ -25,19 +25,25 @@ class CorrelatedJoint(ot.JointDistribution):
         copula: Any,
         names: Sequence[str],
         pearson: Callable[[], Array],
-        quantiles: Sequence[Callable[[Array], Array]] | None = None,
+        quantiles: Sequence[Callable[[Array], Array]],
+        scores: Callable[[Array], Array] | None = None,
     ) -> None:
-        natives = [write(law, quantiles[k] if quantiles else None) for k, law in enumerate(marginals)]
-        super().__init__(natives, copula)
+        super().__init__([write(law, quantile) for law, quantile in zip(marginals, quantiles)], copula)
         self.setDescription(list(names))
+        #: The copula's map from independent normal points to normal scores, where it beats OpenTURNS' own.
+        self.scores = scores
         self._exact: tuple[Sequence[Marginal], Callable[[], Array]] | None = (tuple(marginals), pearson)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"native": super().__getstate__(), "exact": self._exact}
+        return {"native": super().__getstate__(), "exact": self._exact, "scores": self.scores}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state["native"])
-        self._exact = state["exact"]
+        self._exact, self.scores = state["exact"], state["scores"]
+
+    def laws(self) -> Sequence[Marginal] | None:
+        """The marginals that the joint was made from, unless it has been changed since."""
+        return self._exact and self._exact[0]  # type: ignore[return-value]
 
     def getPearsonCorrelation(self) -> Any:
         if self._exact is None:
@@ -63,7 +69,7 @@ class CorrelatedJoint(ot.JointDistribution):
 def _forgetting(name: str) -> Callable[..., None]:
     def setter(self: CorrelatedJoint, *args: Any) -> None:
         getattr(ot.JointDistribution, name)(self, *args)
-        self._exact = None
+        self._exact = self.scores = None
 
     return setter
 
@@ -80,3 +86,25 @@ def symmetric(kind: type, matrix: Array) -> Any:
 def normal_copula(correlation: Array) -> Any:
     """The Gaussian copula of a positive definite matrix."""
     return ot.NormalCopula(symmetric(ot.CorrelationMatrix, correlation))
+
+
+def student_copula(df: float, shape: Array) -> Any:
+    """The Student copula of a positive definite matrix.
+
+    It is taken from a Student law, because ``ot.StudentCopula`` crashes OpenTURNS 1.27 when FORM asks for its transform.
+    """
+    d = len(shape)
+    return ot.SklarCopula(ot.Student(df, [0.0] * d, [1.0] * d, symmetric(ot.CorrelationMatrix, shape)))
+
+
+def elliptical_parameters(copula: Any) -> tuple[float | None, Array] | None:
+    """The degrees of freedom (None if Gaussian) and the matrix of a Gaussian or Student copula, or else None."""
+    matrix = np.eye(copula.getDimension())
+    if copula.hasIndependentCopula():
+        return None, matrix
+    i, j = np.tril_indices(len(matrix), -1)
+    names, values = list(copula.getParameterDescription()), np.array(copula.getParameter())
+    if not copula.hasEllipticalCopula() or names[len(names) - len(i) :] != [f"R_{a}_{b}" for a, b in zip(i, j)]:
+        return None
+    matrix[i, j] = matrix[j, i] = values[len(values) - len(i) :]
+    return float(values[0]) if names[0] == "nu" else None, matrix

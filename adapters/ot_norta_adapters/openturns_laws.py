@@ -110,17 +110,20 @@ def read(source: Any) -> Marginal:
         return scipy_laws.read(source._dist)
     if source.getDimension() != 1:
         raise NortaError(f"it has {source.getDimension()} dimensions. Pass each one apart, with getMarginal(i).")
-    if isinstance(source, ot.PythonDistribution):
-        source = ot.Distribution(source)
-    inner = source.getImplementation() if isinstance(source, ot.Distribution) else source
-    copy = ot.Distribution(inner)  # clones
-    law = _recognise(inner)
+    copy = ot.Distribution(source)  # copied when either is written to
+    law = _recognise(implementation(copy))
     if law is None or not (law.atoms or _matches(law, copy)):
         law = _Wrapped(copy)
     # OpenTURNS' own quantile misses the atoms of a law that also has a density.
     if law.discrete or not law.atoms:
         law.origin = copy
     return law
+
+
+def implementation(distribution: Any) -> Any:
+    """The object of its own class behind an ``ot.Distribution``. One written in Python has none to give."""
+    inner = distribution.getImplementation()
+    return inner if hasattr(inner, "getClassName") else distribution
 
 
 def _recognise(inner: Any) -> Marginal | None:
@@ -188,7 +191,7 @@ def write(law: Marginal, quantile: Callable[[Array], Array] | None = None) -> An
         try:
             native = build()
             if native is not None and _matches(law, native) and _inverts(law, native):
-                return ot.Distribution(ot.Distribution(native).getImplementation())
+                return ot.Distribution(native)
         except OPENTURNS_ERRORS:
             continue  # parameters that the native class refuses
     return ot.Distribution(_Export(law, quantile or law.from_normal))

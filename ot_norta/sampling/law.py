@@ -78,7 +78,7 @@ class JointLaw:
 
     def to_standard(self, x: Array) -> Array:
         """The independent standard normal points of values."""
-        self._need_full_rank("inverse map to standard space")
+        self.need_full_rank("inverse map to standard space")
         z = self.scores(x)
         if not np.isfinite(z).all():
             k, row = np.argwhere(~np.isfinite(z))[0]
@@ -113,7 +113,7 @@ class JointLaw:
         if len(free):
             part = Gaussian(matrix[np.ix_(free, free)]) if on_atom.any() else self.gaussian
             if part.singular:
-                self._need_full_rank("density")
+                self.need_full_rank("density")
             z = np.clip([self.laws[k].to_normal(x[:, k]) for k in free], -40, 40)
             margins = np.array([self.laws[k].logpdf(x[:, k]) for k in free])
             u = part.decorrelate(z).T
@@ -129,7 +129,8 @@ class JointLaw:
             total += log_probability(low.T / scale, high.T / scale, correlation)
         return total
 
-    def _need_full_rank(self, what: str) -> None:
+    def need_full_rank(self, what: str) -> None:
+        """Raise if the Gaussian matrix is singular."""
         if self.gaussian.singular:
             name = self.names[int(np.argmax(np.diag(self.gaussian.factor) ** 2 <= 1e-13))]
             raise NortaError(

@@ -109,7 +109,14 @@ def reorder_named(
     result = np.ascontiguousarray(swaps.arranged(ordered, keys))
     achieved = sample_correlation(result, measure)
     hint = "" if method == "auto" else ', or try method="auto"'
-    reason = f"Use more rows or a weaker target{hint}." if valid is target else "The target is not positive semidefinite, so no sample has it."
+    reason = f"Use more rows or a weaker target{hint}."
+    beyond = np.maximum(target - scores.T @ scores, scores.T @ scores[::-1] - target)
+    if beyond.max() > limit:
+        i, j = np.unravel_index(np.argmax(beyond), beyond.shape)
+        low, high = scores[::-1, i] @ scores[:, j], scores[:, i] @ scores[:, j]
+        reason = f"In any order, the values of {names[i]!r} and {names[j]!r} allow only {low:.4g} to {high:.4g}."
+    if valid is not target:
+        reason = "The target is not positive semidefinite, so no sample has it."
     return Reordering(tuple(names), result, target, achieved, warn_if_missed(names, target, achieved, limit, reason), measure, method)
 
 

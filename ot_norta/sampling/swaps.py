@@ -37,8 +37,11 @@ def _misfit(scores: Array, target: Array) -> float:
     return float(np.sum((scores.T @ scores - target) ** 2))
 
 
-def rank_passes(ordered: Array, target: Array, valid: Array, rng: np.random.Generator) -> Array:
-    """Start from a Gaussian arrangement, and alternate between the right correlation and the right values."""
+def rank_passes(ordered: Array, target: Array, valid: Array, patient: bool, rng: np.random.Generator) -> Array:
+    """Start from a Gaussian arrangement, and alternate between the right correlation and the right values.
+
+    A `patient` search is slower to settle, and better at finding rows for outliers.
+    """
     n, d = ordered.shape
     noise = rng.standard_normal((n, d))
     noise = _with_correlation(noise - noise.mean(axis=0), np.eye(d))
@@ -48,15 +51,15 @@ def rank_passes(ordered: Array, target: Array, valid: Array, rng: np.random.Gene
         best = min(best, (_misfit(scores, target), scores), key=lambda each: each[0])
         aim = aim + valid - scores.T @ scores
     scores, factor, memory, idle = best[1], root(valid), np.zeros((n, d)), 0
-    for _ in range(60):
+    for _ in range(200 if patient else 60):
         # A move smaller than the gap between two values is lost in ranking, so part of it is carried over.
         keys = _with_correlation(scores + memory, factor) - memory
         scores = arranged(ordered, keys)
-        memory = 0.9 * (scores - keys)
+        memory = (1 if patient else 0.9) * (scores - keys)
         misfit = _misfit(scores, target)
         idle = 0 if misfit < 0.9 * best[0] else idle + 1
         best = min(best, (misfit, scores), key=lambda each: each[0])
-        if idle > 4:
+        if idle > (60 if patient else 4):
             break
     return best[1]
 
@@ -123,19 +126,29 @@ def _improve(scores: Array, j: int, order: Array, errors: Array, weights: Array,
 def match(ordered: Array, target: Array, valid: Array, groups: list[Array], tolerance: float, rng: np.random.Generator) -> Array:
     """The best arrangement found. `valid` is the target made semidefinite, and `groups` its independent blocks."""
     n, d = ordered.shape
-    scores = rank_passes(ordered, target, valid, rng)
     weights, everything = 1 - np.eye(d), np.arange(d)
-    if n <= 2 * d and len(groups) > 1:
+    crowded = n <= 2 * d and len(groups) > 1
+    if crowded:
         # So few rows cannot make all pairs of blocks uncorrelated. The blocks themselves come first.
         weights *= 0.03
         for group in groups:
             weights[np.ix_(group, group)] = 1 - np.eye(len(group))
-    polish(scores, target, weights, everything, tolerance, rng)
-    # A column with few distinct values moves in coarse steps. Settle those among themselves, then fit the rest to them.
+    # A column with few distinct values moves in coarse steps.
     coarse = np.count_nonzero(np.diff(ordered, axis=0), axis=0) < n // 4
-    if 0 < coarse.sum() < d and np.abs(scores.T @ scores - target).max() > tolerance:
-        trial = scores.copy(order="F")
-        polish(trial, target, weights * np.outer(coarse, coarse), everything[coarse], tolerance, rng)
-        polish(trial, target, weights, everything[~coarse], tolerance, rng)
-        scores = min(scores, trial, key=lambda each: np.abs((each.T @ each - target) * weights).max())
-    return scores
+
+    def error(scores: Array) -> float:
+        return float(np.abs((scores.T @ scores - target) * weights).max())
+
+    found: list[Array] = []
+    for attempt in range(1 if crowded else 5 if n * d <= 10_000 else 2):
+        found.append(rank_passes(ordered, target, valid, attempt > 0, rng))
+        polish(found[-1], target, weights, everything, tolerance, rng)
+        if 0 < coarse.sum() < d and error(found[-1]) > tolerance:
+            # Settle the coarse columns among themselves, then fit the rest to them.
+            found.append(found[-1].copy(order="F"))
+            polish(found[-1], target, weights * np.outer(coarse, coarse), everything[coarse], tolerance, rng)
+            polish(found[-1], target, weights, everything[~coarse], tolerance, rng)
+        found = [min(found, key=error)]
+        if error(found[0]) <= tolerance:
+            break
+    return found[0]
