@@ -34,7 +34,7 @@ def read(source: Any) -> Marginal:
             )
         return _classic(source, (), 0.0, 1.0)
     if isinstance(getattr(source, "dist", None), stats.rv_continuous | stats.rv_discrete):
-        names = [*_shape_names(source.dist), "loc", "scale"]
+        names = [*shape_names(source.dist), "loc", "scale"]
         given = {"loc": 0.0, "scale": 1.0, **dict(zip(names, source.args)), **source.kwds}
         *shapes, loc, scale = (_scalar(name, given[name], source.dist) for name in names)
         return _classic(source.dist, tuple(shapes), loc, scale)
@@ -50,7 +50,8 @@ def named(name: str, shapes: tuple[float, ...] = (), loc: float = 0.0, scale: fl
     return _classic(getattr(stats, name), shapes, loc, scale)
 
 
-def _shape_names(generator: Any) -> list[str]:
+def shape_names(generator: Any) -> list[str]:
+    """The shape parameters of a SciPy family."""
     return (generator.shapes or "").replace(",", " ").split()
 
 
@@ -122,10 +123,10 @@ def _new_style(source: Any) -> Marginal:
     # make_distribution keeps no link to the family it was given, so look for the one that fits.
     parameters = getattr(source, "_original_parameters", {})
     for name in QUANTILES if kind in ("CustomDistribution", "Logistic") else ():
-        shape_names = _shape_names(getattr(stats, name))
-        if set(shape_names) == set(parameters):
+        keys = shape_names(getattr(stats, name))
+        if set(keys) == set(parameters):
             try:
-                law = Family(name, tuple(_scalar(key, parameters[key]) for key in shape_names))
+                law = Family(name, tuple(_scalar(key, parameters[key]) for key in keys))
             except NortaError:
                 continue
             if law.support == (low, high) and agrees(law, source.cdf, 1e-13):

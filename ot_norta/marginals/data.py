@@ -13,6 +13,11 @@ from ot_norta_adapters.discrete import Discrete
 from ot_norta_adapters.normal import Array
 
 
+def is_data(source: Any) -> bool:
+    """Whether an argument that may be a law or observations is the latter."""
+    return hasattr(source, "__len__") and not (hasattr(source, "cdf") or hasattr(source, "computeCDF"))
+
+
 def observations(data: Any) -> Array:
     """One column of finite values that are not all equal, sorted."""
     values = as_floats("The data", data)

@@ -13,7 +13,7 @@ from ot_norta.support.checks import as_floats, check_number, read_only
 from ot_norta_adapters import Marginal, as_marginal
 from ot_norta_adapters.normal import Z_MAX, Array, log_phi
 
-from .data import observations
+from .data import is_data, observations
 from .fits import Method, check_method, fit_data, fit_fleishman, fit_law, hermite_scales
 
 _CHECKED = np.linspace(0.001, 0.999, 999)
@@ -104,10 +104,8 @@ class PolynomialNormalTransform(Marginal):
             than 1% off the law's, as when it diverges outside the range that it was fitted on.
         """
         check_method(method, degree)
-        is_data = isinstance(marginal_or_data, list | tuple | range) or (
-            hasattr(marginal_or_data, "__len__") and not any(hasattr(marginal_or_data, a) for a in ("cdf", "computeCDF"))
-        )
-        if is_data:
+        observed = is_data(marginal_or_data)
+        if observed:
             values = observations(marginal_or_data)
             coefficients = fit_data(values, method, degree)
             exact, std = np.quantile(values, _CHECKED, method="hazen"), float(values.std())
@@ -124,7 +122,7 @@ class PolynomialNormalTransform(Marginal):
         self.relative_error = float(np.max(errors[nonzero] / np.abs(exact[nonzero]), initial=0))
         self._warn_if_turning()
         drift = float(np.linalg.norm(coefficients[1:])) / std - 1
-        if abs(drift) > (0.1 if is_data else 0.01):
+        if abs(drift) > (0.1 if observed else 0.01):
             warn(
                 f"The polynomial's standard deviation is {drift:+.1%} off that of what it was fitted to, so its tails "
                 f"are wrong (its quantile error for p in [0.001, 0.999] is {self.quantile_error:.1e} sd). "

@@ -1,0 +1,1 @@
+"""Correlation matrices, data tables and models in users' own files."""
