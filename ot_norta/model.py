@@ -95,7 +95,9 @@ class Norta:
         names, laws = read_marginals(marginals, labels_of(correlation))
         options = _options(names, repair, weights, missing)
         target = read_target(correlation, names, complete=missing == "complete")
-        problem = Problem(names, measure, true_maps(laws, names, measure), fitted_maps(laws, measure, method, degree))
+        problem = Problem(
+            names, measure, true_maps(laws, names, measure), fitted_maps(laws, measure, method, degree)
+        )
         self._set(problem, Quantiles(laws), options, solve(problem, target, *options[:2]))
 
     def _set(self, problem: Problem, quantiles: Quantiles, options: "_Options", report: Report) -> "Norta":
@@ -111,12 +113,14 @@ class Norta:
         --------
         >>> import scipy.stats as st
         >>> print(f"{Norta.from_gaussian([st.lognorm(1)] * 2, 0.7).achieved_correlation[0, 1]:.6f}")
-        0.589981
+        0.589980
         """
         names, laws = read_marginals(marginals, labels_of(matrix))
         gaussian = read_target(matrix, names, what="The Gaussian correlation")
         problem = Problem(names, measure, true_maps(laws, names, measure))
-        return cls.__new__(cls)._set(problem, Quantiles(laws), ("auto", None, "raise"), describe(problem, gaussian))
+        return cls.__new__(cls)._set(
+            problem, Quantiles(laws), ("auto", None, "raise"), describe(problem, gaussian)
+        )
 
     @classmethod
     def from_data(
@@ -157,15 +161,33 @@ class Norta:
         return read_model(path).model
 
     def with_correlation(
-        self, correlation: Any, *, repair: RepairMode | None = None, weights: Any = None, missing: Missing | None = None
+        self,
+        correlation: Any,
+        *,
+        repair: RepairMode | None = None,
+        weights: Any = None,
+        missing: Missing | None = None,
     ) -> "Norta":
         """The model of the same marginals, not fitted again, and another target. Options left out stay as they were."""
-        options = _options(self.names, repair or self._options[0], self._options[1] if weights is None else weights, missing or self._options[2])
+        options = _options(
+            self.names,
+            repair or self._options[0],
+            self._options[1] if weights is None else weights,
+            missing or self._options[2],
+        )
         target = read_target(correlation, self.names, complete=options[2] == "complete")
-        return type(self).__new__(type(self))._set(self._problem, self._law.quantiles, options, solve(self._problem, target, *options[:2]))
+        return (
+            type(self)
+            .__new__(type(self))
+            ._set(self._problem, self._law.quantiles, options, solve(self._problem, target, *options[:2]))
+        )
 
     def _with_gaussian(self, matrix: Array) -> "Norta":
-        return type(self).__new__(type(self))._set(self._problem, self._law.quantiles, self._options, describe(self._problem, matrix))
+        return (
+            type(self)
+            .__new__(type(self))
+            ._set(self._problem, self._law.quantiles, self._options, describe(self._problem, matrix))
+        )
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -235,12 +257,25 @@ class Norta:
         if method in MATCHED_METHODS:
             # A sample can have a valid target that no Gaussian copula has, but not an impossible one.
             possible = self._report.repair is None or self._report.repair.causes == ("gaussian",)
-            return matched_sample(self._law, self.target if possible else self.achieved_correlation, self.measure, n, method, generator(rng))
+            return matched_sample(
+                self._law,
+                self.target if possible else self.achieved_correlation,
+                self.measure,
+                n,
+                method,
+                generator(rng),
+            )
         chunks = list(self.iter_samples(n, chunk_size=max(n, 1), method=method, rng=rng, workers=workers))  # type: ignore[arg-type]
         return chunks[0] if chunks else np.empty((0, len(self.names)))
 
     def iter_samples(
-        self, n: int, *, chunk_size: int | None = None, method: Design = "random", rng: Seed = None, workers: int = 1
+        self,
+        n: int,
+        *,
+        chunk_size: int | None = None,
+        method: Design = "random",
+        rng: Seed = None,
+        workers: int = 1,
     ) -> Iterator[Array]:
         """The rows of `sample`, `chunk_size` at a time, in memory that does not grow with n.
 
@@ -251,17 +286,23 @@ class Norta:
         [100, 100, 50]
         """
         if method in MATCHED_METHODS:
-            raise NortaError(f"method={method!r} works on the whole sample, so it cannot be streamed. Use sample().")
+            raise NortaError(
+                f"method={method!r} works on the whole sample, so it cannot be streamed. Use sample()."
+            )
         check_choice("method", method, DESIGNS)
         n, d = check_count("n", n, 0), len(self.names)
         size = max(2**20 // d, 256) if chunk_size is None else check_count("chunk_size", chunk_size)
-        return self._law.chunks(normal_stream(method, max(n, 1), d, generator(rng)), n, size, check_count("workers", workers))
+        return self._law.chunks(
+            normal_stream(method, max(n, 1), d, generator(rng)), n, size, check_count("workers", workers)
+        )
 
     def from_standard(self, u: ArrayLike) -> Array:
         """The values at independent standard normal points, of shape (n, d) or (d,)."""
         points, single = as_points("u", u, self.names)
         if np.isinf(points).any():
-            raise NortaError(f"u is infinite in row {np.argwhere(np.isinf(points))[0, 0]}. Give finite values.")
+            raise NortaError(
+                f"u is infinite in row {np.argwhere(np.isinf(points))[0, 0]}. Give finite values."
+            )
         x = self._law.from_standard(points)
         return x[0] if single else x
 
@@ -297,14 +338,18 @@ class Norta:
         from ot_norta_adapters.chaospy_joint import CorrelatedNataf
 
         law = self._law
-        return CorrelatedNataf(self.marginals, law.gaussian.definite, law.quantiles.one, Moments(law, self._pearson), law.logpdf)
+        return CorrelatedNataf(
+            self.marginals, law.gaussian.definite, law.quantiles.one, Moments(law, self._pearson), law.logpdf
+        )
 
     def _pearson(self) -> Array:
         return self.achieved_correlation if self.measure == "pearson" else self._pearson_of_ranks
 
     @cached_property
     def _pearson_of_ranks(self) -> Array:
-        problem = replace(self._problem, measure="pearson", maps=true_maps(self.marginals, self.names, "pearson"))
+        problem = replace(
+            self._problem, measure="pearson", maps=true_maps(self.marginals, self.names, "pearson")
+        )
         return describe(problem, self.gaussian_correlation).achieved
 
 

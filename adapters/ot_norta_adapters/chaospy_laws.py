@@ -66,7 +66,7 @@ _WRITE: dict[str, Callable[..., Any]] = {
     "triang": lambda loc, scale, c: cp.Triangle(loc, loc + c * scale, loc + scale),
     "beta": lambda loc, scale, a, b: cp.Beta(a, b, loc, loc + scale),
     "gamma": lambda loc, scale, a: cp.Gamma(a, scale, loc),
-    "chi2": lambda loc, scale, df: cp.ChiSquared(df, 0, scale, loc),
+    "chi2": lambda loc, scale, df: cp.Gamma(df / 2, 2 * scale, loc),  # its ChiSquared has no central density
     "chi": lambda loc, scale, df: cp.Chi(df, scale, loc),
     "invgamma": lambda loc, scale, a: cp.InverseGamma(a, scale, loc),
     "expon": lambda loc, scale: cp.Exponential(scale, loc),
@@ -112,7 +112,11 @@ def _read(source: Any) -> Marginal:
         return _fallback(source)
     kind, given = type(source).__name__, source._parameters
     inner = [value for value in given.values() if isinstance(value, cp.Distribution)]
-    numbers = [_number(value) for value in given.values() if not isinstance(value, cp.Distribution) and np.size(value)]
+    numbers = [
+        _number(value)
+        for value in given.values()
+        if not isinstance(value, cp.Distribution) and np.size(value)
+    ]
     if isinstance(source, cp.ShiftScaleDistribution) and not inner:
         if not _number(given["scale"]) > 0:
             raise NortaError(f"{source} has the scale {_number(given['scale'])}. Give a positive one.")
@@ -171,7 +175,9 @@ class _Wrapped(Wrapped):
         return method(np.clip(np.nan_to_num(x), *self._range)) if len(x) else x
 
     def _cdf(self, x: Array) -> Array:
-        return np.where(x < self._range[0], 0, np.where(x >= self._range[1], 1, self._inside(self.source.cdf, x)))
+        return np.where(
+            x < self._range[0], 0, np.where(x >= self._range[1], 1, self._inside(self.source.cdf, x))
+        )
 
     def _sf(self, x: Array) -> Array:
         return 1 - self._cdf(x)

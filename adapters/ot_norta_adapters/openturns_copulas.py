@@ -27,7 +27,9 @@ class PairCopulas(ot.PythonDistribution):
         return self
 
     def __repr__(self) -> str:
-        return "survival " * self._survival + ", ".join(f"{copula} on ({i}, {j})" for i, j, copula in self._pairs)
+        return "survival " * self._survival + ", ".join(
+            f"{copula} on ({i}, {j})" for i, j, copula in self._pairs
+        )
 
     __str__ = __repr__
 
@@ -47,7 +49,9 @@ class PairCopulas(ot.PythonDistribution):
             if self._family == "gumbel":
                 z[:, j] = sign * _gumbel_scores(sign * u[:, i], sign * u[:, j], copula.getTheta())
             else:
-                second = np.array(copula.computeConditionalQuantile(ot.Point(share), ot.Sample(given[:, None])))
+                second = np.array(
+                    copula.computeConditionalQuantile(ot.Point(share), ot.Sample(given[:, None]))
+                )
                 z[:, j] = sign * special.ndtri(np.clip(second, 1e-300, 1 - 1e-16))
         return z
 
@@ -80,7 +84,11 @@ class PairCopulas(ot.PythonDistribution):
 
     def getMarginal(self, indices: Any) -> Any:
         place = {int(k): new for new, k in enumerate(np.ravel(indices))}
-        pairs = [(*sorted((place[i], place[j])), each.getTheta()) for i, j, each in self._pairs if {i, j} <= set(place)]
+        pairs = [
+            (*sorted((place[i], place[j])), each.getTheta())
+            for i, j, each in self._pairs
+            if {i, j} <= set(place)
+        ]
         if not pairs:
             return ot.Distribution(ot.IndependentCopula(len(place)))
         return ot.Distribution(PairCopulas(len(place), self._family, pairs, self._survival).native())  # type: ignore[arg-type]
@@ -94,7 +102,11 @@ class PairCopulas(ot.PythonDistribution):
 
     def computePDF(self, point: Any) -> float:
         inside = all(0 <= u <= 1 for u in point)
-        return inside * float(np.prod([each.computePDF([self._turn(point[i]), self._turn(point[j])]) for i, j, each in self._pairs]))
+        return inside * float(
+            np.prod(
+                [each.computePDF([self._turn(point[i]), self._turn(point[j])]) for i, j, each in self._pairs]
+            )
+        )
 
 
 def _gumbel_scores(first: Array, second: Array, theta: float) -> Array:

@@ -102,9 +102,11 @@ def elliptical_parameters(copula: Any) -> tuple[float | None, Array] | None:
     matrix = np.eye(copula.getDimension())
     if copula.hasIndependentCopula():
         return None, matrix
+    if not copula.hasEllipticalCopula():
+        return None
     i, j = np.tril_indices(len(matrix), -1)
     names, values = list(copula.getParameterDescription()), np.array(copula.getParameter())
-    if not copula.hasEllipticalCopula() or names[len(names) - len(i) :] != [f"R_{a}_{b}" for a, b in zip(i, j)]:
+    if len(names) < len(i) or not all(name.startswith("R_") for name in names[len(names) - len(i) :]):
         return None
     matrix[i, j] = matrix[j, i] = values[len(values) - len(i) :]
     return float(values[0]) if names[0] == "nu" else None, matrix

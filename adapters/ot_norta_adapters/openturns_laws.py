@@ -62,7 +62,9 @@ _WRITE: dict[str, Callable[..., Any]] = {
     "triang": lambda loc, scale, c: ot.Triangular(loc, loc + c * scale, loc + scale),
     "beta": lambda loc, scale, a, b: ot.Beta(a, b, loc, loc + scale),
     "gamma": lambda loc, scale, a: ot.Gamma(a, 1 / scale, loc),
-    "chi2": lambda loc, scale, df: ot.ChiSquare(df) if (loc, scale) == (0, 1) else ot.Gamma(df / 2, 0.5 / scale, loc),
+    "chi2": lambda loc, scale, df: (
+        ot.ChiSquare(df) if (loc, scale) == (0, 1) else ot.Gamma(df / 2, 0.5 / scale, loc)
+    ),
     "chi": lambda loc, scale, df: ot.Rayleigh(scale, loc) if df == 2 else _moved(ot.Chi(df), loc, scale),
     "invgamma": lambda loc, scale, a: _moved(ot.InverseGamma(a, 1 / scale), loc, 1),
     "expon": lambda loc, scale: ot.Exponential(1 / scale, loc),
@@ -109,13 +111,14 @@ def read(source: Any) -> Marginal:
 
         return scipy_laws.read(source._dist)
     if source.getDimension() != 1:
-        raise NortaError(f"it has {source.getDimension()} dimensions. Pass each one apart, with getMarginal(i).")
+        raise NortaError(
+            f"it has {source.getDimension()} dimensions. Pass each one apart, with getMarginal(i)."
+        )
     copy = ot.Distribution(source)  # copied when either is written to
     law = _recognise(implementation(copy))
     if law is None or not (law.atoms or _matches(law, copy)):
         law = _Wrapped(copy)
-    # OpenTURNS' own quantile misses the atoms of a law that also has a density.
-    if law.discrete or not law.atoms:
+    if not law.atoms:  # the quantile of an OpenTURNS mixture lands beside its atoms
         law.origin = copy
     return law
 
@@ -142,7 +145,9 @@ def _recognise(inner: Any) -> Marginal | None:
         kernel = read(inner.getKernel())
         if isinstance(kernel, Family) and kernel.name == "norm":
             width = inner.getBandwidth()[0]
-            return NormalMixture(np.ravel(inner.getInternalSample()) + width * kernel.loc, width * kernel.scale, 1)
+            return NormalMixture(
+                np.ravel(inner.getInternalSample()) + width * kernel.loc, width * kernel.scale, 1
+            )
     if inner.isDiscrete():
         values = np.ravel(inner.getSupport())
         return Discrete(values, _column(inner.computePDF, values))
@@ -198,10 +203,11 @@ def write(law: Marginal, quantile: Callable[[Array], Array] | None = None) -> An
 
 
 def _inverts(law: Marginal, native: Any) -> bool:
-    """Whether the native quantile, which samples the joint, is right. Its solver fails at tiny scales."""
+    """Whether the native quantile, which samples the joint, is right. Its solver misses atoms and tiny scales."""
     p = special.ndtr(np.array([-3.1, -1.3, 0.2, 1.1, 3.3]))
     ours, theirs = law.ppf(p), np.array([native.computeQuantile(float(each))[0] for each in p])
-    return bool(np.all(np.abs(ours - theirs) <= 1e-7 * np.ptp(ours) + 8 * np.spacing(np.abs(ours))))
+    slack = 0 if law.discrete else 1e-7 * np.ptp(ours) + 8 * np.spacing(np.abs(ours))
+    return bool(np.all(np.abs(ours - theirs) <= slack))
 
 
 def _native(law: Marginal) -> Any:

@@ -42,7 +42,9 @@ def read(source: Any) -> Marginal:
         return NormalMixture(source.dataset[0], np.sqrt(source.covariance[0, 0]), source.weights)
     if hasattr(source, "iccdf"):
         return _new_style(source)
-    raise NortaError(f"{type(source).__name__} is not a one-dimensional distribution. Pass one law per variable.")
+    raise NortaError(
+        f"{type(source).__name__} is not a one-dimensional distribution. Pass one law per variable."
+    )
 
 
 def named(name: str, shapes: tuple[float, ...] = (), loc: float = 0.0, scale: float = 1.0) -> Marginal:
@@ -75,7 +77,9 @@ def _classic(generator: Any, shapes: tuple[Any, ...], loc: float, scale: float) 
         name, shapes = "norm", ()
     if name in QUANTILES:
         if scale == 0:
-            raise NortaError(f"{name} has scale 0, which SciPy does not define. For a constant, pass the number itself.")
+            raise NortaError(
+                f"{name} has scale 0, which SciPy does not define. For a constant, pass the number itself."
+            )
         return Family(name, shapes, loc, scale)
     support = generator.support(*shapes)
     if np.isnan(support).any() or not (scale > 0 and np.isfinite([loc, scale]).all()):

@@ -42,10 +42,22 @@ class Comparison(Printable):
         return float(self.values[self.families.index(family)])
 
     def _table(self) -> Table:
-        rows = [(name, value, interval_cell(low, high)) for name, value, low, high in zip(self.families, self.values, *self.interval)]
-        notes = [f"The largest is {self.values.max() / self.values.min():.3g} times the smallest."] if self.values.min() > 0 else []
+        rows = [
+            (name, value, interval_cell(low, high))
+            for name, value, low, high in zip(self.families, self.values, *self.interval)
+        ]
+        notes = (
+            [f"The largest is {self.values.max() / self.values.min():.3g} times the smallest."]
+            if self.values.min() > 0
+            else []
+        )
         notes += [f"No {family} copula: {reason}" for family, reason in self.skipped.items()]
-        return Table(f"The {self.statistic} under copulas of equal correlation", ("copula", self.statistic, "interval"), rows, notes)
+        return Table(
+            f"The {self.statistic} under copulas of equal correlation",
+            ("copula", self.statistic, "interval"),
+            rows,
+            notes,
+        )
 
 
 def compare_copulas(
@@ -90,9 +102,16 @@ def compare_copulas(
     for family in [families] if isinstance(families, str) else families or FAMILIES[:-1]:
         try:
             arguments = dict(zip(norta.names, norta.marginals)), norta.achieved_correlation, family
-            joints[family] = norta if family == "gaussian" else match_copula(*arguments, measure=norta.measure, df=df)
+            joints[family] = (
+                norta if family == "gaussian" else match_copula(*arguments, measure=norta.measure, df=df)
+            )
         except NortaError as error:
             if families:
                 raise
             skipped[family] = str(error)
-    return Comparison(quantity.label, tuple(joints), *gathered([quantity(joint) for joint in joints.values()], list(joints)), skipped)
+    return Comparison(
+        quantity.label,
+        tuple(joints),
+        *gathered([quantity(joint) for joint in joints.values()], list(joints)),
+        skipped,
+    )

@@ -24,13 +24,24 @@ from ot_norta_adapters import Marginal
 from ot_norta_adapters.normal import Array
 from ot_norta_adapters.profile import Profile
 
-FAMILIES = ("gaussian", "student", "clayton", "gumbel", "frank", "survival-clayton", "survival-gumbel", "survival-frank")
+FAMILIES = (
+    "gaussian",
+    "student",
+    "clayton",
+    "gumbel",
+    "frank",
+    "survival-clayton",
+    "survival-gumbel",
+    "survival-frank",
+)
 
 _WARN_ABOVE = 5e-5
 _Pair = tuple[int, int, float]
 
 
-def match_copula(marginals: Any, correlation: Any, family: str, *, measure: Measure = "pearson", df: float = 4.0) -> Any:
+def match_copula(
+    marginals: Any, correlation: Any, family: str, *, measure: Measure = "pearson", df: float = 4.0
+) -> Any:
     """An ``ot.JointDistribution`` with these marginals and this correlation, under the copula of a family.
 
     Parameters
@@ -77,14 +88,22 @@ def match_copula(marginals: Any, correlation: Any, family: str, *, measure: Meas
         survival = base != family and base != "frank"  # Frank's copula is its own mirror image
         pairs = _archimedean_pairs(names, laws, target, measure, base, survival)
         made = PairCopulas(len(names), base, pairs, survival)
-        copula, scores, pearson = made.native(), made.scores, partial(_archimedean_pearson, names, laws, pairs, base, survival)
-    return CorrelatedJoint(laws, copula, names, target.copy if measure == "pearson" else pearson, Quantiles(laws).fast, scores)
+        copula, scores, pearson = (
+            made.native(),
+            made.scores,
+            partial(_archimedean_pearson, names, laws, pairs, base, survival),
+        )
+    return CorrelatedJoint(
+        laws, copula, names, target.copy if measure == "pearson" else pearson, Quantiles(laws).fast, scores
+    )
 
 
 def _check_bounds(names: Sequence[str], laws: Sequence[Marginal], target: Array, measure: Measure) -> None:
     tied = [name for name, law in zip(names, laws) if law.atoms]
     if measure == "kendall" and tied:
-        raise NortaError(f'Kendall\'s tau is matched only for continuous marginals, and {tied[0]!r} has atoms. Use measure="spearman".')
+        raise NortaError(
+            f'Kendall\'s tau is matched only for continuous marginals, and {tied[0]!r} has atoms. Use measure="spearman".'
+        )
     i, j = np.nonzero(np.triu(target, 1))
     low, high = true_maps(laws, names, measure).bounds(i, j)
     for k in np.flatnonzero((target[i, j] < low - 1e-9) | (target[i, j] > high + 1e-9)):
@@ -102,10 +121,14 @@ def _profiles(names: Sequence[str], laws: Sequence[Marginal], measure: str) -> l
 
 def _warn_if_rough(error: float, first: str, second: str) -> None:
     if not error <= _WARN_ABOVE:
-        warn(f"Under this copula, the correlation between {first!r} and {second!r} may be off by about {error:.0e}.")
+        warn(
+            f"Under this copula, the correlation between {first!r} and {second!r} may be off by about {error:.0e}."
+        )
 
 
-def _student_shape(names: Sequence[str], laws: Sequence[Marginal], target: Array, measure: Measure, df: float) -> Array:
+def _student_shape(
+    names: Sequence[str], laws: Sequence[Marginal], target: Array, measure: Measure, df: float
+) -> Array:
     shape = np.sin(np.pi / 2 * target) if measure == "kendall" else np.eye(len(names))
     free = np.array([not law.constant for law in laws])
     i, j = np.nonzero(np.triu(np.outer(free, free), 1))
@@ -114,7 +137,11 @@ def _student_shape(names: Sequence[str], laws: Sequence[Marginal], target: Array
         put(shape, i, j, rho)
         _warn_if_rough(error.max(), names[i[error.argmax()]], names[j[error.argmax()]])
     if not is_valid(shape):
-        which = "The target is valid, but the shape matrix that it needs" if is_valid(target) else "The target matrix"
+        which = (
+            "The target is valid, but the shape matrix that it needs"
+            if is_valid(target)
+            else "The target matrix"
+        )
         raise InfeasibleCorrelationError(
             f"{which} is not positive semidefinite (the shape matrix has the eigenvalue {least_eigenvalue(shape):.3g}), "
             "so no Student copula gives it. Weaken the correlations."
@@ -129,7 +156,12 @@ def _student_pearson(names: Sequence[str], laws: Sequence[Marginal], shape: Arra
 
 
 def _archimedean_pairs(
-    names: Sequence[str], laws: Sequence[Marginal], target: Array, measure: Measure, family: str, survival: bool
+    names: Sequence[str],
+    laws: Sequence[Marginal],
+    target: Array,
+    measure: Measure,
+    family: str,
+    survival: bool,
 ) -> list[_Pair]:
     partners = np.count_nonzero(target, axis=0) - 1
     if partners.max() > 1:
@@ -142,12 +174,17 @@ def _archimedean_pairs(
         goal, two = abs(target[i, j]), (names[i], names[j])
         subject = f"{measure.capitalize()} correlation {target[i, j]:g} between {two[0]!r} and {two[1]!r} is out of reach"
         if target[i, j] < 0 and family != "frank":
-            raise InfeasibleCorrelationError(f'{subject}: a {family} copula has only positive dependence. Use "frank" or "student".')
+            raise InfeasibleCorrelationError(
+                f'{subject}: a {family} copula has only positive dependence. Use "frank" or "student".'
+            )
         values: list[Callable[[float], float]] = [archimedean.FAMILIES[family][1]] * 2
         if measure != "kendall":
             first, second = _profiles(two, (laws[i], laws[j]), measure)
             signs = _signs(survival, target[i, j])
-            values = [archimedean.correlation(family, first, second, signs, step) for step in (1 / 16, 1 / 32, 1 / 64, 1 / 128)]
+            values = [
+                archimedean.correlation(family, first, second, signs, step)
+                for step in (1 / 16, 1 / 32, 1 / 64, 1 / 128)
+            ]
         for coarse, fine in zip(values, values[1:]):
             theta = archimedean.parameter(family, coarse, goal)
             error = abs(fine(theta) - goal) if theta else np.inf
@@ -155,7 +192,9 @@ def _archimedean_pairs(
                 break
         if theta is None:
             most = np.copysign(values[-2](archimedean.LARGEST_THETA), target[i, j])
-            raise InfeasibleCorrelationError(f'{subject}: a {family} copula gets only as far as {most:.6g}. Use "student".')
+            raise InfeasibleCorrelationError(
+                f'{subject}: a {family} copula gets only as far as {most:.6g}. Use "student".'
+            )
         _warn_if_rough(error, *two)
         pairs.append((int(i), int(j), float(np.copysign(theta, target[i, j]))))
     return pairs
@@ -166,9 +205,13 @@ def _signs(survival: bool, direction: float) -> tuple[int, int]:
     return (-1, -1) if survival else (1, -1 if direction < 0 else 1)
 
 
-def _archimedean_pearson(names: Sequence[str], laws: Sequence[Marginal], pairs: list[_Pair], family: str, survival: bool) -> Array:
+def _archimedean_pearson(
+    names: Sequence[str], laws: Sequence[Marginal], pairs: list[_Pair], family: str, survival: bool
+) -> Array:
     matrix, profiles = np.eye(len(names)), _profiles(names, laws, "pearson")
     for i, j, theta in pairs:
-        value = archimedean.correlation(family, profiles[i], profiles[j], _signs(survival, theta), 1 / 64)(abs(theta))
+        value = archimedean.correlation(family, profiles[i], profiles[j], _signs(survival, theta), 1 / 64)(
+            abs(theta)
+        )
         matrix[i, j] = matrix[j, i] = np.copysign(value, theta)
     return matrix

@@ -1,9 +1,11 @@
 """The search for the points of the limit surface that lie nearest to the origin of standard space."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 import openturns as ot
+from scipy import optimize
 
 from ot_norta.errors import ConvergenceError, ModelError
 from ot_norta_adapters.normal import Z_MAX, Array
@@ -12,6 +14,7 @@ from ot_norta_adapters.openturns_laws import OPENTURNS_ERRORS
 from .limit_state import LimitState
 
 _MOST_RESTARTS = 6
+_TIGHT = 1e-6
 
 
 def design_points(state: LimitState, explore: bool) -> list[Array]:
@@ -20,8 +23,7 @@ def design_points(state: LimitState, explore: bool) -> list[Array]:
     side = -1.0 if state.value(origin) < 0 else 1.0
     # A start that is off every axis lets the search slide from the saddle of a symmetric problem.
     skew = np.cos(1 + 2.4 * np.arange(state.d)) / np.sqrt(state.d)
-    attempts = ((ot.AbdoRackwitz, 0.01), (ot.Cobyla, 0.01), (ot.AbdoRackwitz, 2.0), (ot.AbdoRackwitz, -2.0))
-    found = (_search(state, solver, size * skew, side) for solver, size in attempts)
+    found = (_search(state, solver, start + 0.01 * skew, side) for solver, start in _attempts(state, side))
     first = next((u for u in found if u is not None), None)
     if first is None:
         raise ConvergenceError(
@@ -35,10 +37,30 @@ def design_points(state: LimitState, explore: bool) -> list[Array]:
     return sorted(points, key=np.linalg.norm)  # type: ignore[arg-type]
 
 
+def _attempts(state: LimitState, side: float) -> Iterator[tuple[type, Array]]:
+    """Solvers and starts: the median, then the nearest crossings of the surface along the axes, then no gradient."""
+    yield ot.AbdoRackwitz, np.zeros(state.d)
+    axes, inner, starts = np.vstack([np.eye(state.d), -np.eye(state.d)]), 0.0, []
+    with suppress(ModelError):  # the model need not be defined so far out
+        for outer in (2.0, 4.0, 8.0, 16.0, 32.0):
+            for axis in axes[side * state(outer * axes) < 0][:3]:
+                crossing = optimize.brentq(
+                    lambda t, axis=axis: state.value(t * axis), inner, outer, xtol=1e-2
+                )
+                starts.append(crossing * axis)
+            if starts:
+                break
+            inner = outer
+    yield from ((ot.AbdoRackwitz, start) for start in sorted(starts, key=np.linalg.norm))  # type: ignore[arg-type]
+    yield ot.Cobyla, np.zeros(state.d)
+
+
 def _explore(state: LimitState, points: list[Array], side: float, skew: Array) -> None:
     """Probe just beyond the first point's distance, and search from probes that fail unexpectedly."""
     distance = np.linalg.norm(points[0])
-    probes = np.vstack([-points[0] / distance, np.eye(state.d), -np.eye(state.d)]) * min(distance + 0.75, Z_MAX)
+    probes = np.vstack([-points[0] / distance, np.eye(state.d), -np.eye(state.d)]) * min(
+        distance + 0.75, Z_MAX
+    )
     values = side * state(probes)
     restarts = 0
     for probe in probes[np.argsort(values)[: np.count_nonzero(values < 0)]]:
@@ -50,7 +72,7 @@ def _explore(state: LimitState, points: list[Array], side: float, skew: Array) -
 
 
 def _search(state: LimitState, solver_class: type, start: Array, side: float) -> Array | None:
-    """One run of an OpenTURNS solver, whose end point counts only if it meets the conditions of an optimum."""
+    """One run of an OpenTURNS solver, refined. The end point counts only if it meets the conditions of an optimum."""
     slope = float(np.linalg.norm(state.gradients(start)[0]))
     if not slope > 0:
         return None
@@ -66,27 +88,55 @@ def _search(state: LimitState, solver_class: type, start: Array, side: float) ->
     function = ot.PythonFunction(state.d, 1, state.relayed(value), gradient=state.relayed(gradient))
     solver = solver_class(ot.NearestPointProblem(function, 0.0))
     solver.setStartingPoint(start)
-    solver.setMaximumIterationNumber(100)
-    solver.setMaximumCallsNumber(500 + 50 * state.d)
+    solver.setMaximumIterationNumber(20)
+    solver.setMaximumCallsNumber(100 if solver_class is ot.AbdoRackwitz else 200 + 50 * state.d)
     solver.setCheckStatus(False)
-    for setting in ("Absolute", "Relative", "Constraint"):
-        getattr(solver, f"setMaximum{setting}Error")(1e-7)
-    solver.setMaximumResidualError(1e-7 if solver_class is ot.AbdoRackwitz else 0.0)
+    for setting in ("Absolute", "Relative", "Constraint", "Residual"):
+        getattr(solver, f"setMaximum{setting}Error")(1e-3)
+    u = start
     with state.running(), suppress(*OPENTURNS_ERRORS):
         solver.run()
-    try:
-        u = np.array(solver.getResult().getOptimalPoint())
-    except OPENTURNS_ERRORS:
-        return None
-    return u if len(u) and _is_design_point(state, u, side) else None
+        u = np.array(solver.getResult().getOptimalPoint() or start)
+    if not _miss(state, u, side) < _TIGHT:
+        # OpenTURNS' line search stalls near the optimum of a curved surface. A quasi-Newton method finishes.
+        def stop(point: Array) -> None:
+            if _miss(state, point, side) < _TIGHT:
+                raise _Arrived(point.copy())
+
+        surface = {"type": "eq", "fun": value, "jac": lambda u: gradient(u).T}
+        try:
+            options = {"maxiter": 50, "ftol": 1e-14}
+            u = optimize.minimize(
+                lambda u: (u @ u / 2, u),
+                u,
+                jac=True,
+                method="SLSQP",
+                constraints=surface,
+                options=options,
+                callback=stop,
+            ).x
+        except _Arrived as arrived:
+            u = arrived.args[0]
+    return u if _miss(state, u, side) < 2e-3 else None
 
 
-def _is_design_point(state: LimitState, u: Array, side: float) -> bool:
-    """On the surface, with the gradient along the ray, and facing the origin."""
-    if not np.linalg.norm(u) <= Z_MAX:
-        return False
+class _Arrived(Exception):
+    pass
+
+
+def _miss(state: LimitState, u: Array, side: float) -> float:
+    """How far a point is from lying on the surface with the gradient along its ray, facing the origin."""
+    distance = np.linalg.norm(u)
+    if not distance <= Z_MAX:
+        return np.inf
     gradient = side * state.gradients(u)[0]
     slope = np.linalg.norm(gradient)
-    if not (slope > 0 and abs(state.value(u)) <= 1e-5 * slope):
-        return False
-    return bool(np.linalg.norm(u + np.linalg.norm(u) * gradient / slope) <= 2e-3 * max(np.linalg.norm(u), 1))
+    if not slope > 0:
+        return np.inf
+    # Being off the surface changes β to first order, and being off the ray only to second.
+    return float(
+        max(
+            100 * abs(state.value(u)) / slope,
+            np.linalg.norm(u + distance * gradient / slope) / max(distance, 1),
+        )
+    )

@@ -39,10 +39,14 @@ class _OpenTURNSFunction:
 
     def __init__(self, function: Any, names: Sequence[str]) -> None:
         if function.getInputDimension() != len(names):
-            raise NortaError(f"The function takes {function.getInputDimension()} inputs, but the model has {len(names)} variables.")
+            raise NortaError(
+                f"The function takes {function.getInputDimension()} inputs, but the model has {len(names)} variables."
+            )
         own = list(function.getInputDescription())
         self.function = function
-        self.order = [list(names).index(name) for name in own] if sorted(own) == sorted(names) else slice(None)
+        self.order = (
+            [list(names).index(name) for name in own] if sorted(own) == sorted(names) else slice(None)
+        )
 
     def __call__(self, x: Array) -> Array:
         return np.array(self.function(np.ascontiguousarray(x[:, self.order])))
@@ -52,14 +56,20 @@ def _call(function: Function, x: Array, vectorized: bool) -> Array:
     """Outputs as an (n, m) array."""
     raw = function(x.copy() if vectorized else x[0].copy())
     if raw is None or np.iscomplexobj(raw):
-        raise _WrongShape(f"returned {'None' if raw is None else 'complex numbers'}. It must return real numbers.")
+        raise _WrongShape(
+            f"returned {'None' if raw is None else 'complex numbers'}. It must return real numbers."
+        )
     y = np.ma.filled(np.ma.array(raw, dtype=float, copy=True), np.nan)
     if not vectorized and y.ndim <= 1 and y.size:
         return y.reshape(1, -1)
     if vectorized and y.ndim <= 2 and y.size and (y.shape[:1] == (len(x),) or (y.ndim == 0 and len(x) == 1)):
         return y.reshape(len(x), -1)
-    expected = f"({len(x)},) or ({len(x)}, outputs). {_ONE_AT_A_TIME}" if vectorized else "a number or a flat list."
-    raise _WrongShape(f"returned shape {y.shape} for an input of shape {x.shape if vectorized else x[0].shape}. Expected {expected}")
+    expected = (
+        f"({len(x)},) or ({len(x)}, outputs). {_ONE_AT_A_TIME}" if vectorized else "a number or a flat list."
+    )
+    raise _WrongShape(
+        f"returned shape {y.shape} for an input of shape {x.shape if vectorized else x[0].shape}. Expected {expected}"
+    )
 
 
 def _run(function: Function, x: Array, vectorized: bool) -> _Outcome:
@@ -72,15 +82,23 @@ def _run(function: Function, x: Array, vectorized: bool) -> _Outcome:
         try:
             done.append(_call(function, part, vectorized))
             if done[-1].shape[1] != done[0].shape[1]:
-                raise _WrongShape(f"returned {done.pop().shape[1]} outputs here and {done[0].shape[1]} before.")
+                raise _WrongShape(
+                    f"returned {done.pop().shape[1]} outputs here and {done[0].shape[1]} before."
+                )
         except _WrongShape as error:
             return _Outcome(_stacked(done), str(error), located=len(part) == 1)
         except Exception as error:
             fault = f"raised {type(error).__name__}: {error}."
             if len(part) == 1:
-                return _Outcome(_stacked(done), f"{fault} {_ONE_AT_A_TIME * (vectorized and not done)}".strip(), error)
-            first = first or _Outcome(np.empty((0, 1)), f"{fault} It did so for the batch, but for none of its rows.", error, False)
-            pending += [part[piece] for piece in reversed(_pieces(len(part), (len(part) + 1) // 2, x.shape[1]))]
+                return _Outcome(
+                    _stacked(done), f"{fault} {_ONE_AT_A_TIME * (vectorized and not done)}".strip(), error
+                )
+            first = first or _Outcome(
+                np.empty((0, 1)), f"{fault} It did so for the batch, but for none of its rows.", error, False
+            )
+            pending += [
+                part[piece] for piece in reversed(_pieces(len(part), (len(part) + 1) // 2, x.shape[1]))
+            ]
     return first or _Outcome(_stacked(done))
 
 
@@ -88,13 +106,13 @@ def _stacked(parts: list[Array]) -> Array:
     return np.vstack(parts) if parts else np.empty((0, 1))
 
 
-def _pieces(n: int, size: int, d: int, start: int = 0) -> list[slice]:
-    """Rows from `start` to n, cut into batches.
+def _pieces(n: int, size: int, d: int) -> list[slice]:
+    """n rows, cut into batches.
 
     No batch has d rows, because a function written for one point would read that square array as its d
     coordinates and return a result of the right shape.
     """
-    edges = [start]
+    edges = [0]
     while edges[-1] < n:
         count = min(size, n - edges[-1])
         edges.append(edges[-1] + (count if count != d else (count + 1) // 2))
@@ -105,10 +123,19 @@ class Evaluator:
     """A callable from (n, d) points to (n, m) outputs. The batches do not depend on the executor."""
 
     def __init__(
-        self, function: Function, names: Sequence[str], vectorized: bool, executor: Executor | None, batch_size: int | None, *, scalar: bool = False
+        self,
+        function: Function,
+        names: Sequence[str],
+        vectorized: bool,
+        executor: Executor | None,
+        batch_size: int | None,
+        *,
+        scalar: bool = False,
     ) -> None:
         if not callable(function):
-            raise NortaError(f"The function is a {type(function).__name__}. Pass a callable or an ot.Function.")
+            raise NortaError(
+                f"The function is a {type(function).__name__}. Pass a callable or an ot.Function."
+            )
         if hasattr(function, "getInputDimension"):
             function, vectorized = _OpenTURNSFunction(function, names), True
         self._executor: Any = executor.get_executor() if hasattr(executor, "get_executor") else executor  # type: ignore[union-attr]
@@ -130,9 +157,11 @@ class Evaluator:
     def __call__(self, x: Array) -> Array:
         n, d = x.shape
         size = self._batch_size or int(np.clip(-(-n // 32), 4 if self._vectorized else 1, 2**16))
-        # A short first batch exposes a function whose output has a fixed shape.
-        head = min(3 if d == 2 else 2, size, n - 1) if not self.calls and n > d else 0
-        pieces = _pieces(head, size, d) + _pieces(n, size, d, head)
+        pieces = _pieces(n, size, d)
+        if not self.calls and len({piece.stop - piece.start for piece in pieces}) == 1:
+            # Batches of two sizes expose a function whose output has a fixed shape.
+            first = pieces[0].stop
+            pieces[:1] = _pieces(first, max(first - 2, 1), d)
         offset, kept, failure = self.calls, len(self._outputs), None
         self.calls += n
         outcomes = self._outcomes(x, pieces, lambda: failure is not None)
@@ -146,18 +175,30 @@ class Evaluator:
             return np.vstack(self._outputs[kept:])
         piece, row, fault, cause = failure
         index = piece.start + (row or 0)
-        values = ", ".join(f"{name} = {value:.10g}" for name, value in zip(self._names[:12], x[index])) + ", ..." * (d > 12)
-        where = f"In the batch that starts at input row {offset + index}" if row is None else f"At input row {offset + index}"
+        values = ", ".join(
+            f"{name} = {value:.10g}" for name, value in zip(self._names[:12], x[index])
+        ) + ", ..." * (d > 12)
+        where = (
+            f"In the batch that starts at input row {offset + index}"
+            if row is None
+            else f"At input row {offset + index}"
+        )
         inputs, outputs = np.vstack([np.empty((0, d)), *self._inputs]), _stacked(self._outputs)
         message = f"{where} ({values}), the function {fault} This error's inputs and outputs hold the {len(inputs):,} good evaluations."
         raise ModelError(message, offset + index, x[index].copy(), inputs, squeezed(outputs)) from cause
 
-    def _outcomes(self, x: Array, pieces: list[slice], stop: Callable[[], bool]) -> Iterator[tuple[slice, _Outcome]]:
+    def _outcomes(
+        self, x: Array, pieces: list[slice], stop: Callable[[], bool]
+    ) -> Iterator[tuple[slice, _Outcome]]:
         """The batches in order. After a failure, only those that had already started."""
         if self._executor is None:
-            yield from ((piece, _run(self._function, x[piece], self._vectorized)) for piece in pieces if not stop())
+            yield from (
+                (piece, _run(self._function, x[piece], self._vectorized)) for piece in pieces if not stop()
+            )
             return
-        futures = [self._executor.submit(_run, self._function, x[piece], self._vectorized) for piece in pieces]
+        futures = [
+            self._executor.submit(_run, self._function, x[piece], self._vectorized) for piece in pieces
+        ]
         try:
             for piece, future in zip(pieces, futures):
                 for other in futures if stop() else ():
@@ -179,7 +220,10 @@ class Evaluator:
         y = outcome.outputs
         width = 1 if self._scalar else self._outputs[0].shape[1] if self._outputs else y.shape[1]
         if len(y) and y.shape[1] != width:
-            return None, f"returned {y.shape[1]} outputs for each point, where {width} was expected. {_ONE_AT_A_TIME}"
+            return (
+                None,
+                f"returned {y.shape[1]} outputs for each point, where {width} was expected. {_ONE_AT_A_TIME}",
+            )
         good = np.isfinite(y).all(axis=1)
         if good.any():
             self._inputs.append(x[: len(y)] if good.all() else x[: len(y)][good])

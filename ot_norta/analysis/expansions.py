@@ -74,7 +74,11 @@ class Surrogate(Printable):
     def _table(self) -> Table:
         columns = (np.atleast_1d(each) for each in (self.mean, self.std, self.validation_error))
         title = f"Chaos expansion on {self.backend}: degree {self.degree}, {self.terms:,} terms, {self.calls:,} calls"
-        return Table(title, ("output", "mean", "std", "validation error"), [(k, *row) for k, row in enumerate(zip(*columns))])
+        return Table(
+            title,
+            ("output", "mean", "std", "validation error"),
+            [(k, *row) for k, row in enumerate(zip(*columns))],
+        )
 
 
 def chaos(
@@ -121,11 +125,15 @@ def chaos(
     for name, law in zip(norta.names, norta.marginals):
         if law.atoms:
             remedy = "Move it into the function." if law.constant else "Use propagate, or a continuous law."
-            raise NortaError(f"{name!r} has atoms, which no polynomial of a normal variable can follow. {remedy}")
+            raise NortaError(
+                f"{name!r} has atoms, which no polynomial of a normal variable can follow. {remedy}"
+            )
     d = len(norta.names)
     terms = math.comb(d + degree, d)
     if terms > MAX_TERMS:
-        raise NortaError(f"Degree {degree} in {d} variables has {terms:,} terms, above the limit of {MAX_TERMS:,}. Lower the degree.")
+        raise NortaError(
+            f"Degree {degree} in {d} variables has {terms:,} terms, above the limit of {MAX_TERMS:,}. Lower the degree."
+        )
     n = max(256, 1 << (3 * terms - 1).bit_length()) if n is None else check_count("n", n, terms + 2)
     norta._law.need_full_rank("chaos expansion")
     u = normal_stream("sobol", n, d, generator(rng))(n)
@@ -135,23 +143,35 @@ def chaos(
         y = evaluate(x)
     result, coefficients, design = _BACKENDS[backend](norta, u, x, y, degree, terms)
     leverage = np.sum(np.linalg.qr(design)[0] ** 2, axis=1, keepdims=True)
-    error = np.mean(((y - design @ coefficients) / (1 - leverage)) ** 2, axis=0) / np.where(np.ptp(y, axis=0), y.var(axis=0), np.inf)
+    error = np.mean(((y - design @ coefficients) / (1 - leverage)) ** 2, axis=0) / np.where(
+        np.ptp(y, axis=0), y.var(axis=0), np.inf
+    )
     if not error.max() <= 0.05:
-        warn(f"The surrogate's validation error is {error.max():.2g} of the output's variance. Raise n or the degree, or use propagate.")
+        warn(
+            f"The surrogate's validation error is {error.max():.2g} of the output's variance. Raise n or the degree, or use propagate."
+        )
     moments = coefficients[0], np.sum(coefficients[1:] ** 2, axis=0), error
     mean, variance, validation = (squeezed(each) for each in moments)
     return Surrogate(backend, degree, terms, mean, variance, validation, result, x, squeezed(y), _model=norta)
 
 
-def _openturns(model: Norta, u: Array, x: Array, y: Array, degree: int, terms: int) -> tuple[Any, Array, Array]:
+def _openturns(
+    model: Norta, u: Array, x: Array, y: Array, degree: int, terms: int
+) -> tuple[Any, Array, Array]:
     """The framework's result, the orthonormal coefficients (terms, m) and the design matrix."""
     import openturns as ot
 
     basis = ot.OrthogonalProductPolynomialFactory([ot.HermiteFactory()] * u.shape[1])
-    algorithm = ot.FunctionalChaosAlgorithm(x, y, model.to_openturns(), ot.FixedStrategy(basis, terms), ot.LeastSquaresStrategy())
+    algorithm = ot.FunctionalChaosAlgorithm(
+        x, y, model.to_openturns(), ot.FixedStrategy(basis, terms), ot.LeastSquaresStrategy()
+    )
     algorithm.run()
     result, points = algorithm.getResult(), ot.Sample(u)
-    return result, np.array(result.getCoefficients()), np.hstack([term(points) for term in result.getReducedBasis()])
+    return (
+        result,
+        np.array(result.getCoefficients()),
+        np.hstack([term(points) for term in result.getReducedBasis()]),
+    )
 
 
 def _chaospy(model: Norta, u: Array, x: Array, y: Array, degree: int, terms: int) -> tuple[Any, Array, Array]:

@@ -49,9 +49,17 @@ class WorstCase(Printable):
 
     def _table(self) -> Table:
         places = [(self.names.index(a), self.names.index(b)) for a, b in self.pairs]
-        rows = [(", ".join(pair), self.low_correlation[at], self.high_correlation[at]) for pair, at in zip(self.pairs, places)]
+        rows = [
+            (", ".join(pair), self.low_correlation[at], self.high_correlation[at])
+            for pair, at in zip(self.pairs, places)
+        ]
         note = f"From a local search over {self.analyses} valid matrices: the true range may be wider."
-        return Table(f"The range of the {self.statistic}", ("", "lowest", "highest"), [(self.statistic, self.low, self.high), *rows], [note])
+        return Table(
+            f"The range of the {self.statistic}",
+            ("", "lowest", "highest"),
+            [(self.statistic, self.low, self.high), *rows],
+            [note],
+        )
 
 
 def worst_case(
@@ -92,7 +100,9 @@ def worst_case(
     1.7321 3.0000
     """
     if not isinstance(intervals, Mapping):
-        raise NortaError(f"intervals={intervals!r} must map pairs to intervals, such as {{('R', 'S'): (0.2, 0.6)}}.")
+        raise NortaError(
+            f"intervals={intervals!r} must map pairs to intervals, such as {{('R', 'S'): (0.2, 0.6)}}."
+        )
     free, source = Variation(gaussian_model(model, "worst_case"), intervals), generator(rng)
     box = np.array([_gaussian_interval(free, k, given) for k, given in enumerate(intervals.values())])
     search = _Search(free, box, Quantity(f, statistic, source, options))
@@ -104,7 +114,17 @@ def worst_case(
     (least, low), (most, high) = tried[0], tried[-1]
     matrices = free.at(least).achieved_correlation, free.at(most).achieved_correlation
     values, _, results = gathered([low, high], ["lowest", "highest"])
-    return WorstCase(search.quantity.label, free.model.names, free.pairs, values[0], values[1], *matrices, results[0], results[1], len(tried))
+    return WorstCase(
+        search.quantity.label,
+        free.model.names,
+        free.pairs,
+        values[0],
+        values[1],
+        *matrices,
+        results[0],
+        results[1],
+        len(tried),
+    )
 
 
 def _gaussian_interval(free: Variation, k: int, given: Any) -> Array:
@@ -115,7 +135,9 @@ def _gaussian_interval(free: Variation, k: int, given: Any) -> Array:
     if solution.out_of_reach(ends).all() and ends[0] * ends[1] > 0:
         low, high = (end[0] for end in free.maps.bounds(*free.of_pair(k, 1)))
         nearest = ends[np.argmin(np.abs(ends))]
-        raise InfeasibleCorrelationError(f"{out_of_reach(free.model.measure, nearest, *free.pairs[k], low, high)} Move the interval.")
+        raise InfeasibleCorrelationError(
+            f"{out_of_reach(free.model.measure, nearest, *free.pairs[k], low, high)} Move the interval."
+        )
     return solution.rho
 
 
@@ -125,7 +147,13 @@ class _Search:
     def __init__(self, free: Variation, box: Array, quantity: Quantity) -> None:
         self.free, self.box, self.quantity = free, box, quantity
         self.tried: dict[bytes, tuple[Array, Outcome]] = {}
-        found = optimize.minimize(lambda rho: tuple(-each for each in self._room(rho)), box.mean(axis=1), jac=True, bounds=box, method="SLSQP")
+        found = optimize.minimize(
+            lambda rho: tuple(-each for each in self._room(rho)),
+            box.mean(axis=1),
+            jac=True,
+            bounds=box,
+            method="SLSQP",
+        )
         self.center = max(box.mean(axis=1), found.x, key=lambda rho: min(self._room(rho)[0], 0.01))
         room = self._room(self.center)[0]
         if room < -1e-10:
@@ -144,7 +172,9 @@ class _Search:
         """The point, drawn towards the center as far as it takes to be valid."""
         way = np.clip(rho, *self.box.T) - self.center
         if self._room(self.center + way)[0] < self.floor:
-            way *= optimize.brentq(lambda t: self._room(self.center + t * way)[0] - self.floor, 0, 1, xtol=1e-13)
+            way *= optimize.brentq(
+                lambda t: self._room(self.center + t * way)[0] - self.floor, 0, 1, xtol=1e-13
+            )
         return self.center + way
 
     def _outcome(self, rho: Array) -> Outcome:
@@ -165,14 +195,22 @@ class _Search:
             return result._gaussian_gradient[self.free.i, self.free.j]
         rho = self._valid(rho)
         # A wide step rides over the steps of a simulated result. It goes inwards, where matrices are valid.
-        moves = np.array([self._valid(rho + step) - rho for step in np.diag(np.where(rho > self.center, -0.03, 0.03))])
-        return np.linalg.lstsq(moves, [self._level(rho + move) - self._level(rho) for move in moves], rcond=1e-6)[0]
+        moves = np.array(
+            [self._valid(rho + step) - rho for step in np.diag(np.where(rho > self.center, -0.03, 0.03))]
+        )
+        return np.linalg.lstsq(
+            moves, [self._level(rho + move) - self._level(rho) for move in moves], rcond=1e-6
+        )[0]
 
     def descend(self, start: Array, sign: float) -> None:
         """Search down (or, with a negative sign, up) from one start. What it tries is kept in `tried`."""
         start = self._valid(start)
         origin, scale = self._level(start), sign * (float(np.abs(self._slopes(start)).max()) or 1.0)
-        valid = {"type": "ineq", "fun": lambda rho: self._room(rho)[0] - 2 * self.floor, "jac": lambda rho: self._room(rho)[1]}
+        valid = {
+            "type": "ineq",
+            "fun": lambda rho: self._room(rho)[0] - 2 * self.floor,
+            "jac": lambda rho: self._room(rho)[1],
+        }
         optimize.minimize(
             lambda rho: (self._level(rho) - origin) / scale,
             start,

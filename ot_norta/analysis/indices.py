@@ -28,7 +28,7 @@ from .space import Space, gaussian_model
 Method = Literal["auto", "subsets", "permutations"]
 Groups = Mapping[str, Sequence[Any]] | Sequence[Sequence[Any]] | None
 
-_REPLICATES = 16
+_REPLICATES = 8
 _DEFAULT_CALLS = 100_000
 
 
@@ -63,9 +63,16 @@ class Sensitivity(Printable):
     calls: int
 
     def _table(self) -> Table:
-        kinds = ((self.shapley, self.shapley_interval), (self.first_order, self.first_order_interval), (self.total, self.total_interval))
+        kinds = (
+            (self.shapley, self.shapley_interval),
+            (self.first_order, self.first_order_interval),
+            (self.total, self.total_interval),
+        )
         rows = [
-            (self.names[k], *(f"{values[k]:.3f} +/- {ends[1][k] - values[k]:.3f}" for values, ends in kinds))
+            (
+                self.names[k],
+                *(f"{values[k]:.3f} [{ends[0][k]:.3f}, {ends[1][k]:.3f}]" for values, ends in kinds),
+            )
             for k in np.argsort(-self.shapley, kind="stable")
         ]
         title = f"Sensitivity by {self.method}: {self.calls:,} calls, {100 * self.confidence:g}% intervals"
@@ -92,26 +99,40 @@ def _plan(variables: Sequence[str], n: int | None, groups: Groups, method: str) 
     labelled = groups.items() if isinstance(groups, Mapping) else [(None, group) for group in groups or ()]
     named: dict[str, list[int]] = {}
     for label, group in labelled:
-        members = [position_of(key, positions, "A group") for key in ([group] if isinstance(group, str) else group)]
+        members = [
+            position_of(key, positions, "A group") for key in ([group] if isinstance(group, str) else group)
+        ]
         if not members:
             raise NortaError(f"The group {label!r} is empty. Give it at least one variable.")
         named[str(label) if label is not None else " + ".join(variables[k] for k in members)] = members
     taken = [k for members in named.values() for k in members]
     for k, name in enumerate(variables):
         if taken.count(k) > 1 or (k not in taken and name in named):
-            raise NortaError(f"{name!r} stands twice among the groups. Put each variable in one group, and name groups apart.")
+            raise NortaError(
+                f"{name!r} stands twice among the groups. Put each variable in one group, and name groups apart."
+            )
         if k not in taken:
             named[name] = [k]
     count = len(named)
     method = method if method != "auto" else "subsets" if count <= 6 else "permutations"
     if method == "subsets" and count > 14:
-        raise NortaError(f'All subsets of {count} inputs are too many. Use method="permutations", or group them into 14 or fewer.')
+        raise NortaError(
+            f'All subsets of {count} inputs are too many. Use method="permutations", or group them into 14 or fewer.'
+        )
     each = 2**count if method == "subsets" else 3 * count + 1
-    n = max(2 ** int(np.log2(_DEFAULT_CALLS / each)), 1024) if n is None else check_count("n", n, 2 * _REPLICATES)
-    return _Plan(tuple(named), [np.array(members) for members in named.values()], method, n // _REPLICATES, each)
+    n = (
+        max(2 ** int(np.log2(_DEFAULT_CALLS / each)), 1024)
+        if n is None
+        else check_count("n", n, 2 * _REPLICATES)
+    )
+    return _Plan(
+        tuple(named), [np.array(members) for members in named.values()], method, n // _REPLICATES, each
+    )
 
 
-def sensitivity_cost(model: Any, *, n: int | None = None, groups: Groups = None, method: Method = "auto") -> int:
+def sensitivity_cost(
+    model: Any, *, n: int | None = None, groups: Groups = None, method: Method = "auto"
+) -> int:
     """The number of calls that `sensitivity` makes with these arguments.
 
     Examples
@@ -146,7 +167,7 @@ def sensitivity(
     model : Norta, or an OpenTURNS joint with a Gaussian copula
     f : callable from (n, d) to (n,), ``ot.Function``, or a `chaos` surrogate
     n : int, optional
-        Base points, in 16 replicates of scrambled Sobol' points. By default, the largest power of two
+        Base points, in 8 replicates of scrambled Sobol' points. By default, the largest power of two
         that keeps the cost within 100,000 calls, but at least 1,024.
     groups : mapping from name to variables, or sequence of them, optional
         Variables that count as one input. The others stay single.
@@ -181,9 +202,10 @@ def sensitivity(
             shares.append(reduce(squares(u[:, :d] @ factor.T, others)))
     means = np.array(shares)
     if np.count_nonzero(means[:, 0].sum(axis=1) > 0) < 2:
-        raise NortaError(f"The output hardly varied in {plan.calls:,} calls, so its variance has no shares. Check f, or raise n.")
-    values, half = jackknife(lambda mean: mean / mean[0].sum(), means, confidence)
-    low, high = values - half, values + half
+        raise NortaError(
+            f"The output hardly varied in {plan.calls:,} calls, so its variance has no shares. Check f, or raise n."
+        )
+    values, low, high = jackknife(lambda mean: mean / mean[0].sum(), means, confidence)
     return Sensitivity(
         plan.names, values[0], values[1], values[2], (low[0], high[0]), (low[1], high[1]), (low[2], high[2]),
         float(means[:, 0].mean(axis=0).sum()), confidence, plan.method, evaluate.calls,
@@ -195,7 +217,9 @@ def _keeping(members: list[Array], kept: Sequence[int], redraw: Redraw, z: Array
     return redraw(z, fresh, order, [sum(len(members[k]) for k in kept)])[0]
 
 
-def _by_subsets(members: list[Array], redraw: Redraw, z: Array, fresh: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+def _by_subsets(
+    members: list[Array], redraw: Redraw, z: Array, fresh: Array, rng: np.random.Generator
+) -> tuple[Array, Any]:
     """The second draws, and a function from their squares to the three indices times the variance."""
     count = len(members)
     subsets = [kept for size in range(count) for kept in itertools.combinations(range(count), size)]
@@ -205,22 +229,28 @@ def _by_subsets(members: list[Array], redraw: Redraw, z: Array, fresh: Array, rn
         shares = np.zeros((3, count))
         for k in range(count):
             for kept in (kept for kept in subsets if k not in kept):
-                shares[0, k] += (left[kept] - left[tuple(sorted((*kept, k)))]) / (count * math.comb(count - 1, len(kept)))
+                shares[0, k] += (left[kept] - left[tuple(sorted((*kept, k)))]) / (
+                    count * math.comb(count - 1, len(kept))
+                )
             shares[1:, k] = left[()] - left[k,], left[tuple(m for m in range(count) if m != k)]
         return shares
 
     return np.array([_keeping(members, kept, redraw, z, fresh) for kept in subsets]), reduce
 
 
-def _by_permutations(members: list[Array], redraw: Redraw, z: Array, fresh: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+def _by_permutations(
+    members: list[Array], redraw: Redraw, z: Array, fresh: Array, rng: np.random.Generator
+) -> tuple[Array, Any]:
     """As `_by_subsets`. Each run of rows adds the inputs in a random order, and the next in the reverse one."""
     count = len(members)
     others, ranks = np.empty((3 * count, *z.shape)), np.empty((count, len(z)), int)
     order = np.arange(count)
-    for number, rows in enumerate(np.array_split(np.arange(len(z)), min(len(z), 64))):
+    for number, rows in enumerate(np.array_split(np.arange(len(z)), min(len(z), 128))):
         order = order[::-1] if number % 2 else rng.permutation(count)
         sizes = np.cumsum([0] + [len(members[k]) for k in order[:-1]])
-        others[:count, rows] = redraw(z[rows], fresh[rows], np.concatenate([members[k] for k in order]), list(sizes))
+        others[:count, rows] = redraw(
+            z[rows], fresh[rows], np.concatenate([members[k] for k in order]), list(sizes)
+        )
         ranks[:, rows] = np.argsort(order)[:, None]
     for k in range(count):
         others[count + k] = _keeping(members, [k], redraw, z, fresh)
@@ -229,6 +259,12 @@ def _by_permutations(members: list[Array], redraw: Redraw, z: Array, fresh: Arra
     def reduce(squares: Array) -> Array:
         gains = -np.diff(squares[:count], axis=0, append=0)
         left = squares.mean(axis=1)
-        return np.array([np.take_along_axis(gains, ranks, 0).mean(axis=1), left[0] - left[count : 2 * count], left[2 * count :]])
+        return np.array(
+            [
+                np.take_along_axis(gains, ranks, 0).mean(axis=1),
+                left[0] - left[count : 2 * count],
+                left[2 * count :],
+            ]
+        )
 
     return others, reduce

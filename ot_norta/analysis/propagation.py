@@ -9,12 +9,20 @@ from numpy.typing import ArrayLike
 
 from ot_norta.errors import NortaError, warn
 from ot_norta.sampling.designs import normal_stream
-from ot_norta.support.checks import Seed, as_floats, check_choice, check_count, check_number, generator, read_only
+from ot_norta.support.checks import (
+    Seed,
+    as_floats,
+    check_choice,
+    check_count,
+    check_number,
+    generator,
+    read_only,
+)
 from ot_norta.support.tables import Printable, Table
 from ot_norta_adapters.normal import Array
 
 from .evaluation import Evaluator, Function, squeezed
-from .intervals import binomial_interval, jackknife, student_factor
+from .intervals import binomial_interval, jackknife, margins, standard_error
 from .space import Space
 
 Method = Literal["sobol", "shifted", "lhs", "random"]
@@ -58,12 +66,12 @@ class Propagation(Printable):
 
     @property
     def standard_error(self) -> Any:
-        return squeezed(_standard_error(self._values))
+        return squeezed(standard_error(self._values.mean(axis=1)))
 
     @property
     def interval(self) -> tuple[Any, Any]:
-        half = self._factor * self.standard_error
-        return self.mean - half, self.mean + half
+        below, above = self._margins(self._values)
+        return self.mean - squeezed(below), self.mean + squeezed(above)
 
     @property
     def std(self) -> Any:
@@ -71,22 +79,29 @@ class Propagation(Printable):
 
     @property
     def std_interval(self) -> tuple[Any, Any]:
-        std, half = self._deviation()
-        return squeezed(np.maximum(std - half, 0)), squeezed(std + half)
+        _, low, high = self._deviation()
+        return squeezed(np.maximum(low, 0)), squeezed(high)
 
     @property
     def history(self) -> tuple[tuple[int, Any, Any], ...]:
         replicates, n, _ = self._values.shape
         heads = [self._values[:, : n >> k] for k in reversed(range(n.bit_length()))]
         return tuple(
-            (replicates * head.shape[1], squeezed(head.mean(axis=(0, 1))), squeezed(self._factor * _standard_error(head))) for head in heads
+            (
+                replicates * head.shape[1],
+                squeezed(head.mean(axis=(0, 1))),
+                squeezed(np.mean(self._margins(head), axis=0)),
+            )
+            for head in heads
         )
 
     def quantile(self, p: ArrayLike) -> Any:
         """The quantile of the outputs at one probability or several. Warns if the sample hardly reaches it."""
         levels = self._levels(p)
         if (np.minimum(levels, 1 - levels) * self.calls < 5).any():
-            warn(f"Under five of the {self.calls:,} outputs lie beyond the quantile at p={p}. Raise n, or use reliability.")
+            warn(
+                f"Under five of the {self.calls:,} outputs lie beyond the quantile at p={p}. Raise n, or use reliability."
+            )
         return squeezed(np.quantile(self._pooled, levels, axis=0))
 
     def quantile_interval(self, p: ArrayLike) -> tuple[Any, Any]:
@@ -115,11 +130,10 @@ class Propagation(Printable):
     def _pooled(self) -> Array:
         return self._values.reshape(-1, self._values.shape[2])
 
-    @property
-    def _factor(self) -> float:
-        return student_factor(self.confidence, len(self._values))
+    def _margins(self, values: Array) -> tuple[Array, Array]:
+        return margins(values.mean(axis=1), self.confidence)
 
-    def _deviation(self) -> tuple[Array, Array]:
+    def _deviation(self) -> tuple[Array, Array, Array]:
         centered = self._values - self._pooled.mean(axis=0)
         moments = np.stack([centered.mean(axis=1), (centered**2).mean(axis=1)], axis=1)
         return jackknife(lambda m: np.sqrt(np.maximum(m[1] - m[0] ** 2, 0)), moments, self.confidence)
@@ -133,7 +147,9 @@ class Propagation(Printable):
     def _exceedance(self, threshold: ArrayLike, which: int) -> Any:
         limits, width = as_floats("threshold", threshold), self._pooled.shape[1]
         if np.isnan(limits).any() or (width > 1 and limits.shape[-1:] not in ((), (1,), (width,))):
-            raise NortaError(f"threshold={threshold!r} must be a number, or have one for each of the {width} outputs.")
+            raise NortaError(
+                f"threshold={threshold!r} must be a number, or have one for each of the {width} outputs."
+            )
         limits = limits[..., None] if width == 1 or not limits.ndim else limits
         shares = [self._shares(each)[which] for each in limits.reshape(-1, limits.shape[-1])]
         return squeezed(np.reshape(shares, (*limits.shape[:-1], width)))
@@ -144,21 +160,22 @@ class Propagation(Printable):
         events = above.sum(axis=(0, 1))
         share = events / self.calls
         # Evenly spread replicates can all count the same, which does not make the count exact.
-        half = np.maximum(self._factor * _standard_error(above), 3 / self.calls)
+        down, up = np.maximum(self._margins(above), 3 / self.calls)
         few = np.minimum(events, self.calls - events) < 20
-        low, high = np.where(few, binomial_interval(events, self.calls, self.confidence), (share - half, share + half))
+        low, high = np.where(
+            few, binomial_interval(events, self.calls, self.confidence), (share - down, share + up)
+        )
         return np.maximum(low, 0), np.minimum(high, 1), share
 
     def _table(self) -> Table:
         columns = [np.atleast_1d(each) for each in (self.mean, *self.interval, self.std, *self.std_interval)]
-        rows = [(k, mean, (low, high), std, (least, most)) for k, (mean, low, high, std, least, most) in enumerate(zip(*columns))]
+        rows = [
+            (k, mean, (low, high), std, (least, most))
+            for k, (mean, low, high, std, least, most) in enumerate(zip(*columns))
+        ]
         level = f"{100 * self.confidence:g}% interval"
         title = f"Propagation by {self.method!r}: {len(self._values)} replicates, {self.calls:,} calls"
         return Table(title, ("output", "mean", level, "std", level), rows)
-
-
-def _standard_error(values: Array) -> Array:
-    return values.mean(axis=1).std(axis=0, ddof=1) / np.sqrt(len(values))
 
 
 def propagate(
@@ -186,7 +203,7 @@ def propagate(
     n : int
         Points in each replicate, best a power of two.
     replicates : int
-        Independent randomisations. With fewer than about 16, the intervals of a skewed output are too narrow.
+        Independent randomisations. At least 2; with fewer than about 8, the intervals are crude.
     method : {"sobol", "shifted", "lhs", "random"}
         Scrambled Sobol' points; Sobol' points with Cranley and Patterson's random shift; a Latin
         hypercube; or plain Monte Carlo.
@@ -195,8 +212,8 @@ def propagate(
         Evaluates the batches. The result does not depend on it.
     confidence : float
     atol, rtol : float, optional
-        If given, n is doubled until the half-width of each mean's interval is within
-        atol + rtol × |mean|, or, with a warning, until that would pass `max_calls`.
+        If given, n is doubled until each mean's interval lies within atol + rtol × |mean| of it,
+        or, with a warning, until that would pass `max_calls`.
     max_calls : int
     vectorized : bool
         False if f takes one point at a time.
@@ -212,13 +229,15 @@ def propagate(
     --------
     >>> import ot_norta as on, scipy.stats as st
     >>> result = propagate(on.Norta([st.expon()] * 2, 0.4), lambda x: x.sum(axis=1), rng=0)
-    >>> print(f"{result.mean:.2f} {result.std:.2f}")  # 2 and √2.8
-    2.00 1.67
+    >>> print(f"{result.mean:.2f} {result.std**2:.1f}")
+    2.00 2.8
     """
     check_choice("method", method, ("sobol", "shifted", "lhs", "random"))
     n, replicates = check_count("n", n), check_count("replicates", replicates, 2)
     confidence, max_calls = check_number("confidence", confidence, 0, 1), check_count("max_calls", max_calls)
-    absolute, relative = (check_number(name, value, 0) if value else 0.0 for name, value in (("atol", atol), ("rtol", rtol)))
+    absolute, relative = (
+        check_number(name, value, 0) if value else 0.0 for name, value in (("atol", atol), ("rtol", rtol))
+    )
     space, source = Space(model), generator(rng)
     d = len(space.names)
     inputs, values = np.empty((replicates, 0, d)), []
@@ -230,13 +249,26 @@ def propagate(
             x = space.from_standard(np.vstack([stream(n) for stream in streams]), n * replicates)
             values.append(evaluate(x).reshape(replicates, n, -1))
             inputs = np.concatenate([inputs, x.reshape(replicates, n, d)], axis=1)
-            result = Propagation(method, confidence, read_only(inputs.reshape(-1, d)), _values=read_only(np.concatenate(values, axis=1)))
-            half = np.subtract(result.interval[1], result.mean)
+            result = Propagation(
+                method,
+                confidence,
+                read_only(inputs.reshape(-1, d)),
+                _values=read_only(np.concatenate(values, axis=1)),
+            )
+            half = np.abs(np.subtract(result.interval, result.mean)).max(axis=0)
             # Outputs that are all alike so far may hide a rare event, so they prove no precision.
-            if not (absolute or relative) or np.all((half <= absolute + relative * np.abs(result.mean)) & (np.asarray(result.std) > 0)):
+            if not (absolute or relative) or np.all(
+                (half <= absolute + relative * np.abs(result.mean)) & (np.asarray(result.std) > 0)
+            ):
                 return result
             if 2 * result.calls > max_calls:
-                reached = f"the half-width is {np.max(half):.2g}" if np.all(result.std) else "an output has not varied at all"
-                warn(f"The precision asked for was not reached in {result.calls:,} calls: {reached}. Raise max_calls.")
+                reached = (
+                    f"the half-width is {np.max(half):.2g}"
+                    if np.all(result.std)
+                    else "an output has not varied at all"
+                )
+                warn(
+                    f"The precision asked for was not reached in {result.calls:,} calls: {reached}. Raise max_calls."
+                )
                 return result
             n = inputs.shape[1]

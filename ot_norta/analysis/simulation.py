@@ -123,10 +123,14 @@ def _subset_run(state: LimitState, n: int) -> tuple[Any, Array]:
         try:
             algorithm.run()
         except OPENTURNS_ERRORS as error:
-            raise ConvergenceError(f'Subset simulation stopped ({error}). Check g, or use method="monte-carlo".') from None
+            raise ConvergenceError(
+                f'Subset simulation stopped ({error}). Check g, or use method="monte-carlo".'
+            ) from None
     points = np.vstack(failures)
     if not len(points):
-        raise ConvergenceError('Subset simulation met no failure. g may never fall below 0: check it, or use method="monte-carlo".')
+        raise ConvergenceError(
+            'Subset simulation met no failure. g may never fall below 0: check it, or use method="monte-carlo".'
+        )
     return algorithm, points
 
 

@@ -47,13 +47,30 @@ class Sweep(Printable):
     skipped: Array
 
     def _table(self) -> Table:
-        rows = [(*point, value, interval_cell(low, high)) for point, value, low, high in zip(self.correlations, self.values, *self.interval)]
-        notes = [f"{len(self.skipped)} combinations make no valid matrix and are left out."] * bool(len(self.skipped))
-        return Table(f"The {self.statistic} along the correlation", (*(", ".join(pair) for pair in self.pairs), self.statistic, "interval"), rows, notes)
+        rows = [
+            (*point, value, interval_cell(low, high))
+            for point, value, low, high in zip(self.correlations, self.values, *self.interval)
+        ]
+        notes = [f"{len(self.skipped)} combinations make no valid matrix and are left out."] * bool(
+            len(self.skipped)
+        )
+        return Table(
+            f"The {self.statistic} along the correlation",
+            (*(", ".join(pair) for pair in self.pairs), self.statistic, "interval"),
+            rows,
+            notes,
+        )
 
 
 def sweep(
-    model: Any, f: Function, correlations: Any, *, statistic: Statistic = "probability", points: int = 11, rng: Seed = None, **options: Any
+    model: Any,
+    f: Function,
+    correlations: Any,
+    *,
+    statistic: Statistic = "probability",
+    points: int = 11,
+    rng: Seed = None,
+    **options: Any,
 ) -> Sweep:
     """A failure probability or an output statistic along one correlation, or on a grid of several.
 
@@ -96,7 +113,9 @@ def sweep(
         )
     outcomes = [quantity(free.at(rho)) for rho in grid[valid, :, 1]]
     labels = [", ".join(f"{value:.3g}" for value in point) for point in grid[valid, :, 0]]
-    return Sweep(quantity.label, free.pairs, grid[valid, :, 0], *gathered(outcomes, labels), grid[~valid, :, 0])
+    return Sweep(
+        quantity.label, free.pairs, grid[valid, :, 0], *gathered(outcomes, labels), grid[~valid, :, 0]
+    )
 
 
 def _attainable(free: Variation, k: int) -> Array:
@@ -121,5 +140,7 @@ def _axis(free: Variation, k: int, given: Any, points: int) -> Array:
     beyond = solution.out_of_reach(targets)
     if beyond.any():
         low, high = (end[0] for end in free.maps.bounds(*free.of_pair(k, 1)))
-        raise InfeasibleCorrelationError(f"{out_of_reach(free.model.measure, targets[beyond][0], *free.pairs[k], low, high)} Sweep within that.")
+        raise InfeasibleCorrelationError(
+            f"{out_of_reach(free.model.measure, targets[beyond][0], *free.pairs[k], low, high)} Sweep within that."
+        )
     return np.column_stack([targets, solution.rho])

@@ -21,7 +21,9 @@ class Variation:
         self.model, self.maps = model, model._problem.maps
         self.pairs = tuple((model.names[i], model.names[j]) for i, j in found)
         if not found or len({frozenset(pair) for pair in found if pair[0] != pair[1]}) < len(found):
-            raise NortaError(f"The pairs {list(self.pairs)} must be one or more different pairs of different variables.")
+            raise NortaError(
+                f"The pairs {list(self.pairs)} must be one or more different pairs of different variables."
+            )
         self.i, self.j = np.array(found).T
 
     def matrix(self, rho: Array) -> Array:

@@ -34,17 +34,25 @@ def _excess(log_product: Array, log_ratio: Array) -> Array:
 
 def _frank(s: Array, t: Array, theta: float) -> Array:
     # Mirroring one variable turns θ into -θ, so every point can be brought to the lower corner.
-    u, v, sign = special.ndtr(-np.abs(s)), special.ndtr(-np.abs(t)), np.where(s > 0, -1, 1) * np.where(t > 0, -1, 1)
+    u, v, sign = (
+        special.ndtr(-np.abs(s)),
+        special.ndtr(-np.abs(t)),
+        np.where(s > 0, -1, 1) * np.where(t > 0, -1, 1),
+    )
     turned = sign * theta
     ratio = np.expm1(-turned * u) * np.expm1(-turned * v) / np.expm1(-turned)
-    near_zero = (np.exp(-theta * u) * -np.expm1(-theta * v) + np.exp(-theta * v) * -np.expm1(theta * (v - 1))) / -np.expm1(-theta)
+    near_zero = (
+        np.exp(-theta * u) * -np.expm1(-theta * v) + np.exp(-theta * v) * -np.expm1(theta * (v - 1))
+    ) / -np.expm1(-theta)
     return sign * (-np.where(ratio > -0.5, np.log1p(ratio), np.log(near_zero)) / turned - u * v)
 
 
 def _frank_tau(theta: float) -> float:
     if theta < 0.01:
         return theta / 9 - theta**3 / 900
-    debye = integrate.quad(lambda t: 1 / special.exprel(t), 0, min(theta, 50), epsabs=0, epsrel=1e-13)[0] / theta
+    debye = (
+        integrate.quad(lambda t: 1 / special.exprel(t), 0, min(theta, 50), epsabs=0, epsrel=1e-13)[0] / theta
+    )
     return float(1 - 4 * (1 - debye) / theta)
 
 
@@ -58,7 +66,9 @@ FAMILIES: dict[str, tuple[Callable[[Array, Array, float], Array], Callable[[floa
 LARGEST_THETA = 100.0
 
 
-def correlation(family: str, first: Profile, second: Profile, signs: tuple[int, int], step: float) -> Callable[[float], float]:
+def correlation(
+    family: str, first: Profile, second: Profile, signs: tuple[int, int], step: float
+) -> Callable[[float], float]:
     """θ → Pearson's correlation of the two laws, each mirrored if its sign is negative, on a grid of this step."""
     axes = []
     for profile, sign in zip((first, second), signs):

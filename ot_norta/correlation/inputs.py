@@ -50,10 +50,17 @@ def match_names(labels: Sequence[str], names: Sequence[str], what: str, *, exact
         spelling = {loose(name): name for name in names}
         return match_names([spelling.get(loose(label), label) for label in labels], names, what)
     position, wanted = {label: k for k, label in enumerate(labels)}, set(names)
-    absent, extra = [name for name in names if name not in position], [label for label in labels if label not in wanted]
+    absent, extra = (
+        [name for name in names if name not in position],
+        [label for label in labels if label not in wanted],
+    )
     if absent or extra:
-        faults = [f"lacks {listing(absent)}"] * bool(absent) + [f"has {listing(extra)}, which names no variable"] * bool(extra)
-        raise NortaError(f"{what} {' and '.join(faults)}. Its labels must be the variables' names: {listing(names)}.")
+        faults = [f"lacks {listing(absent)}"] * bool(absent) + [
+            f"has {listing(extra)}, which names no variable"
+        ] * bool(extra)
+        raise NortaError(
+            f"{what} {' and '.join(faults)}. Its labels must be the variables' names: {listing(names)}."
+        )
     return [position[name] for name in names]
 
 
@@ -100,7 +107,9 @@ def read_symmetric(given: Any, names: Sequence[str], what: str, unlisted: float)
         if rows and matrix.shape == (d, d):
             matrix = matrix[np.ix_(rows, columns)]
     if matrix.shape != (d, d):
-        raise NortaError(f"{what} has shape {matrix.shape}, but there are {d} variables. Give a {d} × {d} matrix.")
+        raise NortaError(
+            f"{what} has shape {matrix.shape}, but there are {d} variables. Give a {d} × {d} matrix."
+        )
     with np.errstate(invalid="ignore"):
         uneven = np.abs(matrix - matrix.T) > rounding(given) * np.maximum(np.abs(matrix), 1)
     uneven |= np.isnan(matrix) != np.isnan(matrix.T)
@@ -108,7 +117,9 @@ def read_symmetric(given: Any, names: Sequence[str], what: str, unlisted: float)
         i, j = np.argwhere(uneven)[0]
         raise NortaError(
             f"{what} is not symmetric: it has {matrix[i, j]:.12g} for ({names[i]!r}, {names[j]!r}) and "
-            f"{matrix[j, i]:.12g} for ({names[j]!r}, {names[i]!r}). Give both the same value.".replace(" nan ", " NaN ")
+            f"{matrix[j, i]:.12g} for ({names[j]!r}, {names[i]!r}). Give both the same value.".replace(
+                " nan ", " NaN "
+            )
         )
     return (matrix + matrix.T) / 2
 
@@ -135,13 +146,17 @@ def _from_pairs(given: Mapping[Any, Any], names: Sequence[str], what: str, unlis
         if number.ndim:
             raise NortaError(f"{what} of {key!r} is {value!r}. Give one number.")
         if (i, j) in seen and not np.array_equal(matrix[i, j], number, equal_nan=True):
-            raise NortaError(f"{what} gives {names[i]!r} and {names[j]!r} both {matrix[i, j]:g} and {number:g}. Keep one.")
+            raise NortaError(
+                f"{what} gives {names[i]!r} and {names[j]!r} both {matrix[i, j]:g} and {number:g}. Keep one."
+            )
         matrix[i, j] = matrix[j, i] = number
         seen |= {(i, j), (j, i)}
     return matrix
 
 
-def read_target(given: Any, names: Sequence[str], *, complete: bool | None = None, what: str = "The correlation") -> Array:
+def read_target(
+    given: Any, names: Sequence[str], *, complete: bool | None = None, what: str = "The correlation"
+) -> Array:
     """A symmetric matrix with a unit diagonal and entries from -1 to 1.
 
     Unknown entries stay NaN if `complete` is true, and otherwise raise. None means that the caller has no such option.
@@ -176,7 +191,9 @@ def read_weights(given: Any, names: Sequence[str]) -> Array | None:
     bad = ~((weights >= 0) & (weights < np.inf))
     if bad.any():
         i, j = np.argwhere(bad)[0]
-        raise NortaError(f"The weight of {names[i]!r} and {names[j]!r} is {weights[i, j]:g}. Give a finite number, 0 or more.")
+        raise NortaError(
+            f"The weight of {names[i]!r} and {names[j]!r} is {weights[i, j]:g}. Give a finite number, 0 or more."
+        )
     if len(names) > 1 and not weights.any():
         raise NortaError("All weights are 0, so any matrix would do. Give some entries a positive weight.")
     return weights

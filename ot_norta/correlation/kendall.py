@@ -38,10 +38,15 @@ class KendallMaps(SeriesMaps):
         self._starts = np.searchsorted(m + n, np.arange(1, MAX_DEGREE + 2))
         # S is antisymmetric, so half of its coefficients say all.
         self._features = np.array(
-            [_sign_coefficients(atoms)[m, n] * (np.sqrt(2 / norm) if norm else 0) for atoms, norm in zip(ties, self._untied)]
+            [
+                _sign_coefficients(atoms)[m, n] * (np.sqrt(2 / norm) if norm else 0)
+                for atoms, norm in zip(ties, self._untied)
+            ]
         )
         shares = np.pad(np.add.reduceat(self._features**2, self._starts[:-1], axis=1), ((0, 0), (1, 0)))
-        self.remainder = np.array([remainders(row, abs(1 - row.sum()) * (norm > 0)) for row, norm in zip(shares, self._untied)]).T
+        self.remainder = np.array(
+            [remainders(row, abs(1 - row.sum()) * (norm > 0)) for row, norm in zip(shares, self._untied)]
+        ).T
         self._near_one: dict[tuple[int, int, float], Array] = {}
 
     def _terms(self, a: Array, b: Array, degree: int) -> Array:
@@ -60,7 +65,9 @@ class KendallMaps(SeriesMaps):
         if sign < 0:
             second = Atoms(-second.values[::-1], second.masses[::-1], -second.high[::-1], -second.low[::-1])
         scale = np.sqrt(self._untied[a] * self._untied[b])
-        tabled = len(first) * len(second) <= _SMALL_TABLE and all(each.masses.sum() > 1 - 1e-12 for each in (first, second))
+        tabled = len(first) * len(second) <= _SMALL_TABLE and all(
+            each.masses.sum() > 1 - 1e-12 for each in (first, second)
+        )
         if gap == 0:
             return sign * _comonotone(first, second) / scale, np.inf, 1e-13
         if tabled or gap >= _LEAST_GAP:
@@ -72,9 +79,11 @@ class KendallMaps(SeriesMaps):
         if (a, b, sign) not in self._near_one:
             inner = [_blurred(first, second, _LEAST_GAP * step**2) for step in steps[1:]]
             self._near_one[a, b, sign] = np.array([_comonotone(first, second), *inner]) / scale
-        fine, coarse = (np.polynomial.Polynomial.fit(steps[:k], self._near_one[a, b, sign][:k], k - 1) for k in (6, 4))
+        fine, coarse = (
+            np.polynomial.Polynomial.fit(steps[:k], self._near_one[a, b, sign][:k], k - 1) for k in (6, 5)
+        )
         step = np.sqrt(gap / _LEAST_GAP)
-        return sign * fine(step), -fine.deriv()(step) * step / (2 * gap), 3 * abs(fine(step) - coarse(step))
+        return sign * fine(step), -fine.deriv()(step) * step / (2 * gap), 10 * abs(fine(step) - coarse(step))
 
 
 def _cells(atoms: Atoms, width: float, most: int) -> Iterator[tuple[Array, Array, Array | None]]:
@@ -115,7 +124,12 @@ def _comonotone(first: Atoms, second: Atoms) -> float:
     low, high = edges[:-1], edges[1:]
     inside = np.minimum(high, 1e300)
     shared = first.overwrite(inside, np.empty(len(low))) & second.overwrite(inside, np.empty(len(low)))
-    return float(1 - first.masses @ first.masses - second.masses @ second.masses + np.sum(normal_mass(low, high)[shared] ** 2))
+    return float(
+        1
+        - first.masses @ first.masses
+        - second.masses @ second.masses
+        + np.sum(normal_mass(low, high)[shared] ** 2)
+    )
 
 
 def _tabled(first: Atoms, second: Atoms, gap: float) -> float:

@@ -37,7 +37,9 @@ class Solution(NamedTuple):
 
     def out_of_reach(self, target: Array) -> Array:
         """Where the target lies beyond its bound by more than can be put down to error."""
-        return (np.abs(self.rho) == 1) & (np.abs(target) - np.abs(self.value) > 1e-9 + np.minimum(self.error, 1e-4))
+        return (np.abs(self.rho) == 1) & (
+            np.abs(target) - np.abs(self.value) > 1e-9 + np.minimum(self.error, 1e-4)
+        )
 
 
 class PairMaps(ABC):
@@ -86,7 +88,9 @@ class SeriesMaps(PairMaps):
 
     def coefficients(self, i: int, j: int) -> Array:
         a, b = self.kind[[i]], self.kind[[j]]
-        degree = int(np.clip(np.count_nonzero(self.remainder[:, a] * self.remainder[:, b] > 1e-14), 1, _DEGREES[-1]))
+        degree = int(
+            np.clip(np.count_nonzero(self.remainder[:, a] * self.remainder[:, b] > 1e-14), 1, _DEGREES[-1])
+        )
         return np.append(0, self._terms(a, b, degree))
 
     def evaluate(self, i: Array, j: Array, rho: Array, tolerance: float = TOLERANCE) -> Values:
@@ -94,7 +98,11 @@ class SeriesMaps(PairMaps):
         value, slope, error = (np.empty(len(rho)) for _ in range(3))
         rest = np.arange(len(rho))
         for degree in _DEGREES:
-            bound = self.remainder[degree][a[rest]] * self.remainder[degree][b[rest]] * np.abs(rho[rest]) ** (degree + 1)
+            bound = (
+                self.remainder[degree][a[rest]]
+                * self.remainder[degree][b[rest]]
+                * np.abs(rho[rest]) ** (degree + 1)
+            )
             error[rest] = bound
             for part in _blocks(rest[bound <= tolerance], degree):
                 value[part], slope[part] = _polynomial(self._terms(a[part], b[part], degree), rho[part])
@@ -116,14 +124,22 @@ class SeriesMaps(PairMaps):
         for degree in _DEGREES:
             unsolved = [rest[:0]]
             for part in _blocks(rest, degree):
-                solved, rho[part], value[part], error[part] = self._solve_series(a[part], b[part], target[part], degree)
+                solved, rho[part], value[part], error[part] = self._solve_series(
+                    a[part], b[part], target[part], degree
+                )
                 unsolved.append(part[~solved])
             rest = np.concatenate(unsolved)
         if len(rest):
-            rho[rest], value[rest], error[rest] = self._solve_direct(a[rest], b[rest], target[rest], np.abs(rho[rest]))
-        return Solution(rho, np.clip(value, -1, 1), error + np.where(target != 0, self._fit_error(a, b, value), 0))
+            rho[rest], value[rest], error[rest] = self._solve_direct(
+                a[rest], b[rest], target[rest], np.abs(rho[rest])
+            )
+        return Solution(
+            rho, np.clip(value, -1, 1), error + np.where(target != 0, self._fit_error(a, b, value), 0)
+        )
 
-    def _solve_series(self, a: Array, b: Array, target: Array, degree: int) -> tuple[Array, Array, Array, Array]:
+    def _solve_series(
+        self, a: Array, b: Array, target: Array, degree: int
+    ) -> tuple[Array, Array, Array, Array]:
         """Solve where the root lies within the reach of this degree. Elsewhere, ρ is that reach."""
         terms, scale = self._terms(a, b, degree), self.remainder[degree][a] * self.remainder[degree][b]
         rho = np.copysign((TOLERANCE / np.maximum(scale, TOLERANCE)) ** (1 / (degree + 1)), target)
@@ -136,7 +152,12 @@ class SeriesMaps(PairMaps):
             linear = goal / terms[0]
             start = linear / np.clip(1 + terms[1] / terms[0] * linear, 0.5, 2)
             rho[pick], value[pick] = find_roots(
-                lambda x, which: _polynomial(terms[:, which], x), goal, start, np.minimum(end, 0), np.maximum(end, 0), 2e-15
+                lambda x, which: _polynomial(terms[:, which], x),
+                goal,
+                start,
+                np.minimum(end, 0),
+                np.maximum(end, 0),
+                2e-15,
             )
         return inside | whole, rho, value, scale * np.abs(rho) ** (degree + 1)
 
@@ -192,7 +213,9 @@ def distinct(keys: Sequence[Hashable]) -> tuple[Array, list[int]]:
     return np.array(kind), [position for _, position in first.values()]
 
 
-def one_by_one(function: Callable[[int, int, float], tuple[float, float, float]], a: Array, b: Array, rho: Array) -> Values:
+def one_by_one(
+    function: Callable[[int, int, float], tuple[float, float, float]], a: Array, b: Array, rho: Array
+) -> Values:
     """Apply a direct method to each pair in turn, once for pairs that are alike."""
     cases = list(zip(np.minimum(a, b).tolist(), np.maximum(a, b).tolist(), rho.tolist()))
     results = {case: function(*case) for case in set(cases)}

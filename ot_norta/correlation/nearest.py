@@ -69,9 +69,13 @@ def nearest_correlation(matrix: Any, *, weights: Any = None, floor: float = 1e-8
             if confidence is None:
                 given[where] = start[0]
                 continue
-            given[where], converged = weighted(lambda x: (x, np.ones(x.shape)), part, confidence[where], start, floor, 1e-9)
+            given[where], converged = weighted(
+                lambda x: (x, np.ones(x.shape)), part, confidence[where], start, floor, 1e-9
+            )
             if not converged:
-                warn("The matrix returned is valid, but may not be the nearest: narrow the range of the weights.")
+                warn(
+                    "The matrix returned is valid, but may not be the nearest: narrow the range of the weights."
+                )
     return given
 
 
@@ -106,7 +110,9 @@ def plain(matrix: Array, floor: float, advance: Callable[[], Any] = lambda: None
                 break
         y, value = y + length * step, trial
     else:
-        warn(f"The matrix returned is valid, but up to {size:.1e} from the nearest one. Are its entries correlations?")
+        warn(
+            f"The matrix returned is valid, but up to {size:.1e} from the nearest one. Are its entries correlations?"
+        )
     return _finished(projection.value, floor), projection.value - shifted - np.diag(y)
 
 
@@ -121,7 +127,9 @@ def _finished(positive: Array, floor: float) -> Array:
 class _Lagrangian:
     """½ Σ w (f(X) - target)² + ‖(Λ - σ (X - floor I))₊‖² / 2σ, over X with a unit diagonal."""
 
-    def __init__(self, mapping: EntryMap, target: Array, weights: Array, floor: float, x: Array, multiplier: Array) -> None:
+    def __init__(
+        self, mapping: EntryMap, target: Array, weights: Array, floor: float, x: Array, multiplier: Array
+    ) -> None:
         self.mapping, self.target, self.weights, self.floor = mapping, target, weights, floor
         self.bend = np.zeros(x.shape)  # f'', from the slopes at successive points
         self.x, (value, self.slope) = x, mapping(x)
@@ -136,7 +144,9 @@ class _Lagrangian:
         inner = self.multiplier - self.penalty * x
         inner.flat[:: len(x) + 1] += self.penalty * self.floor
         projection = Projection(inner)
-        return projection, (float(np.sum(self.weights * residual**2)) + projection.square_norm / self.penalty) / 2
+        return projection, (
+            float(np.sum(self.weights * residual**2)) + projection.square_norm / self.penalty
+        ) / 2
 
     def step(self) -> float:
         """Take one Newton step, and return the largest change that it proposed."""
@@ -146,7 +156,11 @@ class _Lagrangian:
         if size < 1e-15:
             return 0.0
         square = self.slope**2
-        curvature = self.weights * np.maximum(square + self.residual * self.bend, square / 4) + 1e-2 * min(size, 1e-2) + 1e-12
+        curvature = (
+            self.weights * np.maximum(square + self.residual * self.bend, square / 4)
+            + 1e-2 * min(size, 1e-2)
+            + 1e-12
+        )
 
         def hessian(direction: Array) -> Array:
             product = self.penalty * self.projection.derivative(direction) + curvature * direction
@@ -164,13 +178,24 @@ class _Lagrangian:
             if trial <= self.value + 1e-4 * length * np.sum(gradient * step) + 1e-13 * self.value:
                 moved = np.abs(x - self.x) > 1e-7
                 self.bend[moved] = (slope - self.slope)[moved] / (x - self.x)[moved]
-                self.x, self.residual, self.slope, self.projection, self.value = x, value - self.target, slope, projection, trial
+                self.x, self.residual, self.slope, self.projection, self.value = (
+                    x,
+                    value - self.target,
+                    slope,
+                    projection,
+                    trial,
+                )
                 return proposed
         return 0.0  # no descent is left above the noise of the map
 
 
 def weighted(
-    mapping: EntryMap, target: Array, weights: Array, start: tuple[Array, Array], floor: float, tolerance: float
+    mapping: EntryMap,
+    target: Array,
+    weights: Array,
+    start: tuple[Array, Array],
+    floor: float,
+    tolerance: float,
 ) -> tuple[Array, bool]:
     """Minimise Σ w (f(C) - target)² over valid C, from the result of `plain`. Also says whether it converged."""
     weights = weights * (1 - np.eye(len(weights)))
@@ -185,11 +210,16 @@ def weighted(
                 bar.update(0)
                 if change < max(tolerance, violation):
                     break
-            previous, violation = violation, float(np.abs(problem.projection.value - problem.multiplier).max()) / problem.penalty
+            previous, violation = (
+                violation,
+                float(np.abs(problem.projection.value - problem.multiplier).max()) / problem.penalty,
+            )
             converged = max(violation, change) < tolerance
             if converged:
                 break
-            bar.update(max(int(100 * np.log(max(violation, change) / 0.1) / np.log(tolerance / 0.1)) - bar.n, 0))
+            bar.update(
+                max(int(100 * np.log(max(violation, change) / 0.1) / np.log(tolerance / 0.1)) - bar.n, 0)
+            )
             growth = 5 if violation > previous / 8 and violation > tolerance else 1
             problem.restart(problem.projection.value, min(problem.penalty * growth, 1e9))
     return _finished(Projection(problem.x - floor * np.eye(len(target))).value, floor), converged

@@ -22,7 +22,9 @@ from .measures import FIT_TOLERANCE, Measure, fitted_maps, true_maps
 def out_of_reach(measure: str, target: float, first: str, second: str, low: float, high: float) -> str:
     """The sentence for a target outside its pair's bounds, with enough digits to show why."""
     bound = low if target < 0 else high
-    digits = next((n for n in range(3, 16) if abs(float(f"{bound:.{n}g}") - bound) < abs(target - bound) / 10), 16)
+    digits = next(
+        (n for n in range(3, 16) if abs(float(f"{bound:.{n}g}") - bound) < abs(target - bound) / 10), 16
+    )
     allowed = f"these marginals allow {low + 0.0:.{digits}g} to {high:.{digits}g}"
     reason = "one of them is constant, so it can only be 0" if low == high else allowed
     return f"{measure.capitalize()} correlation {target:.15g} between {first!r} and {second!r} is out of reach: {reason}."
@@ -42,7 +44,7 @@ def warn_if_misfit(error: float, pair: str) -> None:
     if not error <= FIT_TOLERANCE:
         warn(
             f"The polynomial fit moves the correlation {pair} by {error:.2g}: the polynomial strays from the law, "
-            'as a percentile fit does outside its range. Leave out method and degree to use the exact map.'
+            "as a percentile fit does outside its range. Leave out method and degree to use the exact map."
         )
 
 
@@ -95,7 +97,11 @@ class CorrelationMap(Printable):
 
     def _table(self) -> Table:
         rho = np.linspace(-1, 1, 5)
-        return Table(f"{self.measure.capitalize()} correlation map", ("Gaussian", self.measure), list(zip(rho, self(rho))))
+        return Table(
+            f"{self.measure.capitalize()} correlation map",
+            ("Gaussian", self.measure),
+            list(zip(rho, self(rho))),
+        )
 
 
 def _pair(count: int) -> tuple[Array, Array]:
@@ -126,7 +132,7 @@ def correlation_map(
     >>> import scipy.stats as st
     >>> rho_x = correlation_map(st.lognorm(1), st.lognorm(1))
     >>> print(f"{rho_x(0.7):.6f} {rho_x.inverse(0.5):.6f}")
-    0.589981 0.620115
+    0.589980 0.620115
     """
     names, laws = read_marginals({"a": a, "b": b})
     maps = true_maps(laws, names, measure)

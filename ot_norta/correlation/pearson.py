@@ -21,9 +21,12 @@ class PearsonMaps(SeriesMaps):
     def __init__(self, kind: Array, laws: Sequence[Marginal], expansions: Sequence[Expansion]) -> None:
         self.kind, self._laws = kind, laws
         self._coefficients, self.remainder = (
-            np.array([getattr(each, name) for each in expansions]).T.copy() for name in ("coefficients", "remainder")
+            np.array([getattr(each, name) for each in expansions]).T.copy()
+            for name in ("coefficients", "remainder")
         )
-        self._error, self._magnitude = (np.array([getattr(each, name) for each in expansions]) for name in ("error", "magnitude"))
+        self._error, self._magnitude = (
+            np.array([getattr(each, name) for each in expansions]) for name in ("error", "magnitude")
+        )
         self._own_error = np.sum(self._error * self._magnitude, axis=1)
         self._worst_error = self._error @ self._magnitude.max(axis=0)
         self._jump_count = np.array([len(law.atoms) - 1 if law.discrete else _FEW_JUMPS + 1 for law in laws])
@@ -41,7 +44,9 @@ class PearsonMaps(SeriesMaps):
             if len(part):
                 first, second = a[part], b[part]
                 cross[part] = np.sum(
-                    self._error[first] * self._magnitude[second] + self._error[second] * self._magnitude[first], axis=1
+                    self._error[first] * self._magnitude[second]
+                    + self._error[second] * self._magnitude[first],
+                    axis=1,
                 )
         return cross + np.abs(value) * (self._own_error[a] + self._own_error[b])
 
@@ -51,8 +56,10 @@ class PearsonMaps(SeriesMaps):
         for part in np.array_split(np.flatnonzero(few), 1 + int(few.sum()) // 4096):
             if len(part):
                 results[:, part] = self._sum_jumps(a[part], b[part], rho[part])
-        pair: Callable[[int, int, float], tuple[float, float, float]] = lambda first, second, r: direct.pearson(  # noqa: E731
-            self._laws[first].profile, self._laws[second].profile, r
+        pair: Callable[[int, int, float], tuple[float, float, float]] = lambda first, second, r: (
+            direct.pearson(
+                self._laws[first].profile, self._laws[second].profile, r
+            )
         )
         results[:, ~few] = one_by_one(pair, a[~few], b[~few], rho[~few])
         return Values(*results)
@@ -69,5 +76,8 @@ class PearsonMaps(SeriesMaps):
         left, right = np.divmod(ragged_range(counts[a] * counts[b]), counts[b][pair])
         left, right = left + starts[a][pair], right + starts[b][pair]
         weights, arguments = sizes[left] * sizes[right], (at[left], at[right], rho[pair])
-        value, slope = (np.bincount(pair, weights * f(*arguments), len(a)) for f in (bivariate.step_covariance, bivariate.density))
+        value, slope = (
+            np.bincount(pair, weights * f(*arguments), len(a))
+            for f in (bivariate.step_covariance, bivariate.density)
+        )
         return Values(value, slope, np.full(len(a), 1e-13))

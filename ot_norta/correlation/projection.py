@@ -67,7 +67,11 @@ class Projection:
 
 
 def newton_step(
-    hessian: Callable[[Array], Array], gradient: Array, precondition: Callable[[Array], Array], tolerance: float, most: int
+    hessian: Callable[[Array], Array],
+    gradient: Array,
+    precondition: Callable[[Array], Array],
+    tolerance: float,
+    most: int,
 ) -> Array:
     """Solve hessian(step) = -gradient, roughly, by conjugate gradients. The arrays may be matrices."""
     shape, size = gradient.shape, gradient.size

@@ -66,7 +66,13 @@ class Repair:
 
     @classmethod
     def between(
-        cls, names: Sequence[str], target: Array, achieved: Array, unknown: Array, causes: Mapping[str, str], conflict: tuple[str, ...]
+        cls,
+        names: Sequence[str],
+        target: Array,
+        achieved: Array,
+        unknown: Array,
+        causes: Mapping[str, str],
+        conflict: tuple[str, ...],
     ) -> "Repair":
         """The record of a repair. `causes` holds a sentence for each cause."""
         gaps = np.abs(achieved - target)
@@ -76,7 +82,9 @@ class Repair:
             if gaps[i, j] >= gaps.max() * 1e-4
         )
         rms = float(np.sqrt(np.sum(gaps**2) / (np.count_nonzero(~unknown) - len(names))))
-        pairs = "; ".join(f"{a!r} and {b!r} from {old:.6g} to {new:.6g} ({new - old:+.2g})" for a, b, old, new in moved[:3])
+        pairs = "; ".join(
+            f"{a!r} and {b!r} from {old:.6g} to {new:.6g} ({new - old:+.2g})" for a, b, old, new in moved[:3]
+        )
         message = (
             f"{' '.join(causes.values())} The model has the nearest correlation that it can: the root mean square "
             f"change is {rms:.2g}, and the pairs that moved most are {pairs}."
@@ -138,7 +146,13 @@ class Report(Printable):
         """The whole report in plain types, ready for JSON."""
         matrices = {name: getattr(self, name).tolist() for name in ("target", "gaussian", "achieved")}
         repair = asdict(self.repair) if self.repair else None
-        return {"names": list(self.names), "measure": self.measure, **matrices, "pairs": [*map(asdict, self)], "repair": repair}
+        return {
+            "names": list(self.names),
+            "measure": self.measure,
+            **matrices,
+            "pairs": [*map(asdict, self)],
+            "repair": repair,
+        }
 
     def _pairs(self, i: Array, j: Array) -> list[PairReport]:
         low, high = self._maps.bounds(i, j)
@@ -161,14 +175,23 @@ class Report(Printable):
             shown = self._pairs(*np.triu_indices(d, 1))
         else:
             # Among pairs that are all exact, those that the Gaussian matrix changes most say the most.
-            badness = np.abs(self.achieved - self.target) + self.error + 1e-8 * np.abs(self.gaussian - self.target)
+            badness = (
+                np.abs(self.achieved - self.target) + self.error + 1e-8 * np.abs(self.gaussian - self.target)
+            )
             shown = self._pairs(*largest_pairs(badness, 10))
             notes.append(
                 f"The 10 worst of {count:,} pairs. Over all: largest gap to the target {self.max_error:.1e}, largest error "
                 f"estimate {self.error.max():.1e}, largest Gaussian correction {np.abs(self.gaussian - self.target).max():.3g}."
             )
         rows = [
-            (f"{p.first}, {p.second}", "unknown" if p.completed else p.target, p.bounds, p.gaussian, p.achieved, f"{p.error:.0e}")
+            (
+                f"{p.first}, {p.second}",
+                "unknown" if p.completed else p.target,
+                p.bounds,
+                p.gaussian,
+                p.achieved,
+                f"{p.error:.0e}",
+            )
             for p in shown
         ]
         notes += [self.repair.message] if self.repair else []

@@ -81,18 +81,36 @@ def solve(problem: Problem, target: Array, mode: RepairMode, weights: Array | No
     target = np.where(unknown, achieved, target) if unknown.any() else target
     repair = None
     if causes:
-        repair = Repair.between(problem.names, target, achieved, unknown, causes, tuple(problem.names[k] for k in clash))
+        repair = Repair.between(
+            problem.names, target, achieved, unknown, causes, tuple(problem.names[k] for k in clash)
+        )
         warn(repair.message, RepairWarning)
     return _finish(problem, target, filled, achieved, error, repair, unknown if unknown.any() else None)
 
 
 def _finish(
-    problem: Problem, target: Array, gaussian: Array, achieved: Array, error: Array, repair: Repair | None, completed: Array | None
+    problem: Problem,
+    target: Array,
+    gaussian: Array,
+    achieved: Array,
+    error: Array,
+    repair: Repair | None,
+    completed: Array | None,
 ) -> Report:
     warn_if_inexact(error.max(), _worst_pair(problem.names, error))
     for matrix in (target, gaussian, achieved, error):
         matrix.flags.writeable = False
-    return Report(problem.names, problem.measure, target, gaussian, achieved, error, repair, _completed=completed, _maps=problem.maps)
+    return Report(
+        problem.names,
+        problem.measure,
+        target,
+        gaussian,
+        achieved,
+        error,
+        repair,
+        _completed=completed,
+        _maps=problem.maps,
+    )
 
 
 def _worst_pair(names: Sequence[str], sizes: Array) -> str:
@@ -107,7 +125,9 @@ def _evaluate(maps: PairMaps, gaussian: Array, chosen: Array, achieved: Array, e
         put(error, i, j, values.error * (gaussian[i, j] != 0))
 
 
-def _solve_pairs(problem: Problem, target: Array, mode: RepairMode, gaussian: Array, achieved: Array, error: Array) -> str:
+def _solve_pairs(
+    problem: Problem, target: Array, mode: RepairMode, gaussian: Array, achieved: Array, error: Array
+) -> str:
     """Fill the three matrices pair by pair. Returns what was out of reach, if that may be repaired."""
     complaint, count = "", 0
     for i, j in pairs_where(np.abs(target) > 0):
@@ -117,7 +137,9 @@ def _solve_pairs(problem: Problem, target: Array, mode: RepairMode, gaussian: Ar
         if len(beyond) and not complaint:
             k = beyond[[np.argmax(np.abs(goal - solution.value)[beyond])]]
             low, high = problem.maps.bounds(i[k], j[k])
-            complaint = out_of_reach(problem.measure, goal[k[0]], problem.names[i[k[0]]], problem.names[j[k[0]]], low[0], high[0])
+            complaint = out_of_reach(
+                problem.measure, goal[k[0]], problem.names[i[k[0]]], problem.names[j[k[0]]], low[0], high[0]
+            )
         count += len(beyond)
         rho, value, doubt = solution
         rho[beyond[value[beyond] == 0]] = 0  # a constant is left independent
@@ -129,17 +151,25 @@ def _solve_pairs(problem: Problem, target: Array, mode: RepairMode, gaussian: Ar
     if count > 1:
         complaint += f" The same goes for {count - 1:,} more pair{'s' * (count > 2)}."
     if complaint and mode != "always":
-        raise InfeasibleCorrelationError(f'{complaint} Change the target, or pass repair="always" to use the nearest value.')
+        raise InfeasibleCorrelationError(
+            f'{complaint} Change the target, or pass repair="always" to use the nearest value.'
+        )
     return complaint
 
 
 def _evidence(names: Sequence[str], matrix: Array, clash: list[int] | None = None) -> str:
     clash = conflict(matrix) if clash is None else clash
-    among = f"; the correlations among {listing([names[k] for k in clash])} contradict one another" if clash else ""
+    among = (
+        f"; the correlations among {listing([names[k] for k in clash])} contradict one another"
+        if clash
+        else ""
+    )
     return f" (its least eigenvalue is {least_eigenvalue(matrix):.3g}{among})"
 
 
-def _diagnose(names: Sequence[str], target: Array, gaussian: Array, mode: RepairMode, causes: dict[str, str]) -> list[int]:
+def _diagnose(
+    names: Sequence[str], target: Array, gaussian: Array, mode: RepairMode, causes: dict[str, str]
+) -> list[int]:
     """Record which matrix failed, and raise if it may not be repaired. Returns the target's conflict, if any."""
     clash: list[int] = []
     partial = np.isnan(target).any()
@@ -151,7 +181,9 @@ def _diagnose(names: Sequence[str], target: Array, gaussian: Array, mode: Repair
         )
     elif not partial and not is_valid(target):
         clash = conflict(target)
-        causes["target"] = f"The target matrix is not positive semidefinite{_evidence(names, target, clash)}, so no joint law has it."
+        causes["target"] = (
+            f"The target matrix is not positive semidefinite{_evidence(names, target, clash)}, so no joint law has it."
+        )
     else:
         evidence = "" if partial else _evidence(names, gaussian, [])
         causes["gaussian"] = (
@@ -159,9 +191,13 @@ def _diagnose(names: Sequence[str], target: Array, gaussian: Array, mode: Repair
             f"semidefinite{evidence}, so no Gaussian copula gives it."
         )
     if "target" in causes and mode != "always":
-        raise InfeasibleCorrelationError(f'{causes["target"]} Change those entries, or pass repair="always" to use the nearest valid matrix.')
+        raise InfeasibleCorrelationError(
+            f'{causes["target"]} Change those entries, or pass repair="always" to use the nearest valid matrix.'
+        )
     if mode == "never":
-        raise InfeasibleCorrelationError(f'{causes["gaussian"]} Weaken the correlations, or pass repair="auto" to come as near as possible.')
+        raise InfeasibleCorrelationError(
+            f'{causes["gaussian"]} Weaken the correlations, or pass repair="auto" to come as near as possible.'
+        )
     return clash
 
 
@@ -189,7 +225,9 @@ def _repair(maps: PairMaps, target: Array, gaussian: Array, weights: Array | Non
             filled = _closest(maps, block, np.nan_to_num(target[where]), result[where], confidence)
             if unknown.any():
                 better = complete(np.where(unknown, np.nan, filled))
-                filled = better if better is not None and least_eigenvalue(better) > REPAIR_FLOOR / 10 else filled
+                filled = (
+                    better if better is not None and least_eigenvalue(better) > REPAIR_FLOOR / 10 else filled
+                )
             stale[where] = True
         result[where] = filled
     return result

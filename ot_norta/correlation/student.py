@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import fft, special
+from scipy import fft, interpolate, special
 
 from ot_norta_adapters.normal import Array, phi
 from ot_norta_adapters.profile import Profile
@@ -26,11 +26,13 @@ class StudentMaps:
 
     def __init__(self, profiles: Sequence[Profile], df: float) -> None:
         rough = any(len(profile.jumps[0]) for profile in profiles)
-        step, angles = (1 / 64, 4096) if rough else (1 / 8, 1024)
-        reach = max(np.abs(each.edges[[0, -1]]).max() if len(each.curved) else 7.0 for each in profiles)
-        score = np.arange(-6.5, min(reach, 26 * np.sqrt(df / 2)), step)  # the radius, by its own normal score
+        step, angles = (1 / 256, 2048) if rough else (1 / 8, 1024)
+        reach = max(np.abs(each.edges[[0, -1]]).max() if len(each.curved) else 6.5 for each in profiles)
+        score = np.arange(-5.5, min(reach, 26 * np.sqrt(df / 2)), step)  # the radius, by its own normal score
         radius = np.sqrt(df * np.expm1(-2 / df * special.log_ndtr(-score)))
-        z = student_scores(radius[:, None] * np.cos(np.pi * (np.arange(angles // 2) + 0.5) / angles), df)
+        knots = np.arange(0, np.arcsinh(radius[-1]) + 0.01, 0.005)
+        scores = interpolate.CubicSpline(knots, np.minimum(student_scores(np.sinh(knots), df), 38))
+        z = scores(np.arcsinh(radius[:, None] * np.cos(np.pi * (np.arange(angles // 2) + 0.5) / angles)))
         z = np.hstack([z, -z[:, ::-1]])
         weights = phi(score) / phi(score).sum()
         series, self.error = [], np.zeros(len(profiles))
@@ -43,7 +45,9 @@ class StudentMaps:
             kept = max(min(np.count_nonzero(rest > 1e-13), angles // 4), 2)
             series.append(terms[:kept] / np.sqrt(rest[0] or 1))
             # The grid must give back the unit variance. High orders average out unless |ρ| is near 1.
-            self.error[k] = abs(rest[0] - 1) + abs(mean) + 2 * profile.error @ profile.magnitude if rest[0] else 0
+            self.error[k] = (
+                abs(rest[0] - 1) + abs(mean) + 2 * profile.error @ profile.magnitude if rest[0] else 0
+            )
         self._series = np.zeros((max(map(len, series)), len(profiles), len(score)))
         for k, terms in enumerate(series):
             self._series[: len(terms), k] = terms
@@ -61,9 +65,13 @@ class StudentMaps:
         slopes = chebyshev.chebder(terms)
 
         def function(x: Array, which: Array | slice) -> tuple[Array, Array]:
-            return 2 + chebyshev.chebval(x, terms[:, which], tensor=False), chebyshev.chebval(x, slopes[:, which], tensor=False)
+            return 2 + chebyshev.chebval(x, terms[:, which], tensor=False), chebyshev.chebval(
+                x, slopes[:, which], tensor=False
+            )
 
         # Adding 2 keeps the goal away from zero, so that the relative tolerance is an absolute one.
         rho, value = find_roots(function, 2 + target, target, -np.ones(len(i)), np.ones(len(i)), 1e-13)
-        truncation = np.abs(value - 2 - chebyshev.chebval(rho, terms[: len(terms) * 3 // 4 + 1], tensor=False))
+        truncation = np.abs(
+            value - 2 - chebyshev.chebval(rho, terms[: len(terms) * 3 // 4 + 1], tensor=False)
+        )
         return rho, np.abs(value - 2 - target) + truncation + self.error[i] + self.error[j]

@@ -7,7 +7,9 @@ from typing import Any
 from ot_norta.errors import NortaError
 from ot_norta.support.checks import suggestion
 
-_TOKEN = re.compile(r"`(?P<quoted>[^`]*)`|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<word>[^\W\d]\w*)(?P<call>\s*\()?")
+_TOKEN = re.compile(
+    r"`(?P<quoted>[^`]*)`|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<word>[^\W\d]\w*)(?P<call>\s*\()?"
+)
 _WORDS = ("pi_", "e_", "and", "or", "not")
 
 
@@ -22,7 +24,11 @@ def compile_formula(formula: str, names: Sequence[str]) -> Any:
 
     def substitute(token: re.Match[str]) -> str:
         name = token["word"] if token["quoted"] is None else token["quoted"]
-        if name is None or (name not in symbols and name in _WORDS) or (token["call"] and name.lower() not in ("for", "while", "repeat")):
+        if (
+            name is None
+            or (name not in symbols and name in _WORDS)
+            or (token["call"] and name.lower() not in ("for", "while", "repeat"))
+        ):
             return token[0]
         if name not in symbols:
             raise NortaError(f"{name!r} is not a variable. {suggestion(name, [*names, 'pi_', 'e_'])}")
@@ -33,7 +39,7 @@ def compile_formula(formula: str, names: Sequence[str]) -> Any:
         raise NortaError(f"{formula!r} must be one expression, with ^ for a power.")
     if re.search(r"\d,\d", re.sub(r"\w\s*\(.*\)", "", plain)):
         raise NortaError(f"{formula!r} has a decimal comma. Write a point.")
-    expression = _TOKEN.sub(substitute, formula.replace("−", "-"))
+    expression = _TOKEN.sub(substitute, re.sub("[−–]", "-", formula))
     try:
         probe = ot.SymbolicEvaluation(list(symbols.values()), ["g"], [expression])
         probe.setCheckOutput(False)

@@ -52,8 +52,20 @@ class Grid:
         while column:
             column, rest = divmod(column - 1, 26)
             letters = chr(65 + rest) + letters
-        where = f"cell {letters}{cell.line}" + (f" (line {cell.line}, column {cell.column})" if self.separator else "")
+        where = f"cell {letters}{cell.line}" + (
+            f" (line {cell.line}, column {cell.column})" if self.separator else ""
+        )
         return f"{where}, {cell.text[:60]!r}"
+
+    def not_a_number(self, cell: Cell) -> NortaError:
+        """The error for a word where a number belongs."""
+        negative = re.fullmatch(r"\([\d.,% ]+\)|[\d.,% ]+-", cell.text)
+        remedy = (
+            "If it is negative, put a minus sign in front."
+            if negative
+            else "Correct it, or leave it blank if it is unknown."
+        )
+        return NortaError(f"{self.place(cell)}, is not a number. {remedy}")
 
     def decimal_mark(self, cells: Iterable[Cell], given: str | None, small: bool = False) -> str:
         """The field of `Cell` that holds the values. With `small`, no number has a thousands separator."""
@@ -61,18 +73,37 @@ class Grid:
         for cell in cells:
             if cell.point != cell.comma:
                 sure = cell.point is None or cell.comma is None or small
-                kind = "either" if not sure else "comma" if cell.point is None or (small and "," in cell.text) else "point"
+                kind = (
+                    "either"
+                    if not sure
+                    else "comma"
+                    if cell.point is None or (small and "," in cell.text)
+                    else "point"
+                )
                 first.setdefault(kind, cell)
-        marks = [{".": "point", ",": "comma"}[given]] if given else [kind for kind in first if kind != "either"]
+        marks = (
+            [{".": "point", ",": "comma"}[given]] if given else [kind for kind in first if kind != "either"]
+        )
         if not marks and "either" in first and ("," in first["either"].text or self.separator == ";"):
-            raise NortaError(f'{self.place(first["either"])}, may hold a decimal mark or a thousands separator. Set decimal to "." or ",".')
+            raise NortaError(
+                f'{self.place(first["either"])}, may hold a decimal mark or a thousands separator. Set decimal to "." or ",".'
+            )
         mark = marks[0] if marks else "point"
         for kind in first.keys() - {mark, "either"}:
-            raise NortaError(f"{self.place(first[kind])}, has a decimal {kind}, but the file is read with a decimal {mark}. Use one kind.")
+            raise NortaError(
+                f"{self.place(first[kind])}, has a decimal {kind}, but the file is read with a decimal {mark}. Use one kind."
+            )
         return mark
 
 
-def read_grid(path: FilePath, *, sheet: str | None, encoding: str | None, decimal: str | None, expected: Sequence[str] = ()) -> Grid:
+def read_grid(
+    path: FilePath,
+    *,
+    sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    expected: Sequence[str] = (),
+) -> Grid:
     """Read a file, whatever its name ends in."""
     if decimal not in (None, ".", ","):
         raise NortaError(f'decimal={decimal!r} must be "." or ",".')
@@ -116,48 +147,95 @@ def _cells(rows: Iterable[tuple[int, Sequence[str | float]]]) -> list[list[Cell]
 
 def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
     """Each row's line number and fields. A comment keeps its words, which may be the header, but not its numbers."""
-    comments = {number for number, line in enumerate(lines, 1) if re.match(r"\s*#(?!N/A|DIV|VALUE|REF|NUM|NAME|[,;\t])", line)}
+    comments = {
+        number
+        for number, line in enumerate(lines, 1)
+        if re.match(r"\s*#(?!N/A|DIV|VALUE|REF|NUM|NAME|[,;\t])", line)
+    }
     lines = [line.lstrip("# \t") if number in comments else line for number, line in enumerate(lines, 1)]
     if separator.startswith(" "):
         # Two spaces stand for aligned columns, whose labels may hold single ones.
         field = r'"[^"]*"|\S+(?: \S+)*' if len(separator) > 1 else r'"[^"]*"|[^ \t]+'
-        rows = [(number, [each.strip('"') for each in re.findall(field, line)]) for number, line in enumerate(lines, 1)]
+        rows = [
+            (number, [each.strip('"') for each in re.findall(field, line)])
+            for number, line in enumerate(lines, 1)
+        ]
+        width = max((len(row) for _, row in rows), default=0)
+        for _, row in rows[:60]:  # a header may be set closer than the numbers below it
+            words = " ".join(row).split()
+            if (
+                len(separator) > 1
+                and len(row) < len(words) == width
+                and all(readings(each) == (None, None) for each in words)
+            ):
+                row[:] = words
     else:
         reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
         try:
             rows = [(reader.line_num, row) for row in reader]
         except csv.Error as error:
-            raise NortaError(f"line {reader.line_num} cannot be split ({error}). Look for a quote that is not closed.") from None
-    return [(number, row) for number, row in rows if number not in comments or all(readings(each.strip()) == (None, None) for each in row)]
+            raise NortaError(
+                f"line {reader.line_num} cannot be split ({error}). Look for a quote that is not closed."
+            ) from None
+    return [
+        (number, row)
+        for number, row in rows
+        if number not in comments or all(readings(each.strip()) == (None, None) for each in row)
+    ]
 
 
 def _separator(lines: list[str]) -> str:
-    """The separator under which most of the digits fall into numbers. A tie goes to the less ambiguous one."""
+    """The mark that puts the most digits into numbers, or else spaces, which may also stand inside a label."""
     head = [line for line in lines[:2000] if line.strip()][:60]
     head = head[:12] if sum(map(len, head)) > 50_000 else head
-    if not re.search("[^\\W\\d].*,|,.*[^\\W\\d]", head[0] if head else "") and _one_column_of_commas(head):
+    if _one_column_of_commas(head):
         return ";"
 
-    def score(separator: str) -> tuple[int, bool]:
-        rows = _cells(_split(head, separator))
-        digits = sum(sum(map(str.isdigit, cell.text)) for row in rows for cell in row if cell.is_number)
-        headers = [len(row) for row in rows if all(cell.is_word for cell in row)]
-        return digits, separator[0] != " " or max(map(len, rows), default=0) in headers
+    def digits(separator: str) -> int:
+        return sum(
+            sum(map(str.isdigit, cell.text))
+            for row in _cells(_split(head, separator))
+            for cell in row
+            if cell.is_number
+        )
 
-    return max([each for each in "\t;|," if any(each in line for line in head)] + [" ", "  "], key=score)
+    def splits_all_numbers(separator: str) -> bool:
+        tails = (
+            cell.text.split()[-2:] for row in _cells(_split(head, separator)) for cell in row if cell.is_word
+        )
+        return not any(
+            len(tail) == 2 and all(readings(each) != (None, None) for each in tail) for tail in tails
+        )
+
+    marks = sorted((each for each in "\t;|," if any(each in line for line in head)), key=digits, reverse=True)
+    spaced = digits(" ")
+    usable = (
+        each
+        for each in (*marks[:1], "  ")
+        if digits(each) >= spaced or (3 * digits(each) > spaced and splits_all_numbers(each))
+    )
+    return next(usable, " ")
 
 
 def _one_column_of_commas(lines: list[str]) -> bool:
     """Whether a single heading stands over numbers such as 1,5, which are then not two columns."""
     body = [line.strip() for line in lines if readings(line.strip())[1] is not None]
     words = lines[: len(lines) - len(body)]
-    return bool(words and body) and not any(re.search(r"[,;\t|]", line) or readings(line.strip())[1] is not None for line in words)
+    return (
+        bool(words)
+        and any("," in line for line in body)
+        and not any(re.search(r"[,;\t|]", line) or readings(line.strip())[1] is not None for line in words)
+    )
 
 
 def counting(cells: Sequence[Cell]) -> bool:
     """Whether the cells are two or more whole numbers that count upwards, as row and column numbers do."""
     texts = [cell.text.rstrip(".") for cell in cells]
-    return len(texts) > 1 and all(map(str.isdecimal, texts)) and all(int(b) == int(a) + 1 for a, b in zip(texts, texts[1:]))
+    return (
+        len(texts) > 1
+        and all(map(str.isdecimal, texts))
+        and all(int(b) == int(a) + 1 for a, b in zip(texts, texts[1:]))
+    )
 
 
 def blank(line: int, column: int) -> Cell:

@@ -5,7 +5,27 @@ import unicodedata
 from decimal import Decimal
 
 #: What stands for a missing value.
-MISSING = frozenset(("", "na", "n/a", "n.a.", "nan", "#n/a", "<na>", "null", "none", "?", "-", "--", "---", ".", "—", "–", "−"))
+MISSING = frozenset(
+    (
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "#n/a",
+        "<na>",
+        "null",
+        "none",
+        "?",
+        "-",
+        "--",
+        "---",
+        ".",
+        "—",
+        "–",
+        "−",
+    )
+)
 
 _PLAIN = re.compile(r"-?\d+\.\d+(e[-+]?\d+)?", re.ASCII)
 _SIGNS = str.maketrans("−–—‐‑‒’", "------'", "\u200b\u200e\u200f")
@@ -29,7 +49,10 @@ def readings(text: str) -> tuple[float | None, float | None]:
         return float(text), None
     if not text.isascii():
         # Only spaces and full-width forms are folded: 10² is not 102.
-        text = "".join(unicodedata.normalize("NFKC", c) if c.isspace() or c > "\uff00" else c for c in text.translate(_SIGNS))
+        text = "".join(
+            unicodedata.normalize("NFKC", c) if c.isspace() or c > "\uff00" else c
+            for c in text.translate(_SIGNS)
+        )
     return _value(text, "."), _value(text, ",")
 
 
@@ -38,4 +61,6 @@ def _value(text: str, mark: str) -> float | None:
     if not found:
         return None
     power = int(found["power"] or 0) - 2 * bool(found["percent"])
-    return float(Decimal(f"{found['sign']}0{re.sub('[^0-9]', '', found['whole'])}.{found['part'] or 0}e{power}"))
+    return float(
+        Decimal(f"{found['sign']}0{re.sub('[^0-9]', '', found['whole'])}.{found['part'] or 0}e{power}")
+    )

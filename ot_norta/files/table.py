@@ -17,7 +17,9 @@ from ot_norta_adapters.normal import Array
 from .grid import Cell, Grid, blank, counting, read_grid
 from .text import FilePath
 
-_SUMMARY = re.compile(r"(grand |sub)?totals?|sum(me)?|mean|average|median|std|sd|min|max|count", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand |sub)?totals?|sum(me)?|mean|average|median|std|sd|min|max|count", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,7 +49,10 @@ class DataTable(Printable, Mapping[str, Array]):
         return np.array(self.data, dtype=dtype, copy=copy)
 
     def _table(self) -> Table:
-        rows = [(name, int(np.isnan(column).sum()), np.nanmin(column), np.nanmax(column)) for name, column in zip(self.names, self.data.T)]
+        rows = [
+            (name, int(np.isnan(column).sum()), np.nanmin(column), np.nanmax(column))
+            for name, column in zip(self.names, self.data.T)
+        ]
         return Table(f"Table of {len(self.data):,} rows", ("column", "missing", "least", "greatest"), rows)
 
 
@@ -81,19 +86,29 @@ def read_table(
         if columns is None:
             chosen = {name: cells for name, cells in found.items() if any(cell.is_number for cell in cells)}
             if len(chosen) < len(found):
-                warn(f"{path}: left out {listing([name for name in found if name not in chosen])}, which hold no numbers.", UserWarning)
+                warn(
+                    f"{path}: left out {listing([name for name in found if name not in chosen])}, which hold no numbers.",
+                    UserWarning,
+                )
         else:
             chosen = {name: found[_find(name, list(found))] for name in columns}
         for name, cells in chosen.items():
             for cell in (cell for cell in cells if cell.is_word):
-                raise NortaError(f"{grid.place(cell)}, in the column {name!r}, is not a number. Correct it, or leave it blank.")
+                raise grid.not_a_number(cell)
             if not any(cell.is_number for cell in cells):
                 raise NortaError(f"the column {name!r} is empty. Fill it, or choose another.")
             percent = {"%" in cell.text: cell for cell in reversed(cells) if cell.point or cell.comma}
             if len(percent) > 1:
-                raise NortaError(f"{grid.place(percent[True])}, is a percentage, but {grid.place(percent[False])}, is not. Use one form.")
-        mark = grid.decimal_mark((cell for cells in found.values() if not any(c.is_word for c in cells) for cell in cells), decimal)
-        return DataTable(tuple(chosen), np.array([[getattr(cell, mark) for cell in cells] for cells in chosen.values()], dtype=float).T)
+                raise NortaError(
+                    f"{grid.place(percent[True])}, is a percentage, but {grid.place(percent[False])}, is not. Use one form."
+                )
+        mark = grid.decimal_mark(
+            (cell for cells in found.values() if not any(c.is_word for c in cells) for cell in cells), decimal
+        )
+        return DataTable(
+            tuple(chosen),
+            np.array([[getattr(cell, mark) for cell in cells] for cells in chosen.values()], dtype=float).T,
+        )
 
 
 def _find(name: str, found: list[str]) -> str:
@@ -107,7 +122,25 @@ def _columns(grid: Grid, wanted: Sequence[str]) -> dict[str, list[Cell]]:
     """The cells of each column, by name."""
     header, body = _header_and_body(grid, wanted)
     width = max(map(len, body))
-    if header and len(header) == width - 1 and _are_row_names([row[0] for row in body]) and min(map(len, body)) == width:
+    labels = [cell for cell in body[0] if cell.text]
+    if (
+        not header
+        and counting(labels)
+        and labels[0].point == 0
+        and len(body) > 1
+        and not any(cell.text.isdecimal() for cell in body[1][-len(labels) :])
+    ):
+        warn(
+            f"Line {labels[0].line} counts from 0 above decimal numbers, so it is read as the header.",
+            UserWarning,
+        )
+        header, body = body[0], body[1:]
+    if (
+        header
+        and len(header) == width - 1
+        and _are_row_names([row[0] for row in body])
+        and min(map(len, body)) == width
+    ):
         header = [blank(header[0].line, 0), *header]  # R writes no corner cell
     if grid.separator in (" ", "  "):
         for row in (row for row in body if len(row) != len(header or body[0])):
@@ -119,11 +152,15 @@ def _columns(grid: Grid, wanted: Sequence[str]) -> dict[str, list[Cell]]:
     for k in range(max(width, len(header))):
         cells = [row[k] if k < len(row) else blank(row[0].line, k + 1) for row in body]
         name = " ".join(header[k].text.split()) if k < len(header) else ""
-        if not name and (not any(cell.text for cell in cells) or (header and k == 0 and _are_row_names(cells))):
+        if not name and (
+            not any(cell.text for cell in cells) or (header and k == 0 and _are_row_names(cells))
+        ):
             continue
         if header and not name:
             stray = next(cell for cell in cells if cell.text)
-            raise NortaError(f"{grid.place(stray)}, has no heading above it. Name its column, or look for a stray separator.")
+            raise NortaError(
+                f"{grid.place(stray)}, has no heading above it. Name its column, or look for a stray separator."
+            )
         if name in columns:
             raise NortaError(f"{grid.place(header[k])}, repeats a heading. Give each column its own.")
         columns[name or default_names(len(columns) + 1)[-1]] = cells
@@ -140,36 +177,58 @@ def _header_and_body(grid: Grid, wanted: Sequence[str]) -> tuple[list[Cell], lis
     counts = [sum(cell.is_number for cell in row) for row in rows]
     numeric = [k for k, count in enumerate(counts) if count]
     width = int(np.median([len(rows[k]) for k in numeric]))
-    number_columns = {cell.column for k in numeric[len(numeric) // 2 :][:50] for cell in rows[k] if cell.is_number}
+    number_columns = {
+        cell.column for k in numeric[len(numeric) // 2 :][:50] for cell in rows[k] if cell.is_number
+    }
 
     def words_over_numbers(row: list[Cell]) -> int:
         return sum(cell.is_word for cell in row if cell.column in number_columns)
 
     # The data start at the first row that has numbers, and no word where the others have numbers.
-    start = next((k for k in numeric if not words_over_numbers(rows[k]) and _fits(rows[k], rows[k + 1 : k + 2], counts[k + 1 : k + 2])), numeric[0])
+    start = next(
+        (
+            k
+            for k in numeric
+            if not words_over_numbers(rows[k]) and _fits(rows[k], rows[k + 1 : k + 2], counts[k + 1 : k + 2])
+        ),
+        numeric[0],
+    )
     above = [row for row in rows[:start] if len(row) >= width - 1 and (len(row) > 1 or width == 1)]
     headers = [row for row in above if not any(cell.is_number for cell in row)] or above[-1:]
     if len(headers) > 1:
-        named = [row for row in headers if wanted and {*map(loose, wanted)} <= {loose(cell.text) for cell in row}]
+        named = [
+            row for row in headers if wanted and {*map(loose, wanted)} <= {loose(cell.text) for cell in row}
+        ]
         full = [row for row in headers if sum(bool(cell.text) for cell in row) >= len(number_columns)]
-        plain = [row for row in full if not all(re.fullmatch(r"[\[(].*[\])]|-?", cell.text) for cell in row)]  # not units
+        plain = [
+            row for row in full if not all(re.fullmatch(r"[\[(].*[\])]|-?", cell.text) for cell in row)
+        ]  # not units
         headers = named[-1:] or (plain[-1:] if width == 1 or grid.separator == " " else plain) or headers[-1:]
     if len(headers) > 1:
-        raise NortaError(f"lines {headers[-2][0].line} and {headers[-1][0].line} could each be the header. Remove one, or name the columns.")
+        raise NortaError(
+            f"lines {headers[-2][0].line} and {headers[-1][0].line} could each be the header. Remove one, or name the columns."
+        )
     header = headers[0] if headers else []
     # Whatever has numbers between the header and the data is data too, and its words are then reported.
-    start = next(k for k in numeric if not header or rows[k][0].line > header[0].line) if header or above else start
+    start = (
+        next(k for k in numeric if not header or rows[k][0].line > header[0].line)
+        if header or above
+        else start
+    )
     if not header and numeric[0] < start and len(rows[numeric[0]]) >= width:
         start = numeric[0]
     if header and sum(cell.is_number for cell in header) * 2 >= len(header):
         cell = next(cell for cell in header if not cell.is_number)
-        raise NortaError(f"{grid.place(cell)}, stands among numbers, so its line is neither a header nor data. Correct it.")
-    while start and rows[start - 1] is not header and not any(cell.is_word for cell in rows[start - 1]):
-        start -= 1
-    end = numeric[-1] + 1
-    while end < len(rows) and (width == 1 or not any(cell.is_word for cell in rows[end])):
-        end += 1
-    for cell in (cell for row in rows[max(start, end - 5) : end] for cell in row[:1] if _SUMMARY.fullmatch(cell.text.rstrip(":"))):
+        raise NortaError(
+            f"{grid.place(cell)}, stands among numbers, so its line is neither a header nor data. Correct it."
+        )
+    end = len(rows) if width == 1 else numeric[-1] + 1
+    for cell in (
+        cell
+        for row in rows[max(start, end - 5) : end]
+        for cell in row[:1]
+        if _SUMMARY.fullmatch(cell.text.rstrip(":"))
+    ):
         raise NortaError(f"{grid.place(cell)}, starts what looks like a summary row. Remove that row.")
     return header, rows[start:end]
 

@@ -53,7 +53,10 @@ _POSITIVE: dict[str, tuple[str, Callable[[float], float]]] = {
     "pareto": ("pareto", lambda cv: 1 + np.sqrt(1 + cv**-2)),
     "weibull": ("weibull_min", lambda cv: _shape(_gamma_ratio, cv, 50)),
     "frechet": ("invweibull", lambda cv: _shape(lambda t: _gamma_ratio(-t), cv, 0.5 - 1e-9)),
-    "loglogistic": ("fisk", lambda cv: _shape(lambda t: np.log(np.sinc(t) / np.cos(np.pi * t)), cv, 0.5 - 1e-9)),
+    "loglogistic": (
+        "fisk",
+        lambda cv: _shape(lambda t: np.log(np.sinc(t) / np.cos(np.pi * t)), cv, 0.5 - 1e-9),
+    ),
 }
 
 MOMENT_FAMILIES = (*_FIXED, *_POSITIVE, "beta")
@@ -61,7 +64,9 @@ MOMENT_FAMILIES = (*_FIXED, *_POSITIVE, "beta")
 SCIPY_NAMES = {name: family for table in (_FIXED, _POSITIVE) for family, (name, _) in table.items()}
 
 
-def from_moments(family: str, mean: float, std: float, *, bounds: tuple[float, float] | None = None) -> Marginal:
+def from_moments(
+    family: str, mean: float, std: float, *, bounds: tuple[float, float] | None = None
+) -> Marginal:
     """The law of a family that has this mean and standard deviation.
 
     Parameters
@@ -99,7 +104,9 @@ def from_moments(family: str, mean: float, std: float, *, bounds: tuple[float, f
         return affine(unit, mean - std * unit.mean() / unit.std(), std / unit.std())
     low = 0.0 if bounds is None else float(bounds[0])
     if not mean > low:
-        raise NortaError(f"A {family} law lies above {low:g}, so it cannot have the mean {mean:g}. Set bounds=(low, inf).")
+        raise NortaError(
+            f"A {family} law lies above {low:g}, so it cannot have the mean {mean:g}. Set bounds=(low, inf)."
+        )
     name, shape_of = _POSITIVE[family]
     shape = float(shape_of(std / (mean - low)))
     base = named(name, (shape,))
@@ -108,7 +115,9 @@ def from_moments(family: str, mean: float, std: float, *, bounds: tuple[float, f
 
 def _beta(mean: float, std: float, low: float, high: float) -> Marginal:
     if not low < mean < high or not np.isfinite(high - low):
-        raise NortaError(f"A beta law on [{low:g}, {high:g}] cannot have the mean {mean:g}. Set finite bounds around it.")
+        raise NortaError(
+            f"A beta law on [{low:g}, {high:g}] cannot have the mean {mean:g}. Set finite bounds around it."
+        )
     room = (mean - low) * (high - mean)
     if not std * std < room:
         raise NortaError(
@@ -119,7 +128,9 @@ def _beta(mean: float, std: float, low: float, high: float) -> Marginal:
     return Family("beta", (total * (mean - low), total * (high - mean)), low, high - low)
 
 
-def three_point(low: float, mode: float, high: float, *, family: Literal["triangular", "pert"] = "triangular") -> Marginal:
+def three_point(
+    low: float, mode: float, high: float, *, family: Literal["triangular", "pert"] = "triangular"
+) -> Marginal:
     """The law of an expert's least, most likely and greatest value.
 
     Parameters
@@ -139,7 +150,9 @@ def three_point(low: float, mode: float, high: float, *, family: Literal["triang
     if not low < high:
         raise NortaError(f"low={low:g} must be below high={high:g}. For a constant, pass the number itself.")
     if not low <= mode <= high:
-        raise NortaError(f"mode={mode:g} lies outside its bounds, {low:g} to {high:g}. The order is low, mode, high.")
+        raise NortaError(
+            f"mode={mode:g} lies outside its bounds, {low:g} to {high:g}. The order is low, mode, high."
+        )
     place = (mode - low) / (high - low)
     if kind == "pert":
         return Family("beta", (1 + 4 * place, 5 - 4 * place), low, high - low)

@@ -14,7 +14,9 @@ MAX_DIMENSION = 10_000
 def check_dimension(d: int) -> None:
     """Refuse a problem that would exhaust memory."""
     if d > MAX_DIMENSION:
-        raise NortaError(f"{d:,} variables are more than the limit of {MAX_DIMENSION:,}. Split them into independent groups.")
+        raise NortaError(
+            f"{d:,} variables are more than the limit of {MAX_DIMENSION:,}. Split them into independent groups."
+        )
 
 
 def default_names(d: int) -> tuple[str, ...]:
@@ -22,12 +24,20 @@ def default_names(d: int) -> tuple[str, ...]:
     return tuple(f"X{k}" for k in range(d))
 
 
-def read_marginals(marginals: Any, labels: Iterable[Any] = ()) -> tuple[tuple[str, ...], tuple[Marginal, ...]]:
+def read_marginals(
+    marginals: Any, labels: Iterable[Any] = ()
+) -> tuple[tuple[str, ...], tuple[Marginal, ...]]:
     """Names and laws. A sequence takes OpenTURNS descriptions as names, else `labels` if they fit, else defaults."""
-    if isinstance(marginals, str | Set) or not (hasattr(marginals, "__iter__") or hasattr(marginals, "__len__")):
-        raise NortaError(f"marginals must be a sequence of distributions or a mapping from names, not a {type(marginals).__name__}.")
+    if isinstance(marginals, str | Set) or not (
+        hasattr(marginals, "__iter__") or hasattr(marginals, "__len__")
+    ):
+        raise NortaError(
+            f"marginals must be a sequence of distributions or a mapping from names, not a {type(marginals).__name__}."
+        )
     if getattr(marginals, "stochastic_dependent", False):
-        raise NortaError("marginals is a dependent chaospy distribution. Pass its marginals alone, in a list.")
+        raise NortaError(
+            "marginals is a dependent chaospy distribution. Pass its marginals alone, in a list."
+        )
     named = isinstance(marginals, Mapping) or hasattr(marginals, "items")
     sources = [source for _, source in marginals.items()] if named else list(marginals)
     check_dimension(len(sources))
@@ -35,7 +45,9 @@ def read_marginals(marginals: Any, labels: Iterable[Any] = ()) -> tuple[tuple[st
         raise NortaError("marginals is empty. Give at least one distribution.")
     names = tuple(str(name) for name, _ in marginals.items()) if named else _found_names(sources, labels)
     if len(set(names)) < len(names):
-        raise NortaError(f"The name {next(n for n in names if names.count(n) > 1)!r} is used twice. Give each variable its own.")
+        raise NortaError(
+            f"The name {next(n for n in names if names.count(n) > 1)!r} is used twice. Give each variable its own."
+        )
     laws: dict[int, Marginal] = {}
     for name, source in zip(names, sources):
         if id(source) not in laws:

@@ -56,7 +56,9 @@ class PolynomialNormalTransform(Marginal):
     def __init__(self, coefficients: ArrayLike) -> None:
         powers = as_floats("coefficients", coefficients)
         if powers.ndim != 1 or not 2 <= len(powers) <= 41 or not np.isfinite(powers).all():
-            raise NortaError(f"coefficients={coefficients!r} must be 2 to 41 finite numbers, from the constant up.")
+            raise NortaError(
+                f"coefficients={coefficients!r} must be 2 to 41 finite numbers, from the constant up."
+            )
         self._set(HermiteE(np.polynomial.hermite_e.poly2herme(powers)), powers.copy())
 
     def _set(self, series: HermiteE, powers: Array) -> None:
@@ -69,7 +71,10 @@ class PolynomialNormalTransform(Marginal):
             )
         roots = self._slope.roots()
         turns = roots.real[(np.abs(roots.imag) < 1e-7) & (np.abs(roots) < Z_MAX)]
-        self.monotone_range = (float(max(turns[turns < 0], default=-np.inf)), float(min(turns[turns > 0], default=np.inf)))
+        self.monotone_range = (
+            float(max(turns[turns < 0], default=-np.inf)),
+            float(min(turns[turns > 0], default=np.inf)),
+        )
         self._ends = np.clip(0.99 * np.array(self.monotone_range), -Z_MAX, Z_MAX)
         self.kinks = series(self._ends[np.abs(self._ends) < 12])
         self._knots = np.linspace(*self._ends, 2001)
@@ -84,7 +89,9 @@ class PolynomialNormalTransform(Marginal):
         return self
 
     @classmethod
-    def fit(cls, marginal_or_data: Any, *, degree: int | None = None, method: Method = "auto") -> "PolynomialNormalTransform":
+    def fit(
+        cls, marginal_or_data: Any, *, degree: int | None = None, method: Method = "auto"
+    ) -> "PolynomialNormalTransform":
         """Fit the polynomial to a law or to observations.
 
         Parameters
@@ -131,7 +138,9 @@ class PolynomialNormalTransform(Marginal):
         return self
 
     @classmethod
-    def from_moments(cls, mean: float, std: float, skewness: float, excess_kurtosis: float) -> "PolynomialNormalTransform":
+    def from_moments(
+        cls, mean: float, std: float, skewness: float, excess_kurtosis: float
+    ) -> "PolynomialNormalTransform":
         """Fleishman's cubic with these four moments. The excess kurtosis of a normal law is 0.
 
         Examples
@@ -140,7 +149,9 @@ class PolynomialNormalTransform(Marginal):
         2.0
         """
         mean, std = check_number("mean", mean), check_number("std", std, 0)
-        coefficients = std * fit_fleishman(check_number("skewness", skewness), check_number("excess_kurtosis", excess_kurtosis))
+        coefficients = std * fit_fleishman(
+            check_number("skewness", skewness), check_number("excess_kurtosis", excess_kurtosis)
+        )
         coefficients[0] = mean
         self = cls._from_hermite(coefficients)
         self._warn_if_turning()

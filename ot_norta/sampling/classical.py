@@ -47,8 +47,15 @@ class Regressions(Printable):
     errors: Array
 
     def _table(self) -> Table:
-        rows = [(k + 1, row[0], " ".join(f"{slope:.6g}" for slope in row[1 : k + 2]), error) for k, (row, error) in enumerate(zip(self.coefficients, self.errors))]
-        return Table("Regression of each variable on those before it", ("variable", "intercept", "slopes", "error"), rows)
+        rows = [
+            (k + 1, row[0], " ".join(f"{slope:.6g}" for slope in row[1 : k + 2]), error)
+            for k, (row, error) in enumerate(zip(self.coefficients, self.errors))
+        ]
+        return Table(
+            "Regression of each variable on those before it",
+            ("variable", "intercept", "slopes", "error"),
+            rows,
+        )
 
 
 def regression_coefficients(correlation: Any, means: ArrayLike, stds: ArrayLike) -> Regressions:
@@ -62,15 +69,23 @@ def regression_coefficients(correlation: Any, means: ArrayLike, stds: ArrayLike)
     """
     mean, std = as_floats("means", means), as_floats("stds", stds)
     if mean.ndim != 1 or mean.shape != std.shape or not (np.isfinite([mean, std]).all() and (std > 0).all()):
-        raise NortaError(f"means={means!r} and stds={stds!r} must be finite, equally long, and the stds positive.")
+        raise NortaError(
+            f"means={means!r} and stds={stds!r} must be finite, equally long, and the stds positive."
+        )
     target = read_target(correlation, default_names(len(mean)))
     if not is_valid(target):
-        raise InfeasibleCorrelationError("The correlation is not positive semidefinite. Pass it through nearest_correlation.")
+        raise InfeasibleCorrelationError(
+            "The correlation is not positive semidefinite. Pass it through nearest_correlation."
+        )
     # With R = L Lᵀ, row k of L⁻¹ is variable k's standardised residual.
     factor = np.linalg.cholesky(floored(target, 1e-12))
-    weights = np.eye(len(mean)) - np.diag(factor)[:, None] * linalg.solve_triangular(factor, np.eye(len(mean)), lower=True)
+    weights = np.eye(len(mean)) - np.diag(factor)[:, None] * linalg.solve_triangular(
+        factor, np.eye(len(mean)), lower=True
+    )
     slopes = np.tril(weights, -1) * std[:, None] / std
-    return Regressions(np.column_stack([mean - slopes @ mean, slopes[:, :-1]])[1:], (std * np.diag(factor))[1:])
+    return Regressions(
+        np.column_stack([mean - slopes @ mean, slopes[:, :-1]])[1:], (std * np.diag(factor))[1:]
+    )
 
 
 def ilich(ordered: Array, target: Array, tolerance: float, rng: np.random.Generator) -> Array:

@@ -45,7 +45,12 @@ class JointLaw:
     """Points are (n, d) arrays that have been checked."""
 
     def __init__(self, names: Sequence[str], quantiles: Quantiles, matrix: Array) -> None:
-        self.names, self.quantiles, self.laws, self.gaussian = names, quantiles, quantiles.laws, Gaussian(matrix)
+        self.names, self.quantiles, self.laws, self.gaussian = (
+            names,
+            quantiles,
+            quantiles.laws,
+            Gaussian(matrix),
+        )
 
     def from_standard(self, u: Array, draws: int = 0) -> Array:
         """The values of independent standard normal points. See `Quantiles` for `draws`."""
@@ -64,7 +69,7 @@ class JointLaw:
                 chunk, pending = np.empty((min(size, n - start), len(self.laws))), []
                 for k, out in enumerate(np.split(chunk, range(block, len(chunk), block))):
                     u = stream(len(out))
-                    if workers == 1 or k == 0 or len(pending) > workers and not pending[-workers].done():
+                    if workers == 1 or k == 0 or (len(pending) > workers and not pending[-workers].done()):
                         fill(out, u)
                     else:
                         pending.append(pool.submit(fill, out, u))
@@ -101,7 +106,10 @@ class JointLaw:
         result = np.empty(len(x))
         for number, pattern in enumerate(patterns):
             rows = np.flatnonzero(index.ravel() == number)
-            boxes = [[getattr(self.laws[k].atoms, end)[located[k][1][rows]] for k in np.flatnonzero(pattern)] for end in ("low", "high")]
+            boxes = [
+                [getattr(self.laws[k].atoms, end)[located[k][1][rows]] for k in np.flatnonzero(pattern)]
+                for end in ("low", "high")
+            ]
             result[rows] = self._logpdf(x[rows], pattern, *np.reshape(boxes, (2, pattern.sum(), len(rows))))
         return result
 
@@ -118,7 +126,9 @@ class JointLaw:
             margins = np.array([self.laws[k].logpdf(x[:, k]) for k in free])
             u = part.decorrelate(z).T
             with np.errstate(invalid="ignore"):
-                total = np.sum(margins + (log_phi(u) - log_phi(z)), axis=0) - np.log(np.diag(part.factor)).sum()
+                total = (
+                    np.sum(margins + (log_phi(u) - log_phi(z)), axis=0) - np.log(np.diag(part.factor)).sum()
+                )
             total[(margins == -np.inf).any(axis=0)] = -np.inf
             link = linalg.solve_triangular(part.factor, matrix[np.ix_(free, on_atom)], lower=True).T
             low, high, covariance = low - link @ u, high - link @ u, covariance - link @ link.T

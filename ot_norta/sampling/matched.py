@@ -18,17 +18,25 @@ from .reordering import check_sample, reorder_named, warn_if_missed
 MATCHED_METHODS = ("matched", "lurie-goldberg", "lurie-goldberg-modified")
 
 
-def matched_sample(law: JointLaw, target: Array, measure: Measure, n: int, method: str, rng: np.random.Generator) -> Array:
+def matched_sample(
+    law: JointLaw, target: Array, measure: Measure, n: int, method: str, rng: np.random.Generator
+) -> Array:
     """n rows by one of `MATCHED_METHODS`."""
     sample = np.tile([each.support[0] for each in law.laws], (n, 1))
     free = np.flatnonzero([not each.constant for each in law.laws])
     if not len(free):
         return sample
-    names, quantiles, where = [law.names[k] for k in free], Quantiles([law.laws[k] for k in free]), np.ix_(free, free)
+    names, quantiles, where = (
+        [law.names[k] for k in free],
+        Quantiles([law.laws[k] for k in free]),
+        np.ix_(free, free),
+    )
     target = target[where]
     if method == "matched":
         if measure == "kendall":
-            raise NortaError('method="matched" reorders to a Pearson or Spearman target. For Kendall, use "lurie-goldberg".')
+            raise NortaError(
+                'method="matched" reorders to a Pearson or Spearman target. For Kendall, use "lurie-goldberg".'
+            )
         values = quantiles(normal_stream("lhs", n, len(free), rng)(n).T.copy(), n).T
         sample[:, free] = reorder_named(values, names, target, "auto", measure, None, rng).sample
         return sample
@@ -38,7 +46,12 @@ def matched_sample(law: JointLaw, target: Array, measure: Measure, n: int, metho
     search = _LurieGoldberg(quantiles, u if method == "lurie-goldberg" else whitened(u), target, measure)
     factor = search.run(law.gaussian.matrix[where])
     check_sample(search.values(factor), names, 1)
-    warn_if_missed(names, target, target - search.errors(factor), 0.01, 'Use more rows, or method="matched".')
+    limit = (
+        0.01 if method == "lurie-goldberg" else max(0.01, n**-0.5)
+    )  # the sampling error that it keeps anyway
+    warn_if_missed(
+        names, target, target - search.errors(factor), limit, 'Use more rows, or method="matched".'
+    )
     sample[:, free] = quantiles(factor @ u.T).T
     return sample
 
@@ -71,9 +84,19 @@ class _LurieGoldberg:
                 factor, errors, length = trial, trial_errors, min(1.5 * length, 1)
             else:
                 length /= 2
-        if np.abs(errors).max() > 1e-9 and self.measure == "pearson" and not any(law.atoms for law in self.quantiles.laws):
+        if (
+            np.abs(errors).max() > 1e-9
+            and self.measure == "pearson"
+            and not any(law.atoms for law in self.quantiles.laws)
+        ):
             start = factor[np.tril_indices(len(factor))]
-            found = optimize.minimize(self._objective, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-18, "gtol": 1e-11, "maxiter": 500})
+            found = optimize.minimize(
+                self._objective,
+                start,
+                jac=True,
+                method="L-BFGS-B",
+                options={"ftol": 1e-18, "gtol": 1e-11, "maxiter": 500},
+            )
             factor = self._factor(found.x)[0]
         return factor
 

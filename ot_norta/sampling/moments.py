@@ -54,7 +54,9 @@ class Moments:
                 for (k, power), order in zip(used, orders)
             )
             if weight:
-                terms.append(weight * self._standard(tuple((k, order) for (k, _), order in zip(used, orders) if order)))
+                terms.append(
+                    weight * self._standard(tuple((k, order) for (k, _), order in zip(used, orders) if order))
+                )
         return math.fsum(terms)
 
     def _scale(self, k: int) -> tuple[float, float]:
@@ -72,7 +74,11 @@ class Moments:
     def _compute(self, powers: tuple[tuple[int, int], ...]) -> float:
         variables, orders = [k for k, _ in powers], [order for _, order in powers]
         if len(powers) == 1:
-            return orders[0] - 1.0 if orders[0] <= 2 else self._law.laws[variables[0]].moment(orders[0], *self._scale(variables[0]))
+            return (
+                orders[0] - 1.0
+                if orders[0] <= 2
+                else self._law.laws[variables[0]].moment(orders[0], *self._scale(variables[0]))
+            )
         if orders == [1, 1]:
             return float(self._pearson()[variables[0], variables[1]])
         matrix = self._law.gaussian.matrix[np.ix_(variables, variables)]
@@ -86,7 +92,10 @@ class Moments:
         factors = [self._factor(k, order, noise) for k, order in powers]
         result, error = np.nan, np.inf
         for nodes, weights in _rules(int(keep.sum())):
-            previous, result = result, float(weights @ np.prod([f(y) for f, y in zip(factors, axes @ nodes)], axis=0))
+            previous, result = (
+                result,
+                float(weights @ np.prod([f(y) for f, y in zip(factors, axes @ nodes)], axis=0)),
+            )
             error = abs(result - previous) / max(abs(result), 1)
             if error < _TOLERANCE:
                 break

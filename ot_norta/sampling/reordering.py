@@ -46,7 +46,11 @@ class Reordering(Printable):
 
     def _table(self) -> Table:
         rows = [("rows", len(self.sample)), ("variables", len(self.names)), ("largest error", self.max_error)]
-        return Table(f"Sample reordered to a {self.measure.capitalize()} target by {self.method!r}", ("", "value"), rows)
+        return Table(
+            f"Sample reordered to a {self.measure.capitalize()} target by {self.method!r}",
+            ("", "value"),
+            rows,
+        )
 
 
 def reorder(
@@ -85,27 +89,44 @@ def reorder(
     own, values = read_columns(sample, "The sample")
     labels = own or [str(label) for label in labels_of(correlation)]
     names = tuple(labels) if len(labels) == values.shape[1] else default_names(values.shape[1])
-    return reorder_named(values, names, read_target(correlation, names), method, measure, tolerance, generator(rng))
+    return reorder_named(
+        values, names, read_target(correlation, names), method, measure, tolerance, generator(rng)
+    )
 
 
 def reorder_named(
-    values: Array, names: Sequence[str], target: Array, method: str, measure: str, tolerance: float | None, rng: np.random.Generator
+    values: Array,
+    names: Sequence[str],
+    target: Array,
+    method: str,
+    measure: str,
+    tolerance: float | None,
+    rng: np.random.Generator,
 ) -> Reordering:
     """`reorder`, for a target that has been read."""
     check_choice("method", method, METHODS)
     check_choice("measure", measure, ("pearson", "spearman"))
-    limit = (0.01 if method == "auto" else 0.1) if tolerance is None else check_number("tolerance", tolerance, 0)
+    limit = (
+        (0.01 if method == "auto" else 0.1) if tolerance is None else check_number("tolerance", tolerance, 0)
+    )
     groups = blocks(target != 0)
     check_sample(values, names, max(map(len, groups)))
     ordered = np.sort(values, axis=0)
-    scores, valid = standardised(ordered, measure), target if is_valid(target) else nearest_correlation(target)
+    scores, valid = (
+        standardised(ordered, measure),
+        target if is_valid(target) else nearest_correlation(target),
+    )
     if method == "auto":
         keys = swaps.match(scores, target, valid, groups, 0.999 * (tolerance or 1e-4), rng)
     else:
         keys = np.empty(scores.shape)
         for group in groups if len(values) <= len(names) else [np.arange(len(names))]:
             part = scores[:, group], valid[np.ix_(group, group)]
-            keys[:, group] = classical.ilich(*part, tolerance or 1e-3, rng) if method == "ilich" else classical.iman_conover(*part, rng)
+            keys[:, group] = (
+                classical.ilich(*part, tolerance or 1e-3, rng)
+                if method == "ilich"
+                else classical.iman_conover(*part, rng)
+            )
     result = np.ascontiguousarray(swaps.arranged(ordered, keys))
     achieved = sample_correlation(result, measure)
     hint = "" if method == "auto" else ', or try method="auto"'
@@ -114,10 +135,20 @@ def reorder_named(
     if beyond.max() > limit:
         i, j = np.unravel_index(np.argmax(beyond), beyond.shape)
         low, high = scores[::-1, i] @ scores[:, j], scores[:, i] @ scores[:, j]
-        reason = f"In any order, the values of {names[i]!r} and {names[j]!r} allow only {low:.4g} to {high:.4g}."
+        reason = (
+            f"In any order, the values of {names[i]!r} and {names[j]!r} allow only {low:.4g} to {high:.4g}."
+        )
     if valid is not target:
         reason = "The target is not positive semidefinite, so no sample has it."
-    return Reordering(tuple(names), result, target, achieved, warn_if_missed(names, target, achieved, limit, reason), measure, method)
+    return Reordering(
+        tuple(names),
+        result,
+        target,
+        achieved,
+        warn_if_missed(names, target, achieved, limit, reason),
+        measure,
+        method,
+    )
 
 
 def check_sample(values: Array, names: Sequence[str], group_size: int) -> None:
@@ -133,7 +164,9 @@ def check_sample(values: Array, names: Sequence[str], group_size: int) -> None:
         raise NortaError(f"The sample is {kind} in row {row} of {names[column]!r}. Remove or fill that row.")
     for name, column in zip(names, values.T):
         if column.min() == column.max():
-            raise NortaError(f"The column {name!r} is constant, all {column[0]:g}, so it has no correlation. Leave it out, or use more rows.")
+            raise NortaError(
+                f"The column {name!r} is constant, all {column[0]:g}, so it has no correlation. Leave it out, or use more rows."
+            )
 
 
 def warn_if_missed(names: Sequence[str], target: Array, achieved: Array, limit: float, reason: str) -> float:

@@ -45,7 +45,11 @@ def check_count(name: str, value: Any, least: int = 1, most: float = np.inf) -> 
 def check_number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
     """A finite number strictly between limits."""
     if isinstance(value, bool) or not (isinstance(value, numbers.Real) and low < float(value) < high):
-        limits = f" above {low:g}" * (low > -np.inf) + " and" * bool(np.isfinite(high - low)) + f" below {high:g}" * (high < np.inf)
+        limits = (
+            f" above {low:g}" * (low > -np.inf)
+            + " and" * bool(np.isfinite(high - low))
+            + f" below {high:g}" * (high < np.inf)
+        )
         raise NortaError(f"{name}={value!r} must be a finite number{limits}.")
     return float(value)
 
@@ -88,7 +92,9 @@ def generator(rng: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
-        raise NortaError(f"rng={rng!r} must be a non-negative whole number or a numpy.random.Generator.") from None
+        raise NortaError(
+            f"rng={rng!r} must be a non-negative whole number or a numpy.random.Generator."
+        ) from None
 
 
 def read_only(array: Array) -> Array:

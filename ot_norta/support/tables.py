@@ -31,7 +31,10 @@ class Table:
         lines = [list(self.header), *cells] if cells else []
         widths = [max(map(len, column)) for column in zip(*lines)]
         body = [
-            "  ".join(cell.rjust(width) if k else cell.ljust(width) for k, (cell, width) in enumerate(zip(line, widths)))
+            "  ".join(
+                cell.rjust(width) if k else cell.ljust(width)
+                for k, (cell, width) in enumerate(zip(line, widths))
+            )
             for line in lines
         ]
         return "\n".join(line.rstrip() for line in [self.title, *body, *notes])
@@ -40,7 +43,9 @@ class Table:
         """HTML in which every name stays text."""
         cells, notes = self._cells()
         head = "".join(f"<th>{escape(cell)}</th>" for cell in self.header)
-        body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in cells)
+        body = "".join(
+            "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in cells
+        )
         foot = "".join(f"<p>{escape(note)}</p>" for note in notes)
         return f"<p><b>{escape(self.title)}</b></p><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{foot}"
 

@@ -1,0 +1,120 @@
+"""Sampling and the analyses."""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
+import chaospy as cp
+import numpy as np
+import openturns as ot
+import scipy.stats as st
+
+import ot_norta as on
+from benchmarks.timing import best, peak_growth, seconds
+from tests.cases import feasible_problem, network
+
+
+def sampler():
+    n, (marginals, target) = 500_000, feasible_problem(20)
+    models = [on.Norta(marginals, target) for _ in range(6)]
+    model, factor = models.pop(), np.linalg.cholesky(models[0].gaussian_correlation)
+    ours, x = best(lambda: models.pop().sample(n, rng=0), 5)  # each builds its own tables
+    base, z = best(lambda: np.random.default_rng(0).standard_normal((n, 20)) @ factor.T, 5)
+    error = max(
+        np.max(np.abs(law.from_normal(z[:, k]) - x[:, k]) / (np.abs(x[:, k]) + law.std()))
+        for k, law in enumerate(model.marginals)
+    )
+    yield (
+        "500,000 rows at d = 20",
+        f"{seconds(ours)}, within {error:.0e} of exact",
+        f"the correlated normals alone, {seconds(base)}",
+        f"{ours / base:.1f} times as long",
+    )
+    joint = ot.Distribution(model.to_openturns())
+    nataf = cp.Nataf(cp.J(*[law.to_chaospy() for law in model.marginals]), model.gaussian_correlation)
+    for name, function in (("OpenTURNS' `getSample`", joint.getSample), ("chaospy's `sample`", nataf.sample)):
+        peer = best(lambda function=function: function(n), 2)[0]
+        yield "the same", seconds(ours), f"{name}, {seconds(peer)}", f"{peer / ours:.0f} times faster"
+
+
+def _stream():
+    model = on.Norta(*feasible_problem(20))
+    return lambda: sum(len(chunk) for chunk in model.iter_samples(5_000_000, rng=0))
+
+
+def streaming():
+    growth = peak_growth(_stream)
+    yield (
+        "streaming 10⁸ values, peak memory",
+        f"{growth / 1e6:.0f} MB",
+        "the whole sample, 800 MB",
+        f"{800e6 / growth:.0f} times less",
+    )
+
+
+def variance():
+    for name, (model, f) in (
+        ("two exponentials", (on.Norta([st.expon()] * 2, 0.4), lambda x: x.sum(axis=1))),
+        ("the activity network", network()),
+    ):
+        for method in ("sobol", "shifted"):
+            results = [
+                on.propagate(model, f, n=128, replicates=100, method=method, rng=seed) for seed in range(20)
+            ]
+            ours, plain = np.mean(
+                [[each.standard_error**2, each.std**2 / 12_800] for each in results], axis=0
+            )
+            yield (
+                f"`{method}` on {name}",
+                f"variance {ours:.2g}",
+                f"Monte Carlo, {plain:.2g}",
+                f"{plain / ours:.0f} times less",
+            )
+
+
+def costly(point):
+    """About five milliseconds of plain Python."""
+    return sum(k * k for k in range(100_000)) * 0 + point.sum()
+
+
+def workers():
+    from distributed import Client, LocalCluster
+
+    model = network()[0]
+
+    def run(executor):
+        return best(
+            lambda: on.propagate(model, costly, n=32, rng=0, vectorized=False, executor=executor).mean, 2
+        )[0]
+
+    serial = run(None)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        times = {"processes": run(pool)}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        times["Dask workers"] = run(client.get_executor())
+    for name, time in times.items():
+        yield (
+            f"1,024 costly calls on two {name}",
+            seconds(time),
+            f"serial, {seconds(serial)}",
+            f"{serial / time:.2f} times faster",
+        )
+
+
+def gradient():
+    model = on.Norta(*feasible_problem(20))
+    limit = sum(law.mean() + 1.2 * law.std() for law in model.marginals)
+    results = []
+    form = best(lambda: results.append(on.reliability(model, lambda x: limit - x.sum(axis=1))), 5)[0]
+    ours = best(lambda: results.pop().correlation_gradient, 5)[0]
+    yield (
+        "all of dβ/dρ at d = 20",
+        seconds(ours),
+        f"one FORM run of a cheap g, {seconds(form)}",
+        f"{form / ours:.0f} times faster",
+    )
+
+
+CASES = [sampler, streaming, variance, workers, gradient]

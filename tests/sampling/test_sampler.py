@@ -1,0 +1,114 @@
+"""Fast quantiles, designs and streams."""
+
+import tracemalloc
+
+import numpy as np
+import openturns as ot
+import pytest
+import scipy.stats as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ot_norta as on
+from ot_norta.sampling import designs
+from ot_norta.sampling.quantiles import FastQuantile
+from ot_norta_adapters import as_marginal
+from tests import oracles
+from tests.cases import feasible_problem
+
+DATA = np.random.default_rng(0).lognormal(size=2000)
+SCORES = np.sort(np.append(np.random.default_rng(1).uniform(-6, 6, 30_000), [-20, -9, -5.5, 0, 5.5, 9, 20]))
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        *feasible_problem(5)[0],
+        st.triang(0.3), st.laplace(), st.beta(0.1, 0.1), st.gamma(0.1), st.t(3), st.pareto(2.5), st.uniform(2e11, 1e9),
+        st.expon(0, 1e-9), st.poisson(3), st.poisson(1e6), st.bernoulli(1e-4), st.rv_histogram(([2, 0, 1], [0, 1, 3, 4]), density=False),
+        on.empirical(DATA), on.empirical(DATA, smooth=True), on.zero_inflated(st.gamma(2), 0.3), on.censored(st.norm(), -1, 2),
+        ot.KernelMixture(ot.Epanechnikov(), [0.5], DATA[:20, None]),
+    ],
+)  # fmt: skip
+def test_tables_keep_accuracy_bounds_atoms_and_order(law):
+    law = as_marginal(law)
+    fast, exact = FastQuantile(law)(SCORES), law.from_normal(SCORES)
+    assert (np.abs(fast - exact) <= 1e-8 * (np.abs(exact) + law.std())).all()
+    assert law.support[0] <= fast.min() <= fast.max() <= law.support[1]
+    assert (np.diff(fast) >= np.minimum(np.diff(exact), 0)).all()
+    assert_array_equal(fast[law.pmf(exact) > 0], exact[law.pmf(exact) > 0])
+
+
+def test_a_large_sample_agrees_with_scipy_quantiles():
+    marginals, target = feasible_problem(5)
+    model = on.Norta(marginals, target)
+    z = (
+        np.random.default_rng(3).standard_normal((20_000, 5))
+        @ np.linalg.cholesky(model.gaussian_correlation).T
+    )
+    for law, scores, column in zip(marginals, z.T, model.sample(20_000, rng=3).T):
+        assert_allclose(column, oracles.quantile(law, scores), rtol=1e-8, atol=1e-8 * law.std())
+
+
+@pytest.mark.parametrize("method", designs.DESIGNS)
+def test_rows_do_not_depend_on_chunks_or_workers(method):
+    model = on.Norta([st.gamma(2), st.poisson(3), st.norm()], 0.4)
+    whole = model.sample(70_001, method=method, rng=5)
+    assert np.isfinite(whole).all()
+    assert_allclose(np.corrcoef(whole.T), model.target, atol=0.015 if method in ("random", "lhs") else 1e-3)
+    assert_allclose(
+        np.vstack(list(model.iter_samples(70_001, chunk_size=999, method=method, rng=5))), whole, atol=1e-12
+    )
+    assert_array_equal(model.sample(70_001, method=method, rng=np.random.default_rng(5), workers=3), whole)
+    assert not np.array_equal(model.sample(8, method=method, rng=6), model.sample(8, method=method, rng=7))
+    assert model.sample(0, method=method).shape == (0, 3)
+
+
+@pytest.mark.parametrize("largest", [10**6, 0])
+def test_a_hypercube_has_one_point_in_each_stratum(largest, monkeypatch):
+    monkeypatch.setattr(designs, "_LARGEST_HYPERCUBE", largest)
+    x = np.vstack(
+        list(on.Norta([st.uniform()] * 4, 0).iter_samples(5000, chunk_size=700, method="lhs", rng=0))
+    )
+    assert_array_equal(np.sort(np.floor(x * 5000), axis=0).T, [np.arange(5000)] * 4)
+    assert_allclose(np.corrcoef(np.column_stack([x, np.arange(5000)]).T), np.eye(5), atol=0.05)
+
+
+def test_the_edge_of_the_cube_gives_finite_values(monkeypatch):
+    monkeypatch.setattr(designs, "uniform_stream", lambda *_: lambda count: np.array([[0.0, 1.0]]))
+    assert np.isfinite(on.Norta([st.norm(), st.expon()], 0.5).sample(1, method="sobol")).all()
+
+
+def test_streaming_holds_only_a_chunk():
+    model = on.Norta(*feasible_problem(10))
+    tracemalloc.start()
+    rows = sum(len(chunk) for chunk in model.iter_samples(10**6, rng=0))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert rows == 10**6
+    assert peak < 30e6  # the whole sample is 80 MB
+
+
+def test_global_generators_are_left_alone():
+    model, before, theirs = (
+        on.Norta([st.norm()] * 2, 0.5),
+        np.random.get_state()[1].copy(),
+        ot.RandomGenerator.GetState(),
+    )
+    model.sample(10, method="lhs")
+    on.reliability(model, lambda x: 2 - x[:, 0], method="subset", rng=0)
+    assert_array_equal(np.random.get_state()[1], before)  # noqa: NPY002
+    assert ot.RandomGenerator.GetState() == theirs
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"n": -1}, "n=-1"),
+        ({"n": 2.5}, "whole"),
+        ({"n": 5, "rng": "x"}, "rng"),
+        ({"n": 5, "method": "sobel"}, "'sobol'"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(on.NortaError, match=message):
+        on.Norta([st.norm()], 0).sample(**options)
