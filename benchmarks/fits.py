@@ -29,7 +29,8 @@ def fits():
         for method, degree in FITS:
             moved = np.abs(on.correlation_map(law, law, method=method, degree=degree)(rho) - exact).max()
             cells.append(
-                f"{on.PolynomialNormalTransform.fit(law, method=method, degree=degree).quantile_error:.0e} / {moved:.0e}"
+                f"{on.PolynomialNormalTransform.fit(law, method=method, degree=degree).quantile_error:.0e} / "
+                f"{moved:.0e}"
             )
         yield f"`{name}`", *cells
 

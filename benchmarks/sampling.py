@@ -57,12 +57,8 @@ def variance():
         ("the activity network", network()),
     ):
         for method in ("sobol", "shifted"):
-            results = [
-                on.propagate(model, f, n=128, replicates=100, method=method, rng=seed) for seed in range(20)
-            ]
-            ours, plain = np.mean(
-                [[each.standard_error**2, each.std**2 / 12_800] for each in results], axis=0
-            )
+            results = [on.propagate(model, f, n=128, replicates=100, method=method, rng=seed) for seed in range(20)]
+            ours, plain = np.mean([[each.standard_error**2, each.std**2 / 12_800] for each in results], axis=0)
             yield (
                 f"`{method}` on {name}",
                 f"variance {ours:.2g}",
@@ -82,9 +78,7 @@ def workers():
     model = network()[0]
 
     def run(executor):
-        return best(
-            lambda: on.propagate(model, costly, n=32, rng=0, vectorized=False, executor=executor).mean, 2
-        )[0]
+        return best(lambda: on.propagate(model, costly, n=32, rng=0, vectorized=False, executor=executor).mean, 2)[0]
 
     serial = run(None)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:

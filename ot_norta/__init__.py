@@ -12,14 +12,7 @@ from .analysis.sweeps import sweep
 from .correlation.bivariate import product_moment
 from .correlation.nearest import nearest_correlation
 from .correlation.pair import correlation_bounds, correlation_map
-from .errors import (
-    AccuracyWarning,
-    ConvergenceError,
-    InfeasibleCorrelationError,
-    ModelError,
-    NortaError,
-    RepairWarning,
-)
+from .errors import AccuracyWarning, ConvergenceError, InfeasibleCorrelationError, ModelError, NortaError, RepairWarning
 from .files.matrix import read_correlation
 from .files.model_file import read_model
 from .files.table import read_table

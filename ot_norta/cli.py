@@ -64,10 +64,7 @@ def _reorder(args: Arguments) -> None:
     table = read_table(args.data, columns=args.columns, sheet=args.sheet, **_reading(args))
     unnamed = table.names == default_names(len(table))
     target = read_correlation(
-        args.correlation,
-        names=None if unnamed else table.names,
-        sheet=args.correlation_sheet,
-        **_reading(args),
+        args.correlation, names=None if unnamed else table.names, sheet=args.correlation_sheet, **_reading(args)
     )
     result = reordering.reorder(
         table.data if unnamed else table,
@@ -89,20 +86,15 @@ def _repair(args: Arguments) -> None:
     else:
         given = read_correlation(args.file, sheet=args.sheet, **_reading(args))
         if np.isnan(given.matrix).any():
-            i, j = (
-                (given.names or range(1, len(given.matrix) + 1))[k]
-                for k in np.argwhere(np.isnan(given.matrix))[0]
-            )
+            i, j = ((given.names or range(1, len(given.matrix) + 1))[k] for k in np.argwhere(np.isnan(given.matrix))[0])
             raise NortaError(
-                f'{args.file}: the pair {i!r} and {j!r} is blank. Fill it in, or use a model file with missing = "complete".'
+                f"{args.file}: the pair {i!r} and {j!r} is blank. "
+                'Fill it in, or use a model file with missing = "complete".'
             )
         repaired = nearest_correlation(given)
     with output(args.output) as file:
         write_matrix(file, given.names, repaired)
-    moves, names = (
-        np.abs(repaired - given.matrix),
-        given.names or [f"row {k + 1}" for k in range(len(repaired))],
-    )
+    moves, names = (np.abs(repaired - given.matrix), given.names or [f"row {k + 1}" for k in range(len(repaired))])
     notes = [
         f"{names[i]} and {names[j]} moved from {given.matrix[i, j]:.6g} to {repaired[i, j]:.6g}."
         for i, j in zip(*largest_pairs(moves, 3))
@@ -114,12 +106,8 @@ def _repair(args: Arguments) -> None:
 def _reliability(args: Arguments) -> None:
     content = read_model(args.model, repair=args.repair)
     if content.limit_state is None:
-        raise NortaError(
-            f'{args.model}: it has no limit state. Add [limit_state] with, say, formula = "R - S".'
-        )
-    result = failure.reliability(
-        content.model, content.limit_state, method=args.method, n=args.n, rng=args.seed
-    )
+        raise NortaError(f'{args.model}: it has no limit state. Add [limit_state] with, say, formula = "R - S".')
+    result = failure.reliability(content.model, content.limit_state, method=args.method, n=args.n, rng=args.seed)
     fields = (
         "method",
         "beta",
@@ -161,14 +149,13 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ot-norta",
         description="Joint distributions with given marginals and correlations.",
-        epilog="Run 'ot-norta COMMAND --help' for a command's options. The exit status is 1 on failure and 2 on bad usage.",
+        epilog="Run 'ot-norta COMMAND --help' for a command's options. "
+        "The exit status is 1 on failure and 2 on bad usage.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('ot-norta')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def command(
-        run: Callable[[Arguments], None], summary: str, example: str, *options: str
-    ) -> argparse.ArgumentParser:
+    def command(run: Callable[[Arguments], None], summary: str, example: str, *options: str) -> argparse.ArgumentParser:
         name = run.__name__.lstrip("_")
         sub = commands.add_parser(
             name,
@@ -178,28 +165,19 @@ def _parser() -> argparse.ArgumentParser:
         )
         sub.set_defaults(run=run)
         sub.add_argument(
-            "-o",
-            "--output",
-            metavar="FILE",
-            help="write here, whole or not at all (default: standard output)",
+            "-o", "--output", metavar="FILE", help="write here, whole or not at all (default: standard output)"
         )
         if "model" in options:
             sub.add_argument("model", help="a TOML model file")
-            sub.add_argument(
-                "--repair", choices=("auto", "always", "never"), help="override the model file's setting"
-            )
+            sub.add_argument("--repair", choices=("auto", "always", "never"), help="override the model file's setting")
         if "json" in options:
-            sub.add_argument(
-                "--json", action="store_true", help="write everything as JSON instead of a table"
-            )
+            sub.add_argument("--json", action="store_true", help="write everything as JSON instead of a table")
         if "seed" in options:
             sub.add_argument("--seed", type=_seed, help="makes the result repeatable")
         if "reading" in options:
             sub.add_argument("--sheet", help="the sheet to read, if a workbook has several")
             sub.add_argument("--encoding", help="such as cp1250 (default: detected)")
-            sub.add_argument(
-                "--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',' (default: detected)"
-            )
+            sub.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',' (default: detected)")
         return sub
 
     command(_solve, "solve a model and print its report", "model.toml --json", "model", "json")
@@ -210,9 +188,7 @@ def _parser() -> argparse.ArgumentParser:
         "model",
         "seed",
     )
-    sub.add_argument(
-        "-n", "--n", type=float, default=1000, metavar="ROWS", help="the number of rows (default: 1000)"
-    )
+    sub.add_argument("-n", "--n", type=float, default=1000, metavar="ROWS", help="the number of rows (default: 1000)")
     sub.add_argument(
         "--method",
         choices=DESIGNS + MATCHED_METHODS,
@@ -229,19 +205,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("data", help="a table: CSV, TSV, text or xlsx")
     sub.add_argument("correlation", help="a correlation matrix, in the same formats")
-    sub.add_argument(
-        "--method", choices=reordering.METHODS, default="auto", help="default: auto, the most accurate"
-    )
+    sub.add_argument("--method", choices=reordering.METHODS, default="auto", help="default: auto, the most accurate")
     sub.add_argument("--measure", choices=("pearson", "spearman"), default="pearson", help="default: pearson")
     sub.add_argument("--tolerance", type=float, help="stop at this error, and warn above it")
     sub.add_argument("--columns", nargs="+", metavar="NAME", help="use only these columns")
     sub.add_argument("--correlation-sheet", metavar="SHEET", help="as --sheet, for the correlation")
-    sub = command(
-        _repair, "write the nearest valid correlation matrix as CSV", "experts.xlsx -o valid.csv", "reading"
-    )
-    sub.add_argument(
-        "file", help="a correlation matrix; or a model file, to allow for its marginals and weights"
-    )
+    sub = command(_repair, "write the nearest valid correlation matrix as CSV", "experts.xlsx -o valid.csv", "reading")
+    sub.add_argument("file", help="a correlation matrix; or a model file, to allow for its marginals and weights")
     sub = command(
         _reliability,
         "compute the probability that a model's limit state is below 0",
@@ -263,21 +233,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a partial file is removed
         if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(
-                **({"errors": "replace"} if sys.stdout.isatty() else {"encoding": "utf-8"})
-            )  # type: ignore[arg-type]
+            sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"ot-norta: warning: {message}", file=sys.stderr
-            )
+            warnings.showwarning = lambda message, *_, **__: print(f"ot-norta: warning: {message}", file=sys.stderr)
             args.run(args)
         sys.stdout.flush()
     except BrokenPipeError:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # the reader, such as head, has seen enough
+        # The reader, such as head, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (NortaError, MissingExtraError, MemoryError, OSError) as error:
         print(f"ot-norta: error: {error}", file=sys.stderr)

@@ -37,9 +37,7 @@ class ModelError(NortaError):
         The evaluations that succeeded, so that they need not be paid for again.
     """
 
-    def __init__(
-        self, message: str, row: int | None, point: Array | None, inputs: Array, outputs: Array
-    ) -> None:
+    def __init__(self, message: str, row: int | None, point: Array | None, inputs: Array, outputs: Array) -> None:
         super().__init__(message)
         self.row, self.point, self.inputs, self.outputs = row, point, inputs, outputs
 

@@ -95,9 +95,7 @@ class Norta:
         names, laws = read_marginals(marginals, labels_of(correlation))
         options = _options(names, repair, weights, missing)
         target = read_target(correlation, names, complete=missing == "complete")
-        problem = Problem(
-            names, measure, true_maps(laws, names, measure), fitted_maps(laws, measure, method, degree)
-        )
+        problem = Problem(names, measure, true_maps(laws, names, measure), fitted_maps(laws, measure, method, degree))
         self._set(problem, Quantiles(laws), options, solve(problem, target, *options[:2]))
 
     def _set(self, problem: Problem, quantiles: Quantiles, options: "_Options", report: Report) -> "Norta":
@@ -118,9 +116,7 @@ class Norta:
         names, laws = read_marginals(marginals, labels_of(matrix))
         gaussian = read_target(matrix, names, what="The Gaussian correlation")
         problem = Problem(names, measure, true_maps(laws, names, measure))
-        return cls.__new__(cls)._set(
-            problem, Quantiles(laws), ("auto", None, "raise"), describe(problem, gaussian)
-        )
+        return cls.__new__(cls)._set(problem, Quantiles(laws), ("auto", None, "raise"), describe(problem, gaussian))
 
     @classmethod
     def from_data(
@@ -161,12 +157,7 @@ class Norta:
         return read_model(path).model
 
     def with_correlation(
-        self,
-        correlation: Any,
-        *,
-        repair: RepairMode | None = None,
-        weights: Any = None,
-        missing: Missing | None = None,
+        self, correlation: Any, *, repair: RepairMode | None = None, weights: Any = None, missing: Missing | None = None
     ) -> "Norta":
         """The model of the same marginals, not fitted again, and another target. Options left out stay as they were."""
         options = _options(
@@ -269,13 +260,7 @@ class Norta:
         return chunks[0] if chunks else np.empty((0, len(self.names)))
 
     def iter_samples(
-        self,
-        n: int,
-        *,
-        chunk_size: int | None = None,
-        method: Design = "random",
-        rng: Seed = None,
-        workers: int = 1,
+        self, n: int, *, chunk_size: int | None = None, method: Design = "random", rng: Seed = None, workers: int = 1
     ) -> Iterator[Array]:
         """The rows of `sample`, `chunk_size` at a time, in memory that does not grow with n.
 
@@ -286,9 +271,7 @@ class Norta:
         [100, 100, 50]
         """
         if method in MATCHED_METHODS:
-            raise NortaError(
-                f"method={method!r} works on the whole sample, so it cannot be streamed. Use sample()."
-            )
+            raise NortaError(f"method={method!r} works on the whole sample, so it cannot be streamed. Use sample().")
         check_choice("method", method, DESIGNS)
         n, d = check_count("n", n, 0), len(self.names)
         size = max(2**20 // d, 256) if chunk_size is None else check_count("chunk_size", chunk_size)
@@ -300,9 +283,7 @@ class Norta:
         """The values at independent standard normal points, of shape (n, d) or (d,)."""
         points, single = as_points("u", u, self.names)
         if np.isinf(points).any():
-            raise NortaError(
-                f"u is infinite in row {np.argwhere(np.isinf(points))[0, 0]}. Give finite values."
-            )
+            raise NortaError(f"u is infinite in row {np.argwhere(np.isinf(points))[0, 0]}. Give finite values.")
         x = self._law.from_standard(points)
         return x[0] if single else x
 
@@ -347,9 +328,7 @@ class Norta:
 
     @cached_property
     def _pearson_of_ranks(self) -> Array:
-        problem = replace(
-            self._problem, measure="pearson", maps=true_maps(self.marginals, self.names, "pearson")
-        )
+        problem = replace(self._problem, measure="pearson", maps=true_maps(self.marginals, self.names, "pearson"))
         return describe(problem, self.gaussian_correlation).achieved
 
 

@@ -49,11 +49,7 @@ def test_names():
     named.setDescription(["load"])
     assert on.Norta([st.norm(), ot.Normal()], 0).names == ("X0", "X1")
     assert on.Norta([named], 0).names == ("load",)
-    assert on.Norta(list(LOGNORMALS.values()), pd.DataFrame(TARGET, list("xyz"), list("xyz"))).names == (
-        "x",
-        "y",
-        "z",
-    )
+    assert on.Norta(list(LOGNORMALS.values()), pd.DataFrame(TARGET, list("xyz"), list("xyz"))).names == ("x", "y", "z")
     assert on.Norta(cp.J(cp.Normal(), cp.Uniform()), 0.3).names == ("X0", "X1")
 
 
@@ -206,9 +202,7 @@ def test_cdf(d, tolerance):
     # With all correlations 1/2, P(all below their median) = 1 / (d + 1).
     model = on.Norta.from_gaussian([st.expon()] * d, 0.5)
     assert_allclose(model.cdf([np.log(2)] * d), 1 / (d + 1), rtol=tolerance)
-    assert_allclose(
-        model.cdf([[np.inf] * d, [-1] * d, [1] + [np.inf] * (d - 1)]), [1, 0, 1 - 1 / np.e], rtol=tolerance
-    )
+    assert_allclose(model.cdf([[np.inf] * d, [-1] * d, [1] + [np.inf] * (d - 1)]), [1, 0, 1 - 1 / np.e], rtol=tolerance)
 
 
 def test_a_tiny_probability_keeps_its_digits():
@@ -228,9 +222,7 @@ def test_masses_and_mixed_densities():
     assert_allclose(np.exp(switches.logpdf([1, 1, 1])), 1 / 8 + 3 * np.arcsin(0.3) / (4 * np.pi), rtol=1e-7)
     mixed = on.Norta.from_gaussian([on.censored(st.norm(), low=0), st.norm()], 0.6)
     assert_allclose(np.exp(mixed.logpdf([0, 1])), st.norm.pdf(1) * st.norm.cdf(-0.6 / 0.8), rtol=1e-12)
-    assert_allclose(
-        mixed.logpdf([0.5, 1]), st.multivariate_normal(cov=symmetric([0.6])).logpdf([0.5, 1]), rtol=1e-12
-    )
+    assert_allclose(mixed.logpdf([0.5, 1]), st.multivariate_normal(cov=symmetric([0.6])).logpdf([0.5, 1]), rtol=1e-12)
 
 
 def test_with_correlation_does_not_fit_again(monkeypatch):

@@ -54,12 +54,8 @@ def test_polynomial_fit():
 
 def test_results():
     result = on.propagate(MODEL, margin, rng=0)
-    assert_allclose(
-        on.plot.convergence(result).lines[0].get_xydata()[-1], [result.calls, np.ptp(result.interval) / 2]
-    )
-    r, beta = (
-        on.plot.sweep(on.sweep(MODEL, margin, {MODEL.names: [0.5, 0]}, statistic="beta")).lines[0].get_data()
-    )
+    assert_allclose(on.plot.convergence(result).lines[0].get_xydata()[-1], [result.calls, np.ptp(result.interval) / 2])
+    r, beta = on.plot.sweep(on.sweep(MODEL, margin, {MODEL.names: [0.5, 0]}, statistic="beta")).lines[0].get_data()
     assert_allclose(beta, 3 / np.sqrt(2 - 2 * r))
     table = on.compare_copulas(MODEL, margin, families=["gaussian", "frank"], rng=0)
     assert_allclose(on.plot.copulas(table).lines[0].get_xdata(), sorted(table.values))

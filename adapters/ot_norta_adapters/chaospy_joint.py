@@ -15,7 +15,7 @@ from .normal import Array, log_phi
 _U_MAX = 8.3
 
 
-class CorrelatedNataf(cp.Nataf):  # type: ignore[name-defined]
+class CorrelatedNataf(cp.Nataf):
     """The joint law, in chaospy's conventions: points are (d, n) arrays.
 
     `quantile` maps a variable's number and scores to its values, `moment` maps exponents to the raw
@@ -37,22 +37,14 @@ class CorrelatedNataf(cp.Nataf):  # type: ignore[name-defined]
 
     def __getitem__(self, index: Any) -> Any:
         # chaospy's own item cannot be evaluated without the variables before it.
-        return (
-            self._parameters["dist"][index]
-            if isinstance(index, int | np.integer)
-            else super().__getitem__(index)
-        )
+        return self._parameters["dist"][index] if isinstance(index, int | np.integer) else super().__getitem__(index)
 
-    def pdf(
-        self, x_data: ArrayLike, decompose: bool = False, allow_approx: bool = True, step_size: float = 0
-    ) -> Array:
+    def pdf(self, x_data: ArrayLike, decompose: bool = False, allow_approx: bool = True, step_size: float = 0) -> Array:
         """The density, which for a variable on an atom is its mass."""
         if decompose or not any(law.atoms for law in self._laws):
             return super().pdf(x_data, decompose=decompose)
         x = np.asarray(x_data, dtype=float)
-        return np.exp(self._logpdf(x.reshape(len(self), -1).T)).reshape(
-            x.shape[1:] if len(self) > 1 else x.shape
-        )
+        return np.exp(self._logpdf(x.reshape(len(self), -1).T)).reshape(x.shape[1:] if len(self) > 1 else x.shape)
 
     def _lower(self, idx: int, **_: Any) -> float:
         return self._ranges[idx][0]
@@ -65,9 +57,7 @@ class CorrelatedNataf(cp.Nataf):  # type: ignore[name-defined]
 
     def _expected(self, idx: int, cache: dict[Any, Any]) -> Any:
         """The mean of a variable's score given the standard values of those before it."""
-        return sum(
-            self._factor[idx, k] * cache["standard", k, self][0] for k in range(idx) if self._factor[idx, k]
-        )
+        return sum(self._factor[idx, k] * cache["standard", k, self][0] for k in range(idx) if self._factor[idx, k])
 
     def _standard(self, x: Array, idx: int, cache: dict[Any, Any]) -> tuple[Array, Array]:
         z = np.clip(self._laws[idx].to_normal(x), -40, 40)
@@ -85,8 +75,6 @@ class CorrelatedNataf(cp.Nataf):  # type: ignore[name-defined]
 
     def _pdf(self, xloc: Array, idx: int, cache: dict[Any, Any], **_: Any) -> Array:
         if self._laws[idx].atoms:
-            raise cp.StochasticallyDependentError(
-                "A joint with atoms has no density by factors. Use its own pdf(x)."
-            )
+            raise cp.StochasticallyDependentError("A joint with atoms has no density by factors. Use its own pdf(x).")
         z, u = self._standard(xloc, idx, cache)
         return np.exp(self._laws[idx].logpdf(xloc) + log_phi(u) - log_phi(z)) / self._factor[idx, idx]

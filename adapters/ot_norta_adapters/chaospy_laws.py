@@ -112,11 +112,7 @@ def _read(source: Any) -> Marginal:
         return _fallback(source)
     kind, given = type(source).__name__, source._parameters
     inner = [value for value in given.values() if isinstance(value, cp.Distribution)]
-    numbers = [
-        _number(value)
-        for value in given.values()
-        if not isinstance(value, cp.Distribution) and np.size(value)
-    ]
+    numbers = [_number(value) for value in given.values() if not isinstance(value, cp.Distribution) and np.size(value)]
     if isinstance(source, cp.ShiftScaleDistribution) and not inner:
         if not _number(given["scale"]) > 0:
             raise NortaError(f"{source} has the scale {_number(given['scale'])}. Give a positive one.")
@@ -175,9 +171,7 @@ class _Wrapped(Wrapped):
         return method(np.clip(np.nan_to_num(x), *self._range)) if len(x) else x
 
     def _cdf(self, x: Array) -> Array:
-        return np.where(
-            x < self._range[0], 0, np.where(x >= self._range[1], 1, self._inside(self.source.cdf, x))
-        )
+        return np.where(x < self._range[0], 0, np.where(x >= self._range[1], 1, self._inside(self.source.cdf, x)))
 
     def _sf(self, x: Array) -> Array:
         return 1 - self._cdf(x)

@@ -34,10 +34,7 @@ def affine(law: Marginal, shift: float, scale: float) -> Marginal:
 def mixture(parts: Sequence[Marginal], weights: ArrayLike) -> Marginal:
     """The law that follows each part with a probability in proportion to its weight."""
     shares = np.asarray(weights, dtype=float)
-    parts, shares = (
-        [part for part, share in zip(parts, shares) if share > 0],
-        shares[shares > 0] / shares.sum(),
-    )
+    parts, shares = ([part for part, share in zip(parts, shares) if share > 0], shares[shares > 0] / shares.sum())
     if all(part.discrete for part in parts):
         return Discrete(*_pooled_atoms(parts, shares))
     normals = [part for part in parts if isinstance(part, Family) and part.name == "norm"]
@@ -52,17 +49,13 @@ def truncate(law: Marginal, low: float, high: float) -> Marginal:
         keep = (law.atoms.values >= low) & (law.atoms.values <= high)
         return Discrete(law.atoms.values, law.atoms.masses * keep)
     if isinstance(law, Family) and law.name == "norm":
-        return Family(
-            "truncnorm", ((low - law.loc) / law.scale, (high - law.loc) / law.scale), law.loc, law.scale
-        )
+        return Family("truncnorm", ((low - law.loc) / law.scale, (high - law.loc) / law.scale), law.loc, law.scale)
     return Truncated(law, low, high)
 
 
 def _pooled_atoms(parts: Sequence[Marginal], weights: Array) -> tuple[Array, Array]:
     values, index = np.unique(np.concatenate([part.atoms.values for part in parts]), return_inverse=True)
-    return values, np.bincount(
-        index, np.concatenate([w * part.atoms.masses for part, w in zip(parts, weights)])
-    )
+    return values, np.bincount(index, np.concatenate([w * part.atoms.masses for part, w in zip(parts, weights)]))
 
 
 class Affine(Marginal):
@@ -121,9 +114,7 @@ class Mixture(Marginal):
         self.parts, self.weights = tuple(parts), weights
         self.support = (min(part.support[0] for part in parts), max(part.support[1] for part in parts))
         self.reach = (max(part.reach[0] for part in parts), min(part.reach[1] for part in parts))
-        kinks = np.concatenate(
-            [np.empty(0), *([*part.kinks, *part.support] for part in parts if not part.discrete)]
-        )
+        kinks = np.concatenate([np.empty(0), *([*part.kinks, *part.support] for part in parts if not part.discrete)])
         self.kinks = np.unique(kinks[np.isfinite(kinks)])
         values, masses = _pooled_atoms(parts, weights)
         if len(values):
@@ -167,9 +158,7 @@ class NormalMixture(Marginal):
     support = (-np.inf, np.inf)
 
     def __init__(self, centers: ArrayLike, widths: ArrayLike, weights: ArrayLike) -> None:
-        self.centers, self.widths, weights = (
-            np.array(a, float) for a in np.broadcast_arrays(centers, widths, weights)
-        )
+        self.centers, self.widths, weights = (np.array(a, float) for a in np.broadcast_arrays(centers, widths, weights))
         self.weights = weights / weights.sum()
         ends = (self.centers - 4 * self.widths).min(), (self.centers + 4 * self.widths).max()
         self._knots = np.union1d(np.linspace(*ends, 64), np.quantile(self.centers, np.linspace(0, 1, 64)))
@@ -192,9 +181,7 @@ class NormalMixture(Marginal):
 
     def _total(self, kernel: np.ufunc, x: Array, sign: float) -> Array:
         blocks = np.array_split(x, 1 + len(x) * len(self.centers) // 100_000)
-        return np.concatenate(
-            [kernel(sign * (b[:, None] - self.centers) / self.widths) @ self.weights for b in blocks]
-        )
+        return np.concatenate([kernel(sign * (b[:, None] - self.centers) / self.widths) @ self.weights for b in blocks])
 
     def _cdf(self, x: Array) -> Array:
         return np.minimum(self._total(special.ndtr, x, 1), 1)
@@ -217,9 +204,7 @@ class Truncated(Marginal):
         self._after = float(base.cdf(high)), float(base.sf(high))
         self._mass = float(_difference(self._before, self._after))
         if not (low < high and self._mass > 0):
-            raise NortaError(
-                f"{base!r} has no probability between {low:.6g} and {high:.6g}. Widen the bounds."
-            )
+            raise NortaError(f"{base!r} has no probability between {low:.6g} and {high:.6g}. Widen the bounds.")
         self.kinks = base.kinks[(base.kinks > low) & (base.kinks < high)]
         self.reach = tuple(  # type: ignore[assignment]
             sign * np.inf if outside else end

@@ -28,15 +28,8 @@ class Discrete(Marginal):
         self, values: ArrayLike, masses: ArrayLike, family: tuple[str, tuple[float, ...]] | None = None
     ) -> None:
         values, masses = np.asarray(values, dtype=float), np.asarray(masses, dtype=float)
-        if not (
-            np.isfinite(values).all()
-            and np.isfinite(masses).all()
-            and (masses >= 0).all()
-            and masses.sum() > 0
-        ):
-            raise NortaError(
-                "a discrete law needs finite values and non-negative masses. Check its parameters."
-            )
+        if not (np.isfinite(values).all() and np.isfinite(masses).all() and (masses >= 0).all() and masses.sum() > 0):
+            raise NortaError("a discrete law needs finite values and non-negative masses. Check its parameters.")
         values, index = np.unique(values[masses > 0], return_inverse=True)
         masses = np.bincount(index, masses[masses > 0])
         total = masses.sum()

@@ -111,9 +111,7 @@ QUANTILES: dict[str, Callable[..., Array]] = {
 class Family(Marginal):
     """``scipy.stats.<name>(*shapes, loc, scale)``, for a name in `QUANTILES`."""
 
-    def __init__(
-        self, name: str, shapes: tuple[float, ...] = (), loc: float = 0.0, scale: float = 1.0
-    ) -> None:
+    def __init__(self, name: str, shapes: tuple[float, ...] = (), loc: float = 0.0, scale: float = 1.0) -> None:
         self.name, self.shapes = name, tuple(map(float, shapes))
         self.loc, self.scale = float(loc), float(scale)
         with np.errstate(all="ignore"):

@@ -27,9 +27,7 @@ class PairCopulas(ot.PythonDistribution):
         return self
 
     def __repr__(self) -> str:
-        return "survival " * self._survival + ", ".join(
-            f"{copula} on ({i}, {j})" for i, j, copula in self._pairs
-        )
+        return "survival " * self._survival + ", ".join(f"{copula} on ({i}, {j})" for i, j, copula in self._pairs)
 
     __str__ = __repr__
 
@@ -49,9 +47,7 @@ class PairCopulas(ot.PythonDistribution):
             if self._family == "gumbel":
                 z[:, j] = sign * _gumbel_scores(sign * u[:, i], sign * u[:, j], copula.getTheta())
             else:
-                second = np.array(
-                    copula.computeConditionalQuantile(ot.Point(share), ot.Sample(given[:, None]))
-                )
+                second = np.array(copula.computeConditionalQuantile(ot.Point(share), ot.Sample(given[:, None])))
                 z[:, j] = sign * special.ndtri(np.clip(second, 1e-300, 1 - 1e-16))
         return z
 
@@ -84,14 +80,10 @@ class PairCopulas(ot.PythonDistribution):
 
     def getMarginal(self, indices: Any) -> Any:
         place = {int(k): new for new, k in enumerate(np.ravel(indices))}
-        pairs = [
-            (*sorted((place[i], place[j])), each.getTheta())
-            for i, j, each in self._pairs
-            if {i, j} <= set(place)
-        ]
+        pairs = [(*sorted((place[i], place[j])), each.getTheta()) for i, j, each in self._pairs if {i, j} <= set(place)]
         if not pairs:
             return ot.Distribution(ot.IndependentCopula(len(place)))
-        return ot.Distribution(PairCopulas(len(place), self._family, pairs, self._survival).native())  # type: ignore[arg-type]
+        return ot.Distribution(PairCopulas(len(place), self._family, pairs, self._survival).native())
 
     def computeCDF(self, point: Any) -> float:
         u = np.clip(point, 0, 1)
@@ -103,14 +95,12 @@ class PairCopulas(ot.PythonDistribution):
     def computePDF(self, point: Any) -> float:
         inside = all(0 <= u <= 1 for u in point)
         return inside * float(
-            np.prod(
-                [each.computePDF([self._turn(point[i]), self._turn(point[j])]) for i, j, each in self._pairs]
-            )
+            np.prod([each.computePDF([self._turn(point[i]), self._turn(point[j])]) for i, j, each in self._pairs])
         )
 
 
 def _gumbel_scores(first: Array, second: Array, theta: float) -> Array:
-    """Gumbel's conditional quantile, from scores to a score. It keeps its digits in the upper tail, where it matters."""
+    """Gumbel's conditional quantile, from scores to a score. It keeps its digits in the upper tail."""
     a, goal = -special.log_ndtr(np.clip(first, -37, 37)), -special.log_ndtr(np.clip(second, -37, 37))
     # Solve a (e^t - 1) + (θ - 1) t = goal. It is convex, so Newton's steps descend from any upper bound.
     with np.errstate(over="ignore"):

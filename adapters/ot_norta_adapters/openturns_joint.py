@@ -43,7 +43,7 @@ class CorrelatedJoint(ot.JointDistribution):
 
     def laws(self) -> Sequence[Marginal] | None:
         """The marginals that the joint was made from, unless it has been changed since."""
-        return self._exact and self._exact[0]  # type: ignore[return-value]
+        return self._exact and self._exact[0]
 
     def getPearsonCorrelation(self) -> Any:
         if self._exact is None:
@@ -91,7 +91,7 @@ def normal_copula(correlation: Array) -> Any:
 def student_copula(df: float, shape: Array) -> Any:
     """The Student copula of a positive definite matrix.
 
-    It is taken from a Student law, because ``ot.StudentCopula`` crashes OpenTURNS 1.27 when FORM asks for its transform.
+    It is taken from a Student law: ``ot.StudentCopula`` crashes OpenTURNS 1.27 when FORM asks for its transform.
     """
     d = len(shape)
     return ot.SklarCopula(ot.Student(df, [0.0] * d, [1.0] * d, symmetric(ot.CorrelationMatrix, shape)))

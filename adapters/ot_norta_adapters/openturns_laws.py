@@ -62,9 +62,7 @@ _WRITE: dict[str, Callable[..., Any]] = {
     "triang": lambda loc, scale, c: ot.Triangular(loc, loc + c * scale, loc + scale),
     "beta": lambda loc, scale, a, b: ot.Beta(a, b, loc, loc + scale),
     "gamma": lambda loc, scale, a: ot.Gamma(a, 1 / scale, loc),
-    "chi2": lambda loc, scale, df: (
-        ot.ChiSquare(df) if (loc, scale) == (0, 1) else ot.Gamma(df / 2, 0.5 / scale, loc)
-    ),
+    "chi2": lambda loc, scale, df: ot.ChiSquare(df) if (loc, scale) == (0, 1) else ot.Gamma(df / 2, 0.5 / scale, loc),
     "chi": lambda loc, scale, df: ot.Rayleigh(scale, loc) if df == 2 else _moved(ot.Chi(df), loc, scale),
     "invgamma": lambda loc, scale, a: _moved(ot.InverseGamma(a, 1 / scale), loc, 1),
     "expon": lambda loc, scale: ot.Exponential(1 / scale, loc),
@@ -111,9 +109,7 @@ def read(source: Any) -> Marginal:
 
         return scipy_laws.read(source._dist)
     if source.getDimension() != 1:
-        raise NortaError(
-            f"it has {source.getDimension()} dimensions. Pass each one apart, with getMarginal(i)."
-        )
+        raise NortaError(f"it has {source.getDimension()} dimensions. Pass each one apart, with getMarginal(i).")
     copy = ot.Distribution(source)  # copied when either is written to
     law = _recognise(implementation(copy))
     if law is None or not (law.atoms or _matches(law, copy)):
@@ -145,9 +141,7 @@ def _recognise(inner: Any) -> Marginal | None:
         kernel = read(inner.getKernel())
         if isinstance(kernel, Family) and kernel.name == "norm":
             width = inner.getBandwidth()[0]
-            return NormalMixture(
-                np.ravel(inner.getInternalSample()) + width * kernel.loc, width * kernel.scale, 1
-            )
+            return NormalMixture(np.ravel(inner.getInternalSample()) + width * kernel.loc, width * kernel.scale, 1)
     if inner.isDiscrete():
         values = np.ravel(inner.getSupport())
         return Discrete(values, _column(inner.computePDF, values))

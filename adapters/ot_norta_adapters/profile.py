@@ -112,12 +112,7 @@ def _normal_rule(edges: Array, flat: bool) -> tuple[Array, Array]:
 
 
 def trace(
-    quantile: Curve,
-    doubt: Curve,
-    *,
-    flats: tuple[Array, Array, Array],
-    stretches: tuple[Array, Array],
-    cuts: Array,
+    quantile: Curve, doubt: Curve, *, flats: tuple[Array, Array, Array], stretches: tuple[Array, Array], cuts: Array
 ) -> Profile:
     """Trace `quantile` on the `stretches` of scores, cut at `cuts`, between `flats` (low, high, value)."""
     z = np.arange(-Z_MAX, Z_MAX + 1)
@@ -140,10 +135,7 @@ def trace(
     first, last = max(matters[0] - 1, z[usable][0]), min(matters[-1] + 1, z[usable][-1])
 
     low, high, values, errors = _refine(
-        lambda z: (quantile(z) - center) / scale,
-        np.maximum(stretches[0], first),
-        np.minimum(stretches[1], last),
-        cuts,
+        lambda z: (quantile(z) - center) / scale, np.maximum(stretches[0], first), np.minimum(stretches[1], last), cuts
     )
     error = np.bincount(_band(np.maximum(np.abs(low), np.abs(high))), errors, len(BANDS)).astype(float)
     # What lies beyond the traced range is taken as constant, which is an error too.
@@ -241,9 +233,7 @@ def _refine(curve: Curve, low: Array, high: Array, cuts: Array) -> tuple[Array, 
         residual = np.abs(values @ _TO_CHEBYSHEV[:, -3:]).sum(axis=1)
         error = residual * normal_mass(low, high)
         cost = error / np.sqrt(special.ndtr(-np.minimum(np.abs(low), np.abs(high))))
-        split = (
-            (cost > _PANEL_TOLERANCE) & (residual > 1e-14 * np.abs(values).max(axis=1)) & (high - low > 1e-13)
-        )
+        split = (cost > _PANEL_TOLERANCE) & (residual > 1e-14 * np.abs(values).max(axis=1)) & (high - low > 1e-13)
         if parent_cost is not None:
             # Where neither half gains on a nearly fitted parent, what is left is the source's noise.
             noise = (cost.reshape(2, -1).min(axis=0) > parent_cost / 8) & (parent_cost < 1e-9)

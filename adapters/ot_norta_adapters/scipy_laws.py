@@ -42,9 +42,7 @@ def read(source: Any) -> Marginal:
         return NormalMixture(source.dataset[0], np.sqrt(source.covariance[0, 0]), source.weights)
     if hasattr(source, "iccdf"):
         return _new_style(source)
-    raise NortaError(
-        f"{type(source).__name__} is not a one-dimensional distribution. Pass one law per variable."
-    )
+    raise NortaError(f"{type(source).__name__} is not a one-dimensional distribution. Pass one law per variable.")
 
 
 def named(name: str, shapes: tuple[float, ...] = (), loc: float = 0.0, scale: float = 1.0) -> Marginal:

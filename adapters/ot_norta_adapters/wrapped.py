@@ -34,9 +34,7 @@ class Wrapped(Marginal):
             self._knots = np.concatenate([left[::-1], guesses, right])
             scores = self.upper_score(self._knots)
             if np.isnan(scores).any() or (np.diff(scores)[np.abs(scores[1:]) < 4] < -1e-6).any():
-                raise NortaError(
-                    "its distribution function is NaN or decreasing in places. Check its definition."
-                )
+                raise NortaError("its distribution function is NaN or decreasing in places. Check its definition.")
             self._scores = np.maximum.accumulate(scores)
             self.reach = (-low, high)
             self._find_atoms()
@@ -118,9 +116,7 @@ class Wrapped(Marginal):
 
     def _find_atoms(self) -> None:
         """Find jumps of the distribution function: any of 1% or more, and those at a bound or at zero."""
-        x = np.unique(
-            np.concatenate([self._solve(special.ndtri(np.arange(0.005, 1, 0.01))), self.support, [0.0]])
-        )
+        x = np.unique(np.concatenate([self._solve(special.ndtri(np.arange(0.005, 1, 0.01))), self.support, [0.0]]))
         x = x[np.isfinite(x)]
         before = np.nextafter(x, -np.inf)
         near = np.maximum(np.abs(x) * 1e-12, 1e-300)
@@ -142,9 +138,7 @@ class Wrapped(Marginal):
             rise = t[:2] * special.exprel(shape * t[:2])
             return float(rise[0] / rise[1] - (x[0] - x[2]) / (x[1] - x[2]))
 
-        shape = (
-            optimize.brentq(mismatch, -5, 3) if mismatch(-5) * mismatch(3) < 0 else 3.0 * (mismatch(3) >= 0)
-        )
+        shape = optimize.brentq(mismatch, -5, 3) if mismatch(-5) * mismatch(3) < 0 else 3.0 * (mismatch(3) >= 0)
         return score, x[2], (x[1] - x[2]) / (t[1] * special.exprel(shape * t[1])), shape
 
     def _extend(self, side: int, tail: tuple[float, float, float, float], z: Array) -> Array:
@@ -171,6 +165,4 @@ def agrees(law: Marginal, cdf: Any, tolerance: float = 1e-9) -> bool:
         theirs = np.ravel(cdf(x))
     # Their x may round differently from ours, which matters where the law is steep.
     slack = 0.0 if law.discrete else 8 * np.spacing(np.abs(x) + abs(law.standard_form()[1]))
-    return bool(
-        np.all((theirs >= law.cdf(x - slack) - tolerance) & (theirs <= law.cdf(x + slack) + tolerance))
-    )
+    return bool(np.all((theirs >= law.cdf(x - slack) - tolerance) & (theirs <= law.cdf(x + slack) + tolerance)))

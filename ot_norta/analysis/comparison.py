@@ -102,16 +102,11 @@ def compare_copulas(
     for family in [families] if isinstance(families, str) else families or FAMILIES[:-1]:
         try:
             arguments = dict(zip(norta.names, norta.marginals)), norta.achieved_correlation, family
-            joints[family] = (
-                norta if family == "gaussian" else match_copula(*arguments, measure=norta.measure, df=df)
-            )
+            joints[family] = norta if family == "gaussian" else match_copula(*arguments, measure=norta.measure, df=df)
         except NortaError as error:
             if families:
                 raise
             skipped[family] = str(error)
     return Comparison(
-        quantity.label,
-        tuple(joints),
-        *gathered([quantity(joint) for joint in joints.values()], list(joints)),
-        skipped,
+        quantity.label, tuple(joints), *gathered([quantity(joint) for joint in joints.values()], list(joints)), skipped
     )

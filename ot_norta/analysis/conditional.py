@@ -26,9 +26,7 @@ class Redraw:
             kept, known = order[:count], z[:, order[:count]]
             if self._tied.intersection(kept):
                 known = self._within_atoms(known, kept)
-                steps = linalg.solve_triangular(
-                    factor[:count, :count], (known - fresh[:, kept]).T, lower=True
-                )
+                steps = linalg.solve_triangular(factor[:count, :count], (known - fresh[:, kept]).T, lower=True)
             result[:, kept] = known
             result[:, order[count:]] = fresh[:, order[count:]] + (factor[count:, :count] @ steps[:count]).T
         return results

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,8 @@ def _check_bounds(names: Sequence[str], laws: Sequence[Marginal], target: Array,
     tied = [name for name, law in zip(names, laws) if law.atoms]
     if measure == "kendall" and tied:
         raise NortaError(
-            f'Kendall\'s tau is matched only for continuous marginals, and {tied[0]!r} has atoms. Use measure="spearman".'
+            f"Kendall's tau is matched only for continuous marginals, and {tied[0]!r} has atoms. "
+            'Use measure="spearman".'
         )
     i, j = np.nonzero(np.triu(target, 1))
     low, high = true_maps(laws, names, measure).bounds(i, j)
@@ -121,14 +123,10 @@ def _profiles(names: Sequence[str], laws: Sequence[Marginal], measure: str) -> l
 
 def _warn_if_rough(error: float, first: str, second: str) -> None:
     if not error <= _WARN_ABOVE:
-        warn(
-            f"Under this copula, the correlation between {first!r} and {second!r} may be off by about {error:.0e}."
-        )
+        warn(f"Under this copula, the correlation between {first!r} and {second!r} may be off by about {error:.0e}.")
 
 
-def _student_shape(
-    names: Sequence[str], laws: Sequence[Marginal], target: Array, measure: Measure, df: float
-) -> Array:
+def _student_shape(names: Sequence[str], laws: Sequence[Marginal], target: Array, measure: Measure, df: float) -> Array:
     shape = np.sin(np.pi / 2 * target) if measure == "kendall" else np.eye(len(names))
     free = np.array([not law.constant for law in laws])
     i, j = np.nonzero(np.triu(np.outer(free, free), 1))
@@ -137,13 +135,10 @@ def _student_shape(
         put(shape, i, j, rho)
         _warn_if_rough(error.max(), names[i[error.argmax()]], names[j[error.argmax()]])
     if not is_valid(shape):
-        which = (
-            "The target is valid, but the shape matrix that it needs"
-            if is_valid(target)
-            else "The target matrix"
-        )
+        which = "The target is valid, but the shape matrix that it needs" if is_valid(target) else "The target matrix"
         raise InfeasibleCorrelationError(
-            f"{which} is not positive semidefinite (the shape matrix has the eigenvalue {least_eigenvalue(shape):.3g}), "
+            f"{which} is not positive semidefinite (the shape matrix has the eigenvalue "
+            f"{least_eigenvalue(shape):.3g}), "
             "so no Student copula gives it. Weaken the correlations."
         )
     return floored(shape, EXPORT_FLOOR)
@@ -156,12 +151,7 @@ def _student_pearson(names: Sequence[str], laws: Sequence[Marginal], shape: Arra
 
 
 def _archimedean_pairs(
-    names: Sequence[str],
-    laws: Sequence[Marginal],
-    target: Array,
-    measure: Measure,
-    family: str,
-    survival: bool,
+    names: Sequence[str], laws: Sequence[Marginal], target: Array, measure: Measure, family: str, survival: bool
 ) -> list[_Pair]:
     partners = np.count_nonzero(target, axis=0) - 1
     if partners.max() > 1:
@@ -172,7 +162,9 @@ def _archimedean_pairs(
     pairs = []
     for i, j in zip(*np.nonzero(np.triu(target, 1))):
         goal, two = abs(target[i, j]), (names[i], names[j])
-        subject = f"{measure.capitalize()} correlation {target[i, j]:g} between {two[0]!r} and {two[1]!r} is out of reach"
+        subject = (
+            f"{measure.capitalize()} correlation {target[i, j]:g} between {two[0]!r} and {two[1]!r} is out of reach"
+        )
         if target[i, j] < 0 and family != "frank":
             raise InfeasibleCorrelationError(
                 f'{subject}: a {family} copula has only positive dependence. Use "frank" or "student".'
@@ -185,7 +177,7 @@ def _archimedean_pairs(
                 archimedean.correlation(family, first, second, signs, step)
                 for step in (1 / 16, 1 / 32, 1 / 64, 1 / 128)
             ]
-        for coarse, fine in zip(values, values[1:]):
+        for coarse, fine in pairwise(values):
             theta = archimedean.parameter(family, coarse, goal)
             error = abs(fine(theta) - goal) if theta else np.inf
             if error < 1e-7:
@@ -210,8 +202,6 @@ def _archimedean_pearson(
 ) -> Array:
     matrix, profiles = np.eye(len(names)), _profiles(names, laws, "pearson")
     for i, j, theta in pairs:
-        value = archimedean.correlation(family, profiles[i], profiles[j], _signs(survival, theta), 1 / 64)(
-            abs(theta)
-        )
+        value = archimedean.correlation(family, profiles[i], profiles[j], _signs(survival, theta), 1 / 64)(abs(theta))
         matrix[i, j] = matrix[j, i] = np.copysign(value, theta)
     return matrix

@@ -27,14 +27,15 @@ def design_points(state: LimitState, explore: bool) -> list[Array]:
     first = next((u for u in found if u is not None), None)
     if first is None:
         raise ConvergenceError(
-            f"The search for a design point did not converge in {state.evaluate.calls:,} calls (g is {state.value(origin):.6g} "
+            f"The search for a design point did not converge in {state.evaluate.calls:,} calls (g is "
+            f"{state.value(origin):.6g} "
             'at the median). g may never reach 0, or may be noisy or not smooth: raise step, or use method="subset".'
         )
     points = [first]
     if explore and np.linalg.norm(first) > 1e-6:
         with suppress(ModelError):  # the model need not be defined at the probes
             _explore(state, points, side, skew)
-    return sorted(points, key=np.linalg.norm)  # type: ignore[arg-type]
+    return sorted(points, key=np.linalg.norm)
 
 
 def _attempts(state: LimitState, side: float) -> Iterator[tuple[type, Array]]:
@@ -44,23 +45,19 @@ def _attempts(state: LimitState, side: float) -> Iterator[tuple[type, Array]]:
     with suppress(ModelError):  # the model need not be defined so far out
         for outer in (2.0, 4.0, 8.0, 16.0, 32.0):
             for axis in axes[side * state(outer * axes) < 0][:3]:
-                crossing = optimize.brentq(
-                    lambda t, axis=axis: state.value(t * axis), inner, outer, xtol=1e-2
-                )
+                crossing = optimize.brentq(lambda t, axis=axis: state.value(t * axis), inner, outer, xtol=1e-2)
                 starts.append(crossing * axis)
             if starts:
                 break
             inner = outer
-    yield from ((ot.AbdoRackwitz, start) for start in sorted(starts, key=np.linalg.norm))  # type: ignore[arg-type]
+    yield from ((ot.AbdoRackwitz, start) for start in sorted(starts, key=np.linalg.norm))
     yield ot.Cobyla, np.zeros(state.d)
 
 
 def _explore(state: LimitState, points: list[Array], side: float, skew: Array) -> None:
     """Probe just beyond the first point's distance, and search from probes that fail unexpectedly."""
     distance = np.linalg.norm(points[0])
-    probes = np.vstack([-points[0] / distance, np.eye(state.d), -np.eye(state.d)]) * min(
-        distance + 0.75, Z_MAX
-    )
+    probes = np.vstack([-points[0] / distance, np.eye(state.d), -np.eye(state.d)]) * min(distance + 0.75, Z_MAX)
     values = side * state(probes)
     restarts = 0
     for probe in probes[np.argsort(values)[: np.count_nonzero(values < 0)]]:
@@ -126,7 +123,7 @@ class _Arrived(Exception):
 
 def _miss(state: LimitState, u: Array, side: float) -> float:
     """How far a point is from lying on the surface with the gradient along its ray, facing the origin."""
-    distance = np.linalg.norm(u)
+    distance = float(np.linalg.norm(u))
     if not distance <= Z_MAX:
         return np.inf
     gradient = side * state.gradients(u)[0]
@@ -135,8 +132,5 @@ def _miss(state: LimitState, u: Array, side: float) -> float:
         return np.inf
     # Being off the surface changes β to first order, and being off the ray only to second.
     return float(
-        max(
-            100 * abs(state.value(u)) / slope,
-            np.linalg.norm(u + distance * gradient / slope) / max(distance, 1),
-        )
+        max(100 * abs(state.value(u)) / slope, np.linalg.norm(u + distance * gradient / slope) / max(distance, 1))
     )

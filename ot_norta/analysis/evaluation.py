@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -44,9 +45,7 @@ class _OpenTURNSFunction:
             )
         own = list(function.getInputDescription())
         self.function = function
-        self.order = (
-            [list(names).index(name) for name in own] if sorted(own) == sorted(names) else slice(None)
-        )
+        self.order = [list(names).index(name) for name in own] if sorted(own) == sorted(names) else slice(None)
 
     def __call__(self, x: Array) -> Array:
         return np.array(self.function(np.ascontiguousarray(x[:, self.order])))
@@ -56,17 +55,13 @@ def _call(function: Function, x: Array, vectorized: bool) -> Array:
     """Outputs as an (n, m) array."""
     raw = function(x.copy() if vectorized else x[0].copy())
     if raw is None or np.iscomplexobj(raw):
-        raise _WrongShape(
-            f"returned {'None' if raw is None else 'complex numbers'}. It must return real numbers."
-        )
-    y = np.ma.filled(np.ma.array(raw, dtype=float, copy=True), np.nan)
+        raise _WrongShape(f"returned {'None' if raw is None else 'complex numbers'}. It must return real numbers.")
+    y: Array = np.ma.filled(np.ma.array(raw, dtype=float, copy=True), np.nan)
     if not vectorized and y.ndim <= 1 and y.size:
         return y.reshape(1, -1)
     if vectorized and y.ndim <= 2 and y.size and (y.shape[:1] == (len(x),) or (y.ndim == 0 and len(x) == 1)):
         return y.reshape(len(x), -1)
-    expected = (
-        f"({len(x)},) or ({len(x)}, outputs). {_ONE_AT_A_TIME}" if vectorized else "a number or a flat list."
-    )
+    expected = f"({len(x)},) or ({len(x)}, outputs). {_ONE_AT_A_TIME}" if vectorized else "a number or a flat list."
     raise _WrongShape(
         f"returned shape {y.shape} for an input of shape {x.shape if vectorized else x[0].shape}. Expected {expected}"
     )
@@ -82,23 +77,17 @@ def _run(function: Function, x: Array, vectorized: bool) -> _Outcome:
         try:
             done.append(_call(function, part, vectorized))
             if done[-1].shape[1] != done[0].shape[1]:
-                raise _WrongShape(
-                    f"returned {done.pop().shape[1]} outputs here and {done[0].shape[1]} before."
-                )
+                raise _WrongShape(f"returned {done.pop().shape[1]} outputs here and {done[0].shape[1]} before.")
         except _WrongShape as error:
             return _Outcome(_stacked(done), str(error), located=len(part) == 1)
         except Exception as error:
             fault = f"raised {type(error).__name__}: {error}."
             if len(part) == 1:
-                return _Outcome(
-                    _stacked(done), f"{fault} {_ONE_AT_A_TIME * (vectorized and not done)}".strip(), error
-                )
+                return _Outcome(_stacked(done), f"{fault} {_ONE_AT_A_TIME * (vectorized and not done)}".strip(), error)
             first = first or _Outcome(
                 np.empty((0, 1)), f"{fault} It did so for the batch, but for none of its rows.", error, False
             )
-            pending += [
-                part[piece] for piece in reversed(_pieces(len(part), (len(part) + 1) // 2, x.shape[1]))
-            ]
+            pending += [part[piece] for piece in reversed(_pieces(len(part), (len(part) + 1) // 2, x.shape[1]))]
     return first or _Outcome(_stacked(done))
 
 
@@ -116,7 +105,7 @@ def _pieces(n: int, size: int, d: int) -> list[slice]:
     while edges[-1] < n:
         count = min(size, n - edges[-1])
         edges.append(edges[-1] + (count if count != d else (count + 1) // 2))
-    return [slice(*ends) for ends in zip(edges, edges[1:])]
+    return [slice(*ends) for ends in pairwise(edges)]
 
 
 class Evaluator:
@@ -133,9 +122,7 @@ class Evaluator:
         scalar: bool = False,
     ) -> None:
         if not callable(function):
-            raise NortaError(
-                f"The function is a {type(function).__name__}. Pass a callable or an ot.Function."
-            )
+            raise NortaError(f"The function is a {type(function).__name__}. Pass a callable or an ot.Function.")
         if hasattr(function, "getInputDimension"):
             function, vectorized = _OpenTURNSFunction(function, names), True
         self._executor: Any = executor.get_executor() if hasattr(executor, "get_executor") else executor  # type: ignore[union-attr]
@@ -175,30 +162,27 @@ class Evaluator:
             return np.vstack(self._outputs[kept:])
         piece, row, fault, cause = failure
         index = piece.start + (row or 0)
-        values = ", ".join(
-            f"{name} = {value:.10g}" for name, value in zip(self._names[:12], x[index])
-        ) + ", ..." * (d > 12)
+        values = ", ".join(f"{name} = {value:.10g}" for name, value in zip(self._names[:12], x[index])) + ", ..." * (
+            d > 12
+        )
         where = (
             f"In the batch that starts at input row {offset + index}"
             if row is None
             else f"At input row {offset + index}"
         )
         inputs, outputs = np.vstack([np.empty((0, d)), *self._inputs]), _stacked(self._outputs)
-        message = f"{where} ({values}), the function {fault} This error's inputs and outputs hold the {len(inputs):,} good evaluations."
+        message = (
+            f"{where} ({values}), the function {fault} "
+            f"This error's inputs and outputs hold the {len(inputs):,} good evaluations."
+        )
         raise ModelError(message, offset + index, x[index].copy(), inputs, squeezed(outputs)) from cause
 
-    def _outcomes(
-        self, x: Array, pieces: list[slice], stop: Callable[[], bool]
-    ) -> Iterator[tuple[slice, _Outcome]]:
+    def _outcomes(self, x: Array, pieces: list[slice], stop: Callable[[], bool]) -> Iterator[tuple[slice, _Outcome]]:
         """The batches in order. After a failure, only those that had already started."""
         if self._executor is None:
-            yield from (
-                (piece, _run(self._function, x[piece], self._vectorized)) for piece in pieces if not stop()
-            )
+            yield from ((piece, _run(self._function, x[piece], self._vectorized)) for piece in pieces if not stop())
             return
-        futures = [
-            self._executor.submit(_run, self._function, x[piece], self._vectorized) for piece in pieces
-        ]
+        futures = [self._executor.submit(_run, self._function, x[piece], self._vectorized) for piece in pieces]
         try:
             for piece, future in zip(pieces, futures):
                 for other in futures if stop() else ():
@@ -208,7 +192,10 @@ class Evaluator:
                 try:
                     outcome = future.result()
                 except Exception as error:
-                    fault = f"could not run on the executor ({type(error).__name__}: {error}). For processes, it must pickle."
+                    fault = (
+                        f"could not run on the executor ({type(error).__name__}: {error}). "
+                        "For processes, it must pickle."
+                    )
                     outcome = _Outcome(np.empty((0, 1)), fault, error, located=False)
                 yield piece, outcome
         finally:
@@ -220,10 +207,7 @@ class Evaluator:
         y = outcome.outputs
         width = 1 if self._scalar else self._outputs[0].shape[1] if self._outputs else y.shape[1]
         if len(y) and y.shape[1] != width:
-            return (
-                None,
-                f"returned {y.shape[1]} outputs for each point, where {width} was expected. {_ONE_AT_A_TIME}",
-            )
+            return (None, f"returned {y.shape[1]} outputs for each point, where {width} was expected. {_ONE_AT_A_TIME}")
         good = np.isfinite(y).all(axis=1)
         if good.any():
             self._inputs.append(x[: len(y)] if good.all() else x[: len(y)][good])

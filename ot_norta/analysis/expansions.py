@@ -75,9 +75,7 @@ class Surrogate(Printable):
         columns = (np.atleast_1d(each) for each in (self.mean, self.std, self.validation_error))
         title = f"Chaos expansion on {self.backend}: degree {self.degree}, {self.terms:,} terms, {self.calls:,} calls"
         return Table(
-            title,
-            ("output", "mean", "std", "validation error"),
-            [(k, *row) for k, row in enumerate(zip(*columns))],
+            title, ("output", "mean", "std", "validation error"), [(k, *row) for k, row in enumerate(zip(*columns))]
         )
 
 
@@ -125,9 +123,7 @@ def chaos(
     for name, law in zip(norta.names, norta.marginals):
         if law.atoms:
             remedy = "Move it into the function." if law.constant else "Use propagate, or a continuous law."
-            raise NortaError(
-                f"{name!r} has atoms, which no polynomial of a normal variable can follow. {remedy}"
-            )
+            raise NortaError(f"{name!r} has atoms, which no polynomial of a normal variable can follow. {remedy}")
     d = len(norta.names)
     terms = math.comb(d + degree, d)
     if terms > MAX_TERMS:
@@ -148,16 +144,15 @@ def chaos(
     )
     if not error.max() <= 0.05:
         warn(
-            f"The surrogate's validation error is {error.max():.2g} of the output's variance. Raise n or the degree, or use propagate."
+            f"The surrogate's validation error is {error.max():.2g} of the output's variance. "
+            "Raise n or the degree, or use propagate."
         )
     moments = coefficients[0], np.sum(coefficients[1:] ** 2, axis=0), error
     mean, variance, validation = (squeezed(each) for each in moments)
     return Surrogate(backend, degree, terms, mean, variance, validation, result, x, squeezed(y), _model=norta)
 
 
-def _openturns(
-    model: Norta, u: Array, x: Array, y: Array, degree: int, terms: int
-) -> tuple[Any, Array, Array]:
+def _openturns(model: Norta, u: Array, x: Array, y: Array, degree: int, terms: int) -> tuple[Any, Array, Array]:
     """The framework's result, the orthonormal coefficients (terms, m) and the design matrix."""
     import openturns as ot
 
@@ -167,11 +162,7 @@ def _openturns(
     )
     algorithm.run()
     result, points = algorithm.getResult(), ot.Sample(u)
-    return (
-        result,
-        np.array(result.getCoefficients()),
-        np.hstack([term(points) for term in result.getReducedBasis()]),
-    )
+    return (result, np.array(result.getCoefficients()), np.hstack([term(points) for term in result.getReducedBasis()]))
 
 
 def _chaospy(model: Norta, u: Array, x: Array, y: Array, degree: int, terms: int) -> tuple[Any, Array, Array]:

@@ -100,13 +100,11 @@ def worst_case(
     1.7321 3.0000
     """
     if not isinstance(intervals, Mapping):
-        raise NortaError(
-            f"intervals={intervals!r} must map pairs to intervals, such as {{('R', 'S'): (0.2, 0.6)}}."
-        )
+        raise NortaError(f"intervals={intervals!r} must map pairs to intervals, such as {{('R', 'S'): (0.2, 0.6)}}.")
     free, source = Variation(gaussian_model(model, "worst_case"), intervals), generator(rng)
     box = np.array([_gaussian_interval(free, k, given) for k, given in enumerate(intervals.values())])
     search = _Search(free, box, Quantity(f, statistic, source, options))
-    randoms = source.uniform(*box.T, (check_count("starts", starts), len(box)))
+    randoms = source.uniform(box[:, 0], box[:, 1], (check_count("starts", starts), len(box)))
     for start in [search.center, *box.T, *randoms][:starts]:
         for sign in (1.0, -1.0):
             search.descend(start, sign)
@@ -148,11 +146,7 @@ class _Search:
         self.free, self.box, self.quantity = free, box, quantity
         self.tried: dict[bytes, tuple[Array, Outcome]] = {}
         found = optimize.minimize(
-            lambda rho: tuple(-each for each in self._room(rho)),
-            box.mean(axis=1),
-            jac=True,
-            bounds=box,
-            method="SLSQP",
+            lambda rho: tuple(-each for each in self._room(rho)), box.mean(axis=1), jac=True, bounds=box, method="SLSQP"
         )
         self.center = max(box.mean(axis=1), found.x, key=lambda rho: min(self._room(rho)[0], 0.01))
         room = self._room(self.center)[0]
@@ -172,9 +166,7 @@ class _Search:
         """The point, drawn towards the center as far as it takes to be valid."""
         way = np.clip(rho, *self.box.T) - self.center
         if self._room(self.center + way)[0] < self.floor:
-            way *= optimize.brentq(
-                lambda t: self._room(self.center + t * way)[0] - self.floor, 0, 1, xtol=1e-13
-            )
+            way *= optimize.brentq(lambda t: self._room(self.center + t * way)[0] - self.floor, 0, 1, xtol=1e-13)
         return self.center + way
 
     def _outcome(self, rho: Array) -> Outcome:
@@ -195,12 +187,8 @@ class _Search:
             return result._gaussian_gradient[self.free.i, self.free.j]
         rho = self._valid(rho)
         # A wide step rides over the steps of a simulated result. It goes inwards, where matrices are valid.
-        moves = np.array(
-            [self._valid(rho + step) - rho for step in np.diag(np.where(rho > self.center, -0.03, 0.03))]
-        )
-        return np.linalg.lstsq(
-            moves, [self._level(rho + move) - self._level(rho) for move in moves], rcond=1e-6
-        )[0]
+        moves = np.array([self._valid(rho + step) - rho for step in np.diag(np.where(rho > self.center, -0.03, 0.03))])
+        return np.linalg.lstsq(moves, [self._level(rho + move) - self._level(rho) for move in moves], rcond=1e-6)[0]
 
     def descend(self, start: Array, sign: float) -> None:
         """Search down (or, with a negative sign, up) from one start. What it tries is kept in `tried`."""

@@ -74,7 +74,10 @@ class Reliability(Printable):
         return gradient
 
     def _table(self) -> Table:
-        title = f"Reliability by {self.method!r}: beta {self.beta:.6g}, probability {self.probability:.6g}, {self.calls:,} calls"
+        title = (
+            f"Reliability by {self.method!r}: "
+            f"beta {self.beta:.6g}, probability {self.probability:.6g}, {self.calls:,} calls"
+        )
         if self.design_point is None or self.importance_factors is None:
             return Table(
                 title,
@@ -82,9 +85,7 @@ class Reliability(Printable):
                 [(self.probability, self.standard_error, self.interval)],
             )
         rows = [(name, value, self.importance_factors[name]) for name, value in self.design_point.items()]
-        return Table(
-            title, ("variable", "design point", "importance"), sorted(rows, key=lambda row: -round(row[2], 6))
-        )
+        return Table(title, ("variable", "design point", "importance"), sorted(rows, key=lambda row: -round(row[2], 6)))
 
 
 def reliability(
@@ -143,26 +144,22 @@ def reliability(
     from .limit_state import LimitState
 
     check_choice("method", method, METHODS)
-    n, confidence = (
-        None if n is None else check_count("n", n, 2),
-        check_number("confidence", confidence, 0, 1),
-    )
+    n, confidence = (None if n is None else check_count("n", n, 2), check_number("confidence", confidence, 0, 1))
     space, source = Space(model), generator(rng)
     with Evaluator(g, space.names, vectorized, executor, batch_size, scalar=True) as evaluate:
         state = LimitState(space, evaluate, check_number("step", step, 0, 1))
         if method in ("form", "sorm"):
             return _approximate(state, method, explore)
-        run = {
-            "importance": simulation.importance,
-            "subset": simulation.subset,
-            "monte-carlo": simulation.monte_carlo,
-        }[method]
+        run = {"importance": simulation.importance, "subset": simulation.subset, "monte-carlo": simulation.monte_carlo}[
+            method
+        ]
         with simulation.seeded(source):
             p, error, interval, result = run(state, n, confidence)
     if not 0 < error <= 0.3 * min(p, 1 - p):
         other = ', or use method="importance" or "subset"' if method == "monte-carlo" else ""
         warn(
-            f"The failure probability is known only to lie between {interval[0]:.3g} and {interval[1]:.3g}. Raise n{other}."
+            f"The failure probability is known only to lie between {interval[0]:.3g} and {interval[1]:.3g}. "
+            f"Raise n{other}."
         )
     return Reliability(method, p, float(-special.ndtri(p)), evaluate.calls, result, interval, error)
 
@@ -185,27 +182,27 @@ def _approximate(state: "LimitState", method: str, explore: bool) -> Reliability
     z, unsafe = space.scores(u[None]), state.value(np.zeros(state.d)) < 0
     distance = float(np.linalg.norm(u))
     ignored = sum(
-        float(np.exp(special.log_ndtr(-np.linalg.norm(other)) - special.log_ndtr(-distance)))
-        for other in others
+        float(np.exp(special.log_ndtr(-np.linalg.norm(other)) - special.log_ndtr(-distance))) for other in others
     )
     if ignored > 0.05:
         warn(
-            f"g has other design points, the next at a distance of {np.linalg.norm(others[0]):.4g} against {distance:.4g}. "
-            f'{method.upper()} leaves them out, and they may add {ignored:.0%} to its probability. Use method="importance".'
+            f"g has other design points, the next at a distance of {np.linalg.norm(others[0]):.4g} "
+            f"against {distance:.4g}. "
+            f"{method.upper()} leaves them out, and they may add {ignored:.0%} to its probability. "
+            'Use method="importance".'
         )
     for name, law, score in zip(space.names, space.quantiles.laws, z[0]):
         if not law.reach[0] <= score <= law.reach[1]:
             warn(
-                f"The design point lies where the tail of {name!r} is extrapolated (score {score:.3g}). Use a built-in family for it."
+                f"The design point lies where the tail of {name!r} is extrapolated (score {score:.3g}). "
+                "Use a built-in family for it."
             )
     beta = -distance if unsafe else distance
     by_point, by_score = state.gradients(u)
     slopes = by_score / np.linalg.norm(by_point)
     gradient = -beta * np.outer(slopes, slopes)
     with state.running():
-        if (
-            method == "sorm" and space.df is not None
-        ):  # OpenTURNS takes curvatures only in a normal standard space
+        if method == "sorm" and space.df is not None:  # OpenTURNS takes curvatures only in a normal standard space
             result = ot.SORMResult(u, state.standard_event(state), unsafe)
         else:
             result = (ot.FORMResult if method == "form" else ot.SORMResult)(

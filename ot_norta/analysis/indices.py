@@ -69,10 +69,7 @@ class Sensitivity(Printable):
             (self.total, self.total_interval),
         )
         rows = [
-            (
-                self.names[k],
-                *(f"{values[k]:.3f} [{ends[0][k]:.3f}, {ends[1][k]:.3f}]" for values, ends in kinds),
-            )
+            (self.names[k], *(f"{values[k]:.3f} [{ends[0][k]:.3f}, {ends[1][k]:.3f}]" for values, ends in kinds))
             for k in np.argsort(-self.shapley, kind="stable")
         ]
         title = f"Sensitivity by {self.method}: {self.calls:,} calls, {100 * self.confidence:g}% intervals"
@@ -99,9 +96,7 @@ def _plan(variables: Sequence[str], n: int | None, groups: Groups, method: str) 
     labelled = groups.items() if isinstance(groups, Mapping) else [(None, group) for group in groups or ()]
     named: dict[str, list[int]] = {}
     for label, group in labelled:
-        members = [
-            position_of(key, positions, "A group") for key in ([group] if isinstance(group, str) else group)
-        ]
+        members = [position_of(key, positions, "A group") for key in ([group] if isinstance(group, str) else group)]
         if not members:
             raise NortaError(f"The group {label!r} is empty. Give it at least one variable.")
         named[str(label) if label is not None else " + ".join(variables[k] for k in members)] = members
@@ -120,19 +115,11 @@ def _plan(variables: Sequence[str], n: int | None, groups: Groups, method: str) 
             f'All subsets of {count} inputs are too many. Use method="permutations", or group them into 14 or fewer.'
         )
     each = 2**count if method == "subsets" else 3 * count + 1
-    n = (
-        max(2 ** int(np.log2(_DEFAULT_CALLS / each)), 1024)
-        if n is None
-        else check_count("n", n, 2 * _REPLICATES)
-    )
-    return _Plan(
-        tuple(named), [np.array(members) for members in named.values()], method, n // _REPLICATES, each
-    )
+    n = max(2 ** int(np.log2(_DEFAULT_CALLS / each)), 1024) if n is None else check_count("n", n, 2 * _REPLICATES)
+    return _Plan(tuple(named), [np.array(members) for members in named.values()], method, n // _REPLICATES, each)
 
 
-def sensitivity_cost(
-    model: Any, *, n: int | None = None, groups: Groups = None, method: Method = "auto"
-) -> int:
+def sensitivity_cost(model: Any, *, n: int | None = None, groups: Groups = None, method: Method = "auto") -> int:
     """The number of calls that `sensitivity` makes with these arguments.
 
     Examples
@@ -248,9 +235,7 @@ def _by_permutations(
     for number, rows in enumerate(np.array_split(np.arange(len(z)), min(len(z), 128))):
         order = order[::-1] if number % 2 else rng.permutation(count)
         sizes = np.cumsum([0] + [len(members[k]) for k in order[:-1]])
-        others[:count, rows] = redraw(
-            z[rows], fresh[rows], np.concatenate([members[k] for k in order]), list(sizes)
-        )
+        others[:count, rows] = redraw(z[rows], fresh[rows], np.concatenate([members[k] for k in order]), list(sizes))
         ranks[:, rows] = np.argsort(order)[:, None]
     for k in range(count):
         others[count + k] = _keeping(members, [k], redraw, z, fresh)
@@ -260,11 +245,7 @@ def _by_permutations(
         gains = -np.diff(squares[:count], axis=0, append=0)
         left = squares.mean(axis=1)
         return np.array(
-            [
-                np.take_along_axis(gains, ranks, 0).mean(axis=1),
-                left[0] - left[count : 2 * count],
-                left[2 * count :],
-            ]
+            [np.take_along_axis(gains, ranks, 0).mean(axis=1), left[0] - left[count : 2 * count], left[2 * count :]]
         )
 
     return others, reduce

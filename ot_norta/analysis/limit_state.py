@@ -88,9 +88,5 @@ class LimitState:
 
     def _failure(self, function: Any, distribution: Any, unit: Array) -> Any:
         function.setGradient(ot.CenteredFiniteDifferenceGradient(unit * self.step, function.getEvaluation()))
-        function.setHessian(
-            ot.CenteredFiniteDifferenceHessian(unit * max(self.step, 1e-3), function.getEvaluation())
-        )
-        return ot.ThresholdEvent(
-            ot.CompositeRandomVector(function, ot.RandomVector(distribution)), ot.Less(), 0.0
-        )
+        function.setHessian(ot.CenteredFiniteDifferenceHessian(unit * max(self.step, 1e-3), function.getEvaluation()))
+        return ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(distribution)), ot.Less(), 0.0)

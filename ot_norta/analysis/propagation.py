@@ -9,15 +9,7 @@ from numpy.typing import ArrayLike
 
 from ot_norta.errors import NortaError, warn
 from ot_norta.sampling.designs import normal_stream
-from ot_norta.support.checks import (
-    Seed,
-    as_floats,
-    check_choice,
-    check_count,
-    check_number,
-    generator,
-    read_only,
-)
+from ot_norta.support.checks import Seed, as_floats, check_choice, check_count, check_number, generator, read_only
 from ot_norta.support.tables import Printable, Table
 from ot_norta_adapters.normal import Array
 
@@ -100,7 +92,8 @@ class Propagation(Printable):
         levels = self._levels(p)
         if (np.minimum(levels, 1 - levels) * self.calls < 5).any():
             warn(
-                f"Under five of the {self.calls:,} outputs lie beyond the quantile at p={p}. Raise n, or use reliability."
+                f"Under five of the {self.calls:,} outputs lie beyond the quantile at p={p!r}. "
+                "Raise n, or use reliability."
             )
         return squeezed(np.quantile(self._pooled, levels, axis=0))
 
@@ -147,9 +140,7 @@ class Propagation(Printable):
     def _exceedance(self, threshold: ArrayLike, which: int) -> Any:
         limits, width = as_floats("threshold", threshold), self._pooled.shape[1]
         if np.isnan(limits).any() or (width > 1 and limits.shape[-1:] not in ((), (1,), (width,))):
-            raise NortaError(
-                f"threshold={threshold!r} must be a number, or have one for each of the {width} outputs."
-            )
+            raise NortaError(f"threshold={threshold!r} must be a number, or have one for each of the {width} outputs.")
         limits = limits[..., None] if width == 1 or not limits.ndim else limits
         shares = [self._shares(each)[which] for each in limits.reshape(-1, limits.shape[-1])]
         return squeezed(np.reshape(shares, (*limits.shape[:-1], width)))
@@ -162,9 +153,7 @@ class Propagation(Printable):
         # Evenly spread replicates can all count the same, which does not make the count exact.
         down, up = np.maximum(self._margins(above), 3 / self.calls)
         few = np.minimum(events, self.calls - events) < 20
-        low, high = np.where(
-            few, binomial_interval(events, self.calls, self.confidence), (share - down, share + up)
-        )
+        low, high = np.where(few, binomial_interval(events, self.calls, self.confidence), (share - down, share + up))
         return np.maximum(low, 0), np.minimum(high, 1), share
 
     def _table(self) -> Table:
@@ -240,7 +229,8 @@ def propagate(
     )
     space, source = Space(model), generator(rng)
     d = len(space.names)
-    inputs, values = np.empty((replicates, 0, d)), []
+    inputs = np.empty((replicates, 0, d))
+    values: list[Array] = []
     with Evaluator(f, space.names, vectorized, executor, batch_size) as evaluate:
         while True:
             if not values or method == "lhs":  # a hypercube cannot grow, so it gets a second one
@@ -250,10 +240,7 @@ def propagate(
             values.append(evaluate(x).reshape(replicates, n, -1))
             inputs = np.concatenate([inputs, x.reshape(replicates, n, d)], axis=1)
             result = Propagation(
-                method,
-                confidence,
-                read_only(inputs.reshape(-1, d)),
-                _values=read_only(np.concatenate(values, axis=1)),
+                method, confidence, read_only(inputs.reshape(-1, d)), _values=read_only(np.concatenate(values, axis=1))
             )
             half = np.abs(np.subtract(result.interval, result.mean)).max(axis=0)
             # Outputs that are all alike so far may hide a rare event, so they prove no precision.
@@ -263,12 +250,8 @@ def propagate(
                 return result
             if 2 * result.calls > max_calls:
                 reached = (
-                    f"the half-width is {np.max(half):.2g}"
-                    if np.all(result.std)
-                    else "an output has not varied at all"
+                    f"the half-width is {np.max(half):.2g}" if np.all(result.std) else "an output has not varied at all"
                 )
-                warn(
-                    f"The precision asked for was not reached in {result.calls:,} calls: {reached}. Raise max_calls."
-                )
+                warn(f"The precision asked for was not reached in {result.calls:,} calls: {reached}. Raise max_calls.")
                 return result
             n = inputs.shape[1]

@@ -37,11 +37,7 @@ class Quantity:
             check_choice("statistic", statistic, ("probability", "beta", "mean", "std"))
         else:
             check_number("statistic", statistic, 0, 1)
-        self.f, self.statistic, self.options = (
-            f,
-            statistic,
-            {**options, "rng": int(generator(rng).integers(2**63))},
-        )
+        self.f, self.statistic, self.options = (f, statistic, {**options, "rng": int(generator(rng).integers(2**63))})
         self.label = statistic if isinstance(statistic, str) else f"{statistic:g} quantile"
         self.of_failure = statistic in ("probability", "beta")
 
@@ -51,9 +47,7 @@ class Quantity:
             outcome = self._analyse(model)
         for other in (each for each in caught if each.category is not AccuracyWarning):
             warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
-        return outcome._replace(
-            doubts=tuple(str(each.message) for each in caught if each.category is AccuracyWarning)
-        )
+        return outcome._replace(doubts=tuple(str(each.message) for each in caught if each.category is AccuracyWarning))
 
     def _analyse(self, model: Any) -> Outcome:
         if self.of_failure:
@@ -66,24 +60,18 @@ class Quantity:
         check_number("The number of outputs", np.size(result.mean), high=2)
         if isinstance(self.statistic, str):
             value, ends = (
-                (result.mean, result.interval)
-                if self.statistic == "mean"
-                else (result.std, result.std_interval)
+                (result.mean, result.interval) if self.statistic == "mean" else (result.std, result.std_interval)
             )
         else:
             value, ends = result.quantile(self.statistic), result.quantile_interval(self.statistic)
         return Outcome(value, *ends, result)
 
 
-def gathered(
-    outcomes: Sequence[Outcome], labels: Sequence[str]
-) -> tuple[Array, tuple[Array, Array], tuple[Any, ...]]:
+def gathered(outcomes: Sequence[Outcome], labels: Sequence[str]) -> tuple[Array, tuple[Array, Array], tuple[Any, ...]]:
     """The values, intervals and results of the outcomes that are reported, with one warning for all their doubts."""
     doubted = [(label, outcome.doubts[0]) for label, outcome in zip(labels, outcomes) if outcome.doubts]
     if doubted:
-        warn(
-            f"The results for {listing([label for label, _ in doubted])} are in doubt. For the first: {doubted[0][1]}"
-        )
+        warn(f"The results for {listing([label for label, _ in doubted])} are in doubt. For the first: {doubted[0][1]}")
     values, low, high, results, _ = zip(*outcomes)
     return np.array(values), (np.array(low), np.array(high)), results
 

@@ -36,9 +36,7 @@ class Space:
         from ot_norta_adapters.openturns_laws import implementation
 
         if not hasattr(joint, "getCopula"):
-            raise NortaError(
-                f"The model is a {type(joint).__name__}. Pass a Norta or an OpenTURNS joint distribution."
-            )
+            raise NortaError(f"The model is a {type(joint).__name__}. Pass a Norta or an OpenTURNS joint distribution.")
         d, described = joint.getDimension(), list(joint.getDescription())
         laws = joint.laws() if hasattr(joint, "laws") else None
         labels = described if len(set(described)) == d else default_names(d)
@@ -57,14 +55,10 @@ class Space:
         elif getattr(joint, "scores", None):
             self.scores = joint.scores
         elif implementation(copula.getStandardDistribution()).getClassName() != "Normal":
-            raise NortaError(
-                "The model's copula has no normal standard space. Build the joint with match_copula."
-            )
+            raise NortaError("The model's copula has no normal standard space. Build the joint with match_copula.")
         else:
             inverse = copula.getInverseIsoProbabilisticTransformation()
-            self.scores = lambda u: special.ndtri(
-                np.clip(inverse(np.ascontiguousarray(u)), 1e-300, 1 - 1e-16)
-            )
+            self.scores = lambda u: special.ndtri(np.clip(inverse(np.ascontiguousarray(u)), 1e-300, 1 - 1e-16))
 
     def _spherical(self, u: Array) -> Array:
         """Standard normal points, moved along their rays to a spherical Student law."""
@@ -99,16 +93,13 @@ class Space:
     def openturns_point(self, u: Array) -> Array:
         """A standard normal point in the standard space of `joint`."""
         if self.model is not None and self.model._law.gaussian.singular:
-            return np.linalg.solve(
-                np.linalg.cholesky(self.model._law.gaussian.definite), self.scores(u[None])[0]
-            )
+            return np.linalg.solve(np.linalg.cholesky(self.model._law.gaussian.definite), self.scores(u[None])[0])
         return self._spherical(u[None])[0] if self.df else u
 
     def atom_bearer(self) -> str | None:
         """The first variable that has atoms and is not a constant."""
         return next(
-            (name for name, law in zip(self.names, self.quantiles.laws) if law.atoms and not law.constant),
-            None,
+            (name for name, law in zip(self.names, self.quantiles.laws) if law.atoms and not law.constant), None
         )
 
 
@@ -116,7 +107,5 @@ def gaussian_model(source: Any, what: str) -> Norta:
     """The law as a `Norta`, for an analysis that needs a Gaussian copula."""
     model = Space(source).model
     if model is None:
-        raise NortaError(
-            f"{what} needs a Gaussian copula. Pass a Norta, or an OpenTURNS joint with a NormalCopula."
-        )
+        raise NortaError(f"{what} needs a Gaussian copula. Pass a Norta, or an OpenTURNS joint with a NormalCopula.")
     return model

@@ -51,9 +51,7 @@ class Sweep(Printable):
             (*point, value, interval_cell(low, high))
             for point, value, low, high in zip(self.correlations, self.values, *self.interval)
         ]
-        notes = [f"{len(self.skipped)} combinations make no valid matrix and are left out."] * bool(
-            len(self.skipped)
-        )
+        notes = [f"{len(self.skipped)} combinations make no valid matrix and are left out."] * bool(len(self.skipped))
         return Table(
             f"The {self.statistic} along the correlation",
             (*(", ".join(pair) for pair in self.pairs), self.statistic, "interval"),
@@ -108,14 +106,13 @@ def sweep(
     if not valid.any() or (len(axes) == 1 and not valid.all()):
         low, high = _attainable(free, 0)
         raise InfeasibleCorrelationError(
-            f"The correlations {grid[~valid][0, :, 0].tolist()} make no valid matrix with the others, which leave {free.pairs[0]} "
+            f"The correlations {grid[~valid][0, :, 0].tolist()} make no valid matrix with the others, which "
+            f"leave {free.pairs[0]} "
             f"the range {low:.6g} to {high:.6g}. Sweep within that, or change the others too."
         )
     outcomes = [quantity(free.at(rho)) for rho in grid[valid, :, 1]]
     labels = [", ".join(f"{value:.3g}" for value in point) for point in grid[valid, :, 0]]
-    return Sweep(
-        quantity.label, free.pairs, grid[valid, :, 0], *gathered(outcomes, labels), grid[~valid, :, 0]
-    )
+    return Sweep(quantity.label, free.pairs, grid[valid, :, 0], *gathered(outcomes, labels), grid[~valid, :, 0])
 
 
 def _attainable(free: Variation, k: int) -> Array:

@@ -34,11 +34,7 @@ def _excess(log_product: Array, log_ratio: Array) -> Array:
 
 def _frank(s: Array, t: Array, theta: float) -> Array:
     # Mirroring one variable turns θ into -θ, so every point can be brought to the lower corner.
-    u, v, sign = (
-        special.ndtr(-np.abs(s)),
-        special.ndtr(-np.abs(t)),
-        np.where(s > 0, -1, 1) * np.where(t > 0, -1, 1),
-    )
+    u, v, sign = (special.ndtr(-np.abs(s)), special.ndtr(-np.abs(t)), np.where(s > 0, -1, 1) * np.where(t > 0, -1, 1))
     turned = sign * theta
     ratio = np.expm1(-turned * u) * np.expm1(-turned * v) / np.expm1(-turned)
     near_zero = (
@@ -50,9 +46,7 @@ def _frank(s: Array, t: Array, theta: float) -> Array:
 def _frank_tau(theta: float) -> float:
     if theta < 0.01:
         return theta / 9 - theta**3 / 900
-    debye = (
-        integrate.quad(lambda t: 1 / special.exprel(t), 0, min(theta, 50), epsabs=0, epsrel=1e-13)[0] / theta
-    )
+    debye = integrate.quad(lambda t: 1 / special.exprel(t), 0, min(theta, 50), epsabs=0, epsrel=1e-13)[0] / theta
     return float(1 - 4 * (1 - debye) / theta)
 
 

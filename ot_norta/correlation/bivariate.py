@@ -15,9 +15,7 @@ def as_correlations(name: str, values: ArrayLike) -> Array:
     """An array of values from -1 to 1."""
     array = as_floats(name, values)
     if not (np.abs(array) <= 1).all():
-        raise NortaError(
-            f"{name}={array[~(np.abs(array) <= 1)][0]} is not a correlation. Give a value from -1 to 1."
-        )
+        raise NortaError(f"{name}={array[~(np.abs(array) <= 1)][0]} is not a correlation. Give a value from -1 to 1.")
     return array
 
 
@@ -50,9 +48,7 @@ def disagreement(s: Array, t: Array, rho: Array | float) -> Array:
     s, t = (np.where(score == 0, 1e-150, score) for score in (s, t))
     gap = 1 - np.asarray(rho)
     spread = np.sqrt(np.maximum(gap * (2 - gap), 1e-200))
-    owen = special.owens_t(s, (t - s + gap * s) / (s * spread)) + special.owens_t(
-        t, (s - t + gap * t) / (t * spread)
-    )
+    owen = special.owens_t(s, (t - s + gap * s) / (s * spread)) + special.owens_t(t, (s - t + gap * t) / (t * spread))
     rest = np.where((s < 0) != (t < 0), 0.5, 0) - normal_mass(np.minimum(s, t), np.maximum(s, t)) / 2
     return np.where(gap > 0, np.maximum(owen + rest, 0), 0)
 

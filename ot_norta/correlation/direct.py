@@ -32,9 +32,7 @@ def pearson(first: Profile, second: Profile, rho: float) -> tuple[float, float, 
 
     if only_jumps:
         noise = np.sqrt(gap)
-        cheaper = _band(*jumps, gap)[1].sum() * 10 < 30 * (len(jumps[0][0]) + len(jumps[1][0])) + 50 / (
-            noise + 1e-300
-        )
+        cheaper = _band(*jumps, gap)[1].sum() * 10 < 30 * (len(jumps[0][0]) + len(jumps[1][0])) + 50 / (noise + 1e-300)
     if (only_jumps and not cheaper) or (not only_jumps and gap >= _LEAST_GAP):
         value, slope = blurred(gap)
         return sign * value, slope, 1e-13
@@ -44,9 +42,7 @@ def pearson(first: Profile, second: Profile, rho: float) -> tuple[float, float, 
     if not only_jumps and gap == 0:
         slope += blurred(1e-3)[1] - _jump_loss(*jumps, 1e-3)[1]
     elif not only_jumps:
-        near, far = (
-            (top - blurred(g)[0] - _jump_loss(*jumps, g)[0]) / g for g in (_LEAST_GAP, 4 * _LEAST_GAP)
-        )
+        near, far = ((top - blurred(g)[0] - _jump_loss(*jumps, g)[0]) / g for g in (_LEAST_GAP, 4 * _LEAST_GAP))
         # The rate is linear in √gap to first order.
         rate = near + (far - near) * (np.sqrt(gap / _LEAST_GAP) - 1)
         loss, slope, error = loss + rate * gap, slope + rate, error + 2 * abs(far - near) * gap

@@ -21,11 +21,7 @@ def read_columns(table: Any, what: str) -> tuple[tuple[str, ...] | None, Array]:
     if isinstance(table, Mapping) or (hasattr(table, "columns") and hasattr(table, "items")):
         columns = [(str(name), as_floats(f"The column {name!r}", column)) for name, column in table.items()]
         names = tuple(name for name, _ in columns)
-        if (
-            len(set(names)) < len(names)
-            or len({column.shape for _, column in columns}) != 1
-            or columns[0][1].ndim != 1
-        ):
+        if len(set(names)) < len(names) or len({column.shape for _, column in columns}) != 1 or columns[0][1].ndim != 1:
             shapes = ", ".join(f"{name!r} {column.shape}" for name, column in columns[:8]) or "none"
             raise NortaError(f"{what} needs columns of one length with different names. It has: {shapes}.")
         values = np.column_stack([column for _, column in columns])
@@ -35,16 +31,12 @@ def read_columns(table: Any, what: str) -> tuple[tuple[str, ...] | None, Array]:
             as_floats(what, table),
         )
     if values.ndim != 2 or not values.shape[1]:
-        raise NortaError(
-            f"{what} has shape {values.shape}. Give one row per observation and one column per variable."
-        )
+        raise NortaError(f"{what} has shape {values.shape}. Give one row per observation and one column per variable.")
     check_dimension(values.shape[1])
     return (names if len(set(names) - {""}) == values.shape[1] else None), values
 
 
-def estimate_model(
-    table: Any, smooth: bool, measure: Measure, complete: bool
-) -> tuple[dict[str, Marginal], Array]:
+def estimate_model(table: Any, smooth: bool, measure: Measure, complete: bool) -> tuple[dict[str, Marginal], Array]:
     """The empirical marginals and the pairwise correlations of a table."""
     check_choice("measure", measure, MEASURES)
     labels, values = read_columns(table, "The table")
@@ -60,7 +52,8 @@ def estimate_model(
     if np.isnan(target).any() and not complete:
         i, j = np.argwhere(np.isnan(target))[0]
         raise NortaError(
-            f"The columns {names[i]!r} and {names[j]!r} have fewer than three rows in common, or one is constant in those, "
+            f"The columns {names[i]!r} and {names[j]!r} have fewer than three rows in common, or one "
+            "is constant in those, "
             'so their correlation is unknown. Pass missing="complete" to fill it in.'
         )
     return marginals, target
@@ -94,9 +87,7 @@ def pairwise_correlation(values: Array, measure: Measure) -> Array:
             value = np.nan
         else:
             value = (
-                stats.kendalltau(*both.T).statistic
-                if measure == "kendall"
-                else sample_correlation(both, measure)[0, 1]
+                stats.kendalltau(*both.T).statistic if measure == "kendall" else sample_correlation(both, measure)[0, 1]
             )
         matrix[i, j] = matrix[j, i] = value
     return matrix

@@ -58,9 +58,7 @@ def match_names(labels: Sequence[str], names: Sequence[str], what: str, *, exact
         faults = [f"lacks {listing(absent)}"] * bool(absent) + [
             f"has {listing(extra)}, which names no variable"
         ] * bool(extra)
-        raise NortaError(
-            f"{what} {' and '.join(faults)}. Its labels must be the variables' names: {listing(names)}."
-        )
+        raise NortaError(f"{what} {' and '.join(faults)}. Its labels must be the variables' names: {listing(names)}.")
     return [position[name] for name in names]
 
 
@@ -107,9 +105,7 @@ def read_symmetric(given: Any, names: Sequence[str], what: str, unlisted: float)
         if rows and matrix.shape == (d, d):
             matrix = matrix[np.ix_(rows, columns)]
     if matrix.shape != (d, d):
-        raise NortaError(
-            f"{what} has shape {matrix.shape}, but there are {d} variables. Give a {d} × {d} matrix."
-        )
+        raise NortaError(f"{what} has shape {matrix.shape}, but there are {d} variables. Give a {d} × {d} matrix.")
     with np.errstate(invalid="ignore"):
         uneven = np.abs(matrix - matrix.T) > rounding(given) * np.maximum(np.abs(matrix), 1)
     uneven |= np.isnan(matrix) != np.isnan(matrix.T)
@@ -117,9 +113,7 @@ def read_symmetric(given: Any, names: Sequence[str], what: str, unlisted: float)
         i, j = np.argwhere(uneven)[0]
         raise NortaError(
             f"{what} is not symmetric: it has {matrix[i, j]:.12g} for ({names[i]!r}, {names[j]!r}) and "
-            f"{matrix[j, i]:.12g} for ({names[j]!r}, {names[i]!r}). Give both the same value.".replace(
-                " nan ", " NaN "
-            )
+            f"{matrix[j, i]:.12g} for ({names[j]!r}, {names[i]!r}). Give both the same value.".replace(" nan ", " NaN ")
         )
     return (matrix + matrix.T) / 2
 

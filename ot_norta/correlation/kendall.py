@@ -79,9 +79,7 @@ class KendallMaps(SeriesMaps):
         if (a, b, sign) not in self._near_one:
             inner = [_blurred(first, second, _LEAST_GAP * step**2) for step in steps[1:]]
             self._near_one[a, b, sign] = np.array([_comonotone(first, second), *inner]) / scale
-        fine, coarse = (
-            np.polynomial.Polynomial.fit(steps[:k], self._near_one[a, b, sign][:k], k - 1) for k in (6, 5)
-        )
+        fine, coarse = (np.polynomial.Polynomial.fit(steps[:k], self._near_one[a, b, sign][:k], k - 1) for k in (6, 5))
         step = np.sqrt(gap / _LEAST_GAP)
         return sign * fine(step), -fine.deriv()(step) * step / (2 * gap), 10 * abs(fine(step) - coarse(step))
 
@@ -92,7 +90,8 @@ def _cells(atoms: Atoms, width: float, most: int) -> Iterator[tuple[Array, Array
     low, high = low[high > low], high[high > low]
     for start in range(0, len(low), most):
         yield low[start : start + most], high[start : start + most], None
-    z, weights, _ = gauss_panels(*np.clip(atoms.stretches(), -_EDGE - 1, _EDGE + 1), width)
+    starts, ends = np.clip(atoms.stretches(), -_EDGE - 1, _EDGE + 1)
+    z, weights, _ = gauss_panels(starts, ends, width)
     for start in range(0, len(z), most):
         yield z[start : start + most], z[start : start + most], weights[start : start + most]
 
@@ -125,10 +124,7 @@ def _comonotone(first: Atoms, second: Atoms) -> float:
     inside = np.minimum(high, 1e300)
     shared = first.overwrite(inside, np.empty(len(low))) & second.overwrite(inside, np.empty(len(low)))
     return float(
-        1
-        - first.masses @ first.masses
-        - second.masses @ second.masses
-        + np.sum(normal_mass(low, high)[shared] ** 2)
+        1 - first.masses @ first.masses - second.masses @ second.masses + np.sum(normal_mass(low, high)[shared] ** 2)
     )
 
 

@@ -37,9 +37,7 @@ class Solution(NamedTuple):
 
     def out_of_reach(self, target: Array) -> Array:
         """Where the target lies beyond its bound by more than can be put down to error."""
-        return (np.abs(self.rho) == 1) & (
-            np.abs(target) - np.abs(self.value) > 1e-9 + np.minimum(self.error, 1e-4)
-        )
+        return (np.abs(self.rho) == 1) & (np.abs(target) - np.abs(self.value) > 1e-9 + np.minimum(self.error, 1e-4))
 
 
 class PairMaps(ABC):
@@ -88,9 +86,7 @@ class SeriesMaps(PairMaps):
 
     def coefficients(self, i: int, j: int) -> Array:
         a, b = self.kind[[i]], self.kind[[j]]
-        degree = int(
-            np.clip(np.count_nonzero(self.remainder[:, a] * self.remainder[:, b] > 1e-14), 1, _DEGREES[-1])
-        )
+        degree = int(np.clip(np.count_nonzero(self.remainder[:, a] * self.remainder[:, b] > 1e-14), 1, _DEGREES[-1]))
         return np.append(0, self._terms(a, b, degree))
 
     def evaluate(self, i: Array, j: Array, rho: Array, tolerance: float = TOLERANCE) -> Values:
@@ -99,9 +95,7 @@ class SeriesMaps(PairMaps):
         rest = np.arange(len(rho))
         for degree in _DEGREES:
             bound = (
-                self.remainder[degree][a[rest]]
-                * self.remainder[degree][b[rest]]
-                * np.abs(rho[rest]) ** (degree + 1)
+                self.remainder[degree][a[rest]] * self.remainder[degree][b[rest]] * np.abs(rho[rest]) ** (degree + 1)
             )
             error[rest] = bound
             for part in _blocks(rest[bound <= tolerance], degree):
@@ -124,22 +118,14 @@ class SeriesMaps(PairMaps):
         for degree in _DEGREES:
             unsolved = [rest[:0]]
             for part in _blocks(rest, degree):
-                solved, rho[part], value[part], error[part] = self._solve_series(
-                    a[part], b[part], target[part], degree
-                )
+                solved, rho[part], value[part], error[part] = self._solve_series(a[part], b[part], target[part], degree)
                 unsolved.append(part[~solved])
             rest = np.concatenate(unsolved)
         if len(rest):
-            rho[rest], value[rest], error[rest] = self._solve_direct(
-                a[rest], b[rest], target[rest], np.abs(rho[rest])
-            )
-        return Solution(
-            rho, np.clip(value, -1, 1), error + np.where(target != 0, self._fit_error(a, b, value), 0)
-        )
+            rho[rest], value[rest], error[rest] = self._solve_direct(a[rest], b[rest], target[rest], np.abs(rho[rest]))
+        return Solution(rho, np.clip(value, -1, 1), error + np.where(target != 0, self._fit_error(a, b, value), 0))
 
-    def _solve_series(
-        self, a: Array, b: Array, target: Array, degree: int
-    ) -> tuple[Array, Array, Array, Array]:
+    def _solve_series(self, a: Array, b: Array, target: Array, degree: int) -> tuple[Array, Array, Array, Array]:
         """Solve where the root lies within the reach of this degree. Elsewhere, ρ is that reach."""
         terms, scale = self._terms(a, b, degree), self.remainder[degree][a] * self.remainder[degree][b]
         rho = np.copysign((TOLERANCE / np.maximum(scale, TOLERANCE)) ** (1 / (degree + 1)), target)

@@ -42,9 +42,7 @@ def true_maps(laws: Sequence[Marginal], names: Sequence[str], measure: Measure) 
     return PearsonMaps(kind, [bases[k] for k in first], expansions)
 
 
-def fitted_maps(
-    laws: Sequence[Marginal], measure: Measure, method: str, degree: int | None
-) -> PairMaps | None:
+def fitted_maps(laws: Sequence[Marginal], measure: Measure, method: str, degree: int | None) -> PairMaps | None:
     """The maps of polynomials fitted to the laws, if a fit was asked for."""
     check_method(method, degree)
     if method == "auto" and degree is None:

@@ -73,9 +73,7 @@ def nearest_correlation(matrix: Any, *, weights: Any = None, floor: float = 1e-8
                 lambda x: (x, np.ones(x.shape)), part, confidence[where], start, floor, 1e-9
             )
             if not converged:
-                warn(
-                    "The matrix returned is valid, but may not be the nearest: narrow the range of the weights."
-                )
+                warn("The matrix returned is valid, but may not be the nearest: narrow the range of the weights.")
     return given
 
 
@@ -110,9 +108,7 @@ def plain(matrix: Array, floor: float, advance: Callable[[], Any] = lambda: None
                 break
         y, value = y + length * step, trial
     else:
-        warn(
-            f"The matrix returned is valid, but up to {size:.1e} from the nearest one. Are its entries correlations?"
-        )
+        warn(f"The matrix returned is valid, but up to {size:.1e} from the nearest one. Are its entries correlations?")
     return _finished(projection.value, floor), projection.value - shifted - np.diag(y)
 
 
@@ -144,9 +140,7 @@ class _Lagrangian:
         inner = self.multiplier - self.penalty * x
         inner.flat[:: len(x) + 1] += self.penalty * self.floor
         projection = Projection(inner)
-        return projection, (
-            float(np.sum(self.weights * residual**2)) + projection.square_norm / self.penalty
-        ) / 2
+        return projection, (float(np.sum(self.weights * residual**2)) + projection.square_norm / self.penalty) / 2
 
     def step(self) -> float:
         """Take one Newton step, and return the largest change that it proposed."""
@@ -157,9 +151,7 @@ class _Lagrangian:
             return 0.0
         square = self.slope**2
         curvature = (
-            self.weights * np.maximum(square + self.residual * self.bend, square / 4)
-            + 1e-2 * min(size, 1e-2)
-            + 1e-12
+            self.weights * np.maximum(square + self.residual * self.bend, square / 4) + 1e-2 * min(size, 1e-2) + 1e-12
         )
 
         def hessian(direction: Array) -> Array:
@@ -190,12 +182,7 @@ class _Lagrangian:
 
 
 def weighted(
-    mapping: EntryMap,
-    target: Array,
-    weights: Array,
-    start: tuple[Array, Array],
-    floor: float,
-    tolerance: float,
+    mapping: EntryMap, target: Array, weights: Array, start: tuple[Array, Array], floor: float, tolerance: float
 ) -> tuple[Array, bool]:
     """Minimise Σ w (f(C) - target)² over valid C, from the result of `plain`. Also says whether it converged."""
     weights = weights * (1 - np.eye(len(weights)))
@@ -217,9 +204,7 @@ def weighted(
             converged = max(violation, change) < tolerance
             if converged:
                 break
-            bar.update(
-                max(int(100 * np.log(max(violation, change) / 0.1) / np.log(tolerance / 0.1)) - bar.n, 0)
-            )
+            bar.update(max(int(100 * np.log(max(violation, change) / 0.1) / np.log(tolerance / 0.1)) - bar.n, 0))
             growth = 5 if violation > previous / 8 and violation > tolerance else 1
             problem.restart(problem.projection.value, min(problem.penalty * growth, 1e9))
     return _finished(Projection(problem.x - floor * np.eye(len(target))).value, floor), converged

@@ -22,12 +22,12 @@ from .measures import FIT_TOLERANCE, Measure, fitted_maps, true_maps
 def out_of_reach(measure: str, target: float, first: str, second: str, low: float, high: float) -> str:
     """The sentence for a target outside its pair's bounds, with enough digits to show why."""
     bound = low if target < 0 else high
-    digits = next(
-        (n for n in range(3, 16) if abs(float(f"{bound:.{n}g}") - bound) < abs(target - bound) / 10), 16
-    )
+    digits = next((n for n in range(3, 16) if abs(float(f"{bound:.{n}g}") - bound) < abs(target - bound) / 10), 16)
     allowed = f"these marginals allow {low + 0.0:.{digits}g} to {high:.{digits}g}"
     reason = "one of them is constant, so it can only be 0" if low == high else allowed
-    return f"{measure.capitalize()} correlation {target:.15g} between {first!r} and {second!r} is out of reach: {reason}."
+    return (
+        f"{measure.capitalize()} correlation {target:.15g} between {first!r} and {second!r} is out of reach: {reason}."
+    )
 
 
 def warn_if_inexact(error: float, pair: str) -> None:
@@ -98,9 +98,7 @@ class CorrelationMap(Printable):
     def _table(self) -> Table:
         rho = np.linspace(-1, 1, 5)
         return Table(
-            f"{self.measure.capitalize()} correlation map",
-            ("Gaussian", self.measure),
-            list(zip(rho, self(rho))),
+            f"{self.measure.capitalize()} correlation map", ("Gaussian", self.measure), list(zip(rho, self(rho)))
         )
 
 

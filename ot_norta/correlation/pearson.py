@@ -1,6 +1,6 @@
 """Pearson's correlation: ρ_X = Σ c_k c'_k ρ_Z^k, with c the laws' Hermite coefficients."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,8 +21,7 @@ class PearsonMaps(SeriesMaps):
     def __init__(self, kind: Array, laws: Sequence[Marginal], expansions: Sequence[Expansion]) -> None:
         self.kind, self._laws = kind, laws
         self._coefficients, self.remainder = (
-            np.array([getattr(each, name) for each in expansions]).T.copy()
-            for name in ("coefficients", "remainder")
+            np.array([getattr(each, name) for each in expansions]).T.copy() for name in ("coefficients", "remainder")
         )
         self._error, self._magnitude = (
             np.array([getattr(each, name) for each in expansions]) for name in ("error", "magnitude")
@@ -44,9 +43,7 @@ class PearsonMaps(SeriesMaps):
             if len(part):
                 first, second = a[part], b[part]
                 cross[part] = np.sum(
-                    self._error[first] * self._magnitude[second]
-                    + self._error[second] * self._magnitude[first],
-                    axis=1,
+                    self._error[first] * self._magnitude[second] + self._error[second] * self._magnitude[first], axis=1
                 )
         return cross + np.abs(value) * (self._own_error[a] + self._own_error[b])
 
@@ -56,13 +53,11 @@ class PearsonMaps(SeriesMaps):
         for part in np.array_split(np.flatnonzero(few), 1 + int(few.sum()) // 4096):
             if len(part):
                 results[:, part] = self._sum_jumps(a[part], b[part], rho[part])
-        pair: Callable[[int, int, float], tuple[float, float, float]] = lambda first, second, r: (
-            direct.pearson(
-                self._laws[first].profile, self._laws[second].profile, r
-            )
-        )
-        results[:, ~few] = one_by_one(pair, a[~few], b[~few], rho[~few])
+        results[:, ~few] = one_by_one(self._integrate, a[~few], b[~few], rho[~few])
         return Values(*results)
+
+    def _integrate(self, a: int, b: int, rho: float) -> tuple[float, float, float]:
+        return direct.pearson(self._laws[a].profile, self._laws[b].profile, rho)
 
     def _sum_jumps(self, a: Array, b: Array, rho: Array) -> Values:
         """Hoeffding's formula, which for two discrete laws is a sum over pairs of jumps."""
@@ -77,7 +72,6 @@ class PearsonMaps(SeriesMaps):
         left, right = left + starts[a][pair], right + starts[b][pair]
         weights, arguments = sizes[left] * sizes[right], (at[left], at[right], rho[pair])
         value, slope = (
-            np.bincount(pair, weights * f(*arguments), len(a))
-            for f in (bivariate.step_covariance, bivariate.density)
+            np.bincount(pair, weights * f(*arguments), len(a)) for f in (bivariate.step_covariance, bivariate.density)
         )
         return Values(value, slope, np.full(len(a), 1e-13))

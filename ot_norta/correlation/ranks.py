@@ -34,9 +34,7 @@ class ArcsineMaps(PairMaps):
     def coefficients(self, i: int, j: int) -> Array:
         k = np.arange(24 if self._inner < 1 else 128)
         series = np.zeros(2 * len(k))
-        series[1::2] = (
-            self._outer * special.binom(2 * k, k) / 4.0**k / (2 * k + 1) * self._inner ** (2 * k + 1)
-        )
+        series[1::2] = self._outer * special.binom(2 * k, k) / 4.0**k / (2 * k + 1) * self._inner ** (2 * k + 1)
         return series
 
 

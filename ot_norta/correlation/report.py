@@ -162,7 +162,9 @@ class Report(Printable):
                 self.names[b],
                 float(self.target[a, b]),
                 (float(lo), float(hi)),
-                *(float(matrix[a, b]) for matrix in (self.gaussian, self.achieved, self.error)),
+                float(self.gaussian[a, b]),
+                float(self.achieved[a, b]),
+                float(self.error[a, b]),
                 completed=self._completed is not None and bool(self._completed[a, b]),
             )
             for a, b, lo, hi in zip(i, j, low, high)
@@ -175,13 +177,13 @@ class Report(Printable):
             shown = self._pairs(*np.triu_indices(d, 1))
         else:
             # Among pairs that are all exact, those that the Gaussian matrix changes most say the most.
-            badness = (
-                np.abs(self.achieved - self.target) + self.error + 1e-8 * np.abs(self.gaussian - self.target)
-            )
+            badness = np.abs(self.achieved - self.target) + self.error + 1e-8 * np.abs(self.gaussian - self.target)
             shown = self._pairs(*largest_pairs(badness, 10))
             notes.append(
-                f"The 10 worst of {count:,} pairs. Over all: largest gap to the target {self.max_error:.1e}, largest error "
-                f"estimate {self.error.max():.1e}, largest Gaussian correction {np.abs(self.gaussian - self.target).max():.3g}."
+                f"The 10 worst of {count:,} pairs. Over all: "
+                f"largest gap to the target {self.max_error:.1e}, largest error "
+                f"estimate {self.error.max():.1e}, largest Gaussian correction "
+                f"{np.abs(self.gaussian - self.target).max():.3g}."
             )
         rows = [
             (

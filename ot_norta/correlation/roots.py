@@ -23,7 +23,7 @@ def find_roots(
     """
     roots, values = np.empty(len(goal)), np.empty(len(goal))
     which: Array | slice = slice(None)
-    x, last_miss = np.clip(start, low, high), np.inf
+    x, last_miss = np.clip(start, low, high), np.full(len(goal), np.inf)
     for _ in range(200):
         value, slope = function(x, which)
         roots[which], values[which] = x, value

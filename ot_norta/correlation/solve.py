@@ -114,7 +114,7 @@ def _finish(
 
 
 def _worst_pair(names: Sequence[str], sizes: Array) -> str:
-    i, j = np.unravel_index(np.argmax(sizes), sizes.shape)
+    i, j = divmod(int(sizes.argmax()), len(sizes))
     return f"between {names[i]!r} and {names[j]!r}"
 
 
@@ -159,11 +159,7 @@ def _solve_pairs(
 
 def _evidence(names: Sequence[str], matrix: Array, clash: list[int] | None = None) -> str:
     clash = conflict(matrix) if clash is None else clash
-    among = (
-        f"; the correlations among {listing([names[k] for k in clash])} contradict one another"
-        if clash
-        else ""
-    )
+    among = f"; the correlations among {listing([names[k] for k in clash])} contradict one another" if clash else ""
     return f" (its least eigenvalue is {least_eigenvalue(matrix):.3g}{among})"
 
 
@@ -225,9 +221,7 @@ def _repair(maps: PairMaps, target: Array, gaussian: Array, weights: Array | Non
             filled = _closest(maps, block, np.nan_to_num(target[where]), result[where], confidence)
             if unknown.any():
                 better = complete(np.where(unknown, np.nan, filled))
-                filled = (
-                    better if better is not None and least_eigenvalue(better) > REPAIR_FLOOR / 10 else filled
-                )
+                filled = better if better is not None and least_eigenvalue(better) > REPAIR_FLOOR / 10 else filled
             stale[where] = True
         result[where] = filled
     return result

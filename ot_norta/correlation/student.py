@@ -45,9 +45,7 @@ class StudentMaps:
             kept = max(min(np.count_nonzero(rest > 1e-13), angles // 4), 2)
             series.append(terms[:kept] / np.sqrt(rest[0] or 1))
             # The grid must give back the unit variance. High orders average out unless |ρ| is near 1.
-            self.error[k] = (
-                abs(rest[0] - 1) + abs(mean) + 2 * profile.error @ profile.magnitude if rest[0] else 0
-            )
+            self.error[k] = abs(rest[0] - 1) + abs(mean) + 2 * profile.error @ profile.magnitude if rest[0] else 0
         self._series = np.zeros((max(map(len, series)), len(profiles), len(score)))
         for k, terms in enumerate(series):
             self._series[: len(terms), k] = terms
@@ -71,7 +69,5 @@ class StudentMaps:
 
         # Adding 2 keeps the goal away from zero, so that the relative tolerance is an absolute one.
         rho, value = find_roots(function, 2 + target, target, -np.ones(len(i)), np.ones(len(i)), 1e-13)
-        truncation = np.abs(
-            value - 2 - chebyshev.chebval(rho, terms[: len(terms) * 3 // 4 + 1], tensor=False)
-        )
+        truncation = np.abs(value - 2 - chebyshev.chebval(rho, terms[: len(terms) * 3 // 4 + 1], tensor=False))
         return rho, np.abs(value - 2 - target) + truncation + self.error[i] + self.error[j]

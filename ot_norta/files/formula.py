@@ -7,9 +7,7 @@ from typing import Any
 from ot_norta.errors import NortaError
 from ot_norta.support.checks import suggestion
 
-_TOKEN = re.compile(
-    r"`(?P<quoted>[^`]*)`|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<word>[^\W\d]\w*)(?P<call>\s*\()?"
-)
+_TOKEN = re.compile(r"`(?P<quoted>[^`]*)`|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<word>[^\W\d]\w*)(?P<call>\s*\()?")
 _WORDS = ("pi_", "e_", "and", "or", "not")
 
 

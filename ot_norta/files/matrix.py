@@ -52,9 +52,7 @@ def read_correlation(
         if names is None:
             return LabelledMatrix(matrix, found)
         if found is None and len(matrix) != len(names):
-            raise NortaError(
-                f"it has {len(matrix)} rows, but there are {len(names)} variables. Give one row for each."
-            )
+            raise NortaError(f"it has {len(matrix)} rows, but there are {len(names)} variables. Give one row for each.")
         order = match_names(found or names, names, "it", exact=False)
         return LabelledMatrix(matrix[np.ix_(order, order)], tuple(names))
 
@@ -69,7 +67,8 @@ def _layout(grid: Grid) -> tuple[Sequence[str | None], dict[tuple[int, int], Cel
     if any(labelled) and not all(labelled):
         odd = body[labelled.index(2 * sum(labelled) < len(labelled))]
         raise NortaError(
-            f"{grid.place(next(c for c in odd if c.text))}, is unlike the start of the other rows. Give each a label, or none."
+            f"{grid.place(next(c for c in odd if c.text))}, is unlike the start of the other rows. "
+            "Give each a label, or none."
         )
     spots = _columns(rows, grid.separator)
     width = 1 + max(column for row in spots for column, _ in row)
@@ -85,26 +84,22 @@ def _layout(grid: Grid) -> tuple[Sequence[str | None], dict[tuple[int, int], Cel
         if len(set(keys)) < len(keys):
             if len(set(given)) < len(given) or set(row_names or given) != set(column_names or given):
                 raise NortaError(
-                    f"the label {next(n for n in given if keys.count(loose(n)) > 1)!r} stands twice. Give each variable its own."
+                    f"the label {next(n for n in given if keys.count(loose(n)) > 1)!r} stands twice. "
+                    "Give each variable its own."
                 )
             names = given  # such as E and e
     d = len(names) or len(rows)
-    position = {
-        **{loose(name): k for k, name in enumerate(names)},
-        **{name: k for k, name in enumerate(names)},
-    }
+    position = {**{loose(name): k for k, name in enumerate(names)}, **{name: k for k, name in enumerate(names)}}
     row_at, column_at = (
-        [position.get(n, position[loose(n)]) for n in given] or list(range(d))
-        for given in (row_names, column_names)
+        [position.get(n, position[loose(n)]) for n in given] or list(range(d)) for given in (row_names, column_names)
     )
     # A triangle typed without its diagonal may leave out its empty row and column.
-    shorter = int(
-        bool(row_names and column_names) and len(rows) == d - 1 and sum(map(len, spots)) <= d * (d - 1) // 2
-    )
+    shorter = int(bool(row_names and column_names) and len(rows) == d - 1 and sum(map(len, spots)) <= d * (d - 1) // 2)
     if len(rows) + shorter != d or len(column_at) + shorter < d:
         raise NortaError(
             f"its {len(rows)} rows, from line {body[0][0].line}, do not match its columns: "
-            f"{listing(row_names) or 'no labels'} against {listing(column_names) or 'no labels'}. Give one row for each column."
+            f"{listing(row_names) or 'no labels'} against {listing(column_names) or 'no labels'}. "
+            "Give one row for each column."
         )
     if _is_left_aligned_upper(spots):
         spots = [[(len(column_at) - len(row) + k, cell) for k, (_, cell) in enumerate(row)] for row in spots]
@@ -122,9 +117,7 @@ def _header_and_body(rows: list[list[Cell]]) -> tuple[list[Cell], list[list[Cell
     """Titles above the header and notes below the last numbers are passed over."""
     numeric = [k for k, row in enumerate(rows) if any(cell.is_number for cell in row)]
     wordy = [
-        k
-        for k, row in enumerate(rows[: numeric[-1]])
-        if k not in numeric and sum(cell.is_word for cell in row) > 1
+        k for k, row in enumerate(rows[: numeric[-1]]) if k not in numeric and sum(cell.is_word for cell in row) > 1
     ]
     # In spaced text, a title with a year in it looks like a row with a label.
     start = next((k for k in numeric if (not wordy or k > wordy[-1]) and not _is_title(rows[k])), numeric[0])
@@ -145,9 +138,7 @@ def _header_and_body(rows: list[list[Cell]]) -> tuple[list[Cell], list[list[Cell
             return False
         if not any(cell.is_word for cell in rows[start]):
             return len(filled) == 1 and filled[0].is_missing  # a dash for the diagonal
-        return loose(filled[0].text) in known or not (
-            header or any(1 in (c.point, c.comma) for c in rows[start])
-        )
+        return loose(filled[0].text) in known or not (header or any(1 in (c.point, c.comma) for c in rows[start]))
 
     start -= start > top and is_row(rows[start - 1])
     end += end < len(rows) and bool(header) and is_row(rows[end])
@@ -163,9 +154,7 @@ def _is_title(row: list[Cell]) -> bool:
     )
 
 
-def _label_and_entries(
-    row: list[Cell], numbered: bool, separator: str | None
-) -> tuple[str | None, list[Cell]]:
+def _label_and_entries(row: list[Cell], numbered: bool, separator: str | None) -> tuple[str | None, list[Cell]]:
     first = next(k for k, cell in enumerate(row) if cell.text)
     row = row[first + 1 :] if numbered else row
     first = next((k for k, cell in enumerate(row) if cell.text), len(row))
@@ -183,9 +172,7 @@ def _columns(rows: Sequence[list[Cell]], separator: str | None) -> list[list[tup
         return [list(enumerate(row)) for row in rows]
     used = sorted({cell.column for row in rows for cell in row if cell.text})
     # An upper triangle without its diagonal starts with an empty column.
-    skip = int(
-        len(used) == len(rows) - 1 and all(row and not row[0].text for row in rows[:-1]) and not rows[-1]
-    )
+    skip = int(len(used) == len(rows) - 1 and all(row and not row[0].text for row in rows[:-1]) and not rows[-1])
     place = {column: k + skip for k, column in enumerate(used)}
     return [[(place[cell.column], cell) for cell in row if cell.text] for row in rows]
 
@@ -226,7 +213,8 @@ def _values(grid: Grid, cells: dict[tuple[int, int], Cell], d: int, decimal: str
         matrix /= 100
     for (k,) in np.argwhere(np.abs(np.diag(matrix) - 1) > 1e-6):
         raise NortaError(
-            f"{grid.place(cells[k, k])}, is on the diagonal, which must be 1. Check the layout, and that these are not covariances."
+            f"{grid.place(cells[k, k])}, is on the diagonal, which must be 1. "
+            "Check the layout, and that these are not covariances."
         )
     for i, j in np.argwhere(np.abs(matrix) > 1 + 1e-6):
         raise NortaError(
@@ -234,7 +222,8 @@ def _values(grid: Grid, cells: dict[tuple[int, int], Cell], d: int, decimal: str
         )
     for i, j in np.argwhere(np.abs(matrix - matrix.T) > 1e-9):
         raise NortaError(
-            f"{grid.place(cells[i, j])}, differs from its mirror image, {grid.place(cells[j, i])}. Make them equal, or leave one blank."
+            f"{grid.place(cells[i, j])}, differs from its mirror image, {grid.place(cells[j, i])}. "
+            "Make them equal, or leave one blank."
         )
     matrix = np.clip(np.fmax(matrix, matrix.T), -1, 1)
     np.fill_diagonal(matrix, 1)

@@ -62,9 +62,7 @@ class ModelFile(Printable):
 
     def _table(self) -> Table:
         rows = [(name, repr(law)) for name, law in zip(self.model.names, self.model.marginals)]
-        return Table(
-            f"Model file, with{'out' * (self.limit_state is None)} a limit state", ("variable", "law"), rows
-        )
+        return Table(f"Model file, with{'out' * (self.limit_state is None)} a limit state", ("variable", "law"), rows)
 
 
 def read_model(path: FilePath, *, repair: str | None = None) -> ModelFile:
@@ -79,7 +77,8 @@ def read_model(path: FilePath, *, repair: str | None = None) -> ModelFile:
         version = content.get("version", VERSION)
         if version != VERSION or isinstance(version, bool):
             raise NortaError(
-                f"it has version = {version!r}, and this release reads version {VERSION}. Correct it, or upgrade ot-norta."
+                f"it has version = {version!r}, and this release reads version {VERSION}. "
+                "Correct it, or upgrade ot-norta."
             )
         _check_keys(content, ("version", "marginals"), ("correlation", "limit_state"))
         folder, marginals = Path(path).parent, {}
@@ -94,8 +93,7 @@ def read_model(path: FilePath, *, repair: str | None = None) -> ModelFile:
                 _check_keys(content["limit_state"], ("formula",), ())
                 limit_state = compile_formula(content["limit_state"]["formula"], list(marginals))
         return ModelFile(
-            Norta(marginals, correlation, **{**options, **({"repair": repair} if repair else {})}),
-            limit_state,
+            Norta(marginals, correlation, **{**options, **({"repair": repair} if repair else {})}), limit_state
         )
 
 
@@ -108,7 +106,8 @@ def _check_keys(entry: Mapping[str, Any], needed: Collection[str], optional: Col
     absent = [key for key in needed if key not in entry]
     if absent:
         raise NortaError(
-            f"it lacks {listing(absent)}. Add {f'version = {VERSION} as the first line' if 'version' in absent else 'that'}."
+            f"it lacks {listing(absent)}. "
+            f"Add {f'version = {VERSION} as the first line' if 'version' in absent else 'that'}."
         )
 
 
@@ -118,40 +117,32 @@ def _reading(entry: Mapping[str, Any]) -> dict[str, Any]:
 
 def _marginal(entry: Any, folder: Path) -> Marginal:
     if not isinstance(entry, dict):
-        raise NortaError(
-            f'it is {entry!r}, and must be a table, such as {{ family = "normal", mean = 0, std = 1 }}.'
-        )
-    form = max(
-        _FORMS, key=lambda each: (len(entry.keys() & {*_FORMS[each][0]} - {"family"}), each == "parameters")
-    )
+        raise NortaError(f'it is {entry!r}, and must be a table, such as {{ family = "normal", mean = 0, std = 1 }}.')
+    form = max(_FORMS, key=lambda each: (len(entry.keys() & {*_FORMS[each][0]} - {"family"}), each == "parameters"))
     if not entry.keys() & {*_FORMS[form][0]} - {"family"}:
         every = {key for keys in _FORMS.values() for group in keys for key in group}
         for key in entry.keys() - every:
             raise NortaError(
-                f"the key {key!r} is not known here. {suggestion(key, sorted(every))} SciPy's parameters go in parameters = {{ }}."
+                f"the key {key!r} is not known here. "
+                f"{suggestion(key, sorted(every))} SciPy's parameters go in parameters = {{ }}."
             )
-        raise NortaError(
-            "it needs mean and std; or low, mode and high; or parameters; or data and column; or value."
-        )
+        raise NortaError("it needs mean and std; or low, mode and high; or parameters; or data and column; or value.")
     _check_keys(entry, *_FORMS[form])
     if form == "constant":
         return as_marginal(check_number("value", entry["value"]))
     if form == "three points":
-        return three_point(
-            entry["low"], entry["mode"], entry["high"], family=entry.get("family", "triangular")
-        )
+        return three_point(entry["low"], entry["mode"], entry["high"], family=entry.get("family", "triangular"))
     if form == "moments":
         if not all(isinstance(end, int | float) for end in entry.get("bounds", ())):
             raise NortaError(f"bounds = {entry['bounds']!r} must be two numbers.")
         return from_moments(entry["family"], entry["mean"], entry["std"], bounds=entry.get("bounds"))
     if form == "parameters":
         return _with_parameters(entry["family"], entry["parameters"])
-    column = read_table(_beside(folder, entry["data"]), columns=[entry["column"]], **_reading(entry)).data[
-        :, 0
-    ]
+    column = read_table(_beside(folder, entry["data"]), columns=[entry["column"]], **_reading(entry)).data[:, 0]
     if np.isnan(column).any():
         warn(
-            f"{entry['data']}: the column {entry['column']!r} has {np.isnan(column).sum()} missing cells, which are left out.",
+            f"{entry['data']}: the column {entry['column']!r} has {np.isnan(column).sum()} missing "
+            "cells, which are left out.",
             UserWarning,
         )
     return empirical(column[~np.isnan(column)], smooth=entry.get("smooth", False))
@@ -163,26 +154,18 @@ def _beside(folder: Path, name: str) -> Path:
 
 def _with_parameters(family: str, parameters: Mapping[str, Any]) -> Marginal:
     generators = {
-        name: each
-        for name, each in vars(stats).items()
-        if isinstance(each, stats.rv_continuous | stats.rv_discrete)
+        name: each for name, each in vars(stats).items() if isinstance(each, stats.rv_continuous | stats.rv_discrete)
     }
-    aliases = {friendly: name for name, friendly in SCIPY_NAMES.items()} | {
-        "binomial": "binom",
-        "student": "t",
-    }
+    aliases = {friendly: name for name, friendly in SCIPY_NAMES.items()} | {"binomial": "binom", "student": "t"}
     check_choice("family", family, [*MOMENT_FAMILIES, *aliases, *generators])
     name = aliases.get(family, family)
     shapes = shape_names(generators[name])
     with about(f"parameters of scipy.stats.{name}"):
         _check_keys(
-            parameters,
-            shapes,
-            ("loc",) if isinstance(generators[name], stats.rv_discrete) else ("loc", "scale"),
+            parameters, shapes, ("loc",) if isinstance(generators[name], stats.rv_discrete) else ("loc", "scale")
         )
         values = {
-            key: value if value in (np.inf, -np.inf) else check_number(key, value)
-            for key, value in parameters.items()
+            key: value if value in (np.inf, -np.inf) else check_number(key, value) for key, value in parameters.items()
         }
     return named(name, tuple(values[key] for key in shapes), values.get("loc", 0.0), values.get("scale", 1.0))
 
@@ -203,9 +186,7 @@ def _correlation(entry: Mapping[str, Any], names: list[str], folder: Path) -> tu
 def _pairs(key: str, rows: list[Any]) -> dict[tuple[str, str], float]:
     pairs: dict[tuple[str, str], float] = {}
     for row in rows:
-        if not (
-            isinstance(row, list) and [type(each) for each in row] in ([str, str, float], [str, str, int])
-        ):
+        if not (isinstance(row, list) and [type(each) for each in row] in ([str, str, float], [str, str, int])):
             raise NortaError(f'{key} has the entry {row!r}. Write each as ["R", "S", 0.5].')
         if pairs.setdefault((row[0], row[1]), row[2]) not in (row[2],):
             raise NortaError(f"{key} gives {row[0]!r} and {row[1]!r} two values. Keep one.")

@@ -52,10 +52,9 @@ def as_text(name: str) -> str:
 
 def _write_names(file: TextIO, cells: Sequence[str], end: str) -> None:
     # Quotes also around the other separators, which a spreadsheet in another locale would split at.
-    quoting = (
-        csv.QUOTE_ALL if any(mark in cell for cell in cells for mark in ";\t\r\n|") else csv.QUOTE_MINIMAL
-    )
-    csv.writer(file, lineterminator=end, quoting=quoting).writerow(map(as_text, cells))
+    quote_all = any(mark in cell for cell in cells for mark in ";\t\r\n|")
+    writer = csv.writer(file, lineterminator=end, quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL)
+    writer.writerow(map(as_text, cells))
 
 
 def write_table(file: TextIO, names: Sequence[str], chunks: Iterable[Array]) -> None:

@@ -17,9 +17,7 @@ from ot_norta_adapters.normal import Array
 from .grid import Cell, Grid, blank, counting, read_grid
 from .text import FilePath
 
-_SUMMARY = re.compile(
-    r"(grand |sub)?totals?|sum(me)?|mean|average|median|std|sd|min|max|count", re.IGNORECASE
-)
+_SUMMARY = re.compile(r"(grand |sub)?totals?|sum(me)?|mean|average|median|std|sd|min|max|count", re.IGNORECASE)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -87,7 +85,8 @@ def read_table(
             chosen = {name: cells for name, cells in found.items() if any(cell.is_number for cell in cells)}
             if len(chosen) < len(found):
                 warn(
-                    f"{path}: left out {listing([name for name in found if name not in chosen])}, which hold no numbers.",
+                    f"{path}: left out {listing([name for name in found if name not in chosen])}, "
+                    "which hold no numbers.",
                     UserWarning,
                 )
         else:
@@ -100,7 +99,8 @@ def read_table(
             percent = {"%" in cell.text: cell for cell in reversed(cells) if cell.point or cell.comma}
             if len(percent) > 1:
                 raise NortaError(
-                    f"{grid.place(percent[True])}, is a percentage, but {grid.place(percent[False])}, is not. Use one form."
+                    f"{grid.place(percent[True])}, is a percentage, but {grid.place(percent[False])}, is not. "
+                    "Use one form."
                 )
         mark = grid.decimal_mark(
             (cell for cells in found.values() if not any(c.is_word for c in cells) for cell in cells), decimal
@@ -130,10 +130,7 @@ def _columns(grid: Grid, wanted: Sequence[str]) -> dict[str, list[Cell]]:
         and len(body) > 1
         and not any(cell.text.isdecimal() for cell in body[1][-len(labels) :])
     ):
-        warn(
-            f"Line {labels[0].line} counts from 0 above decimal numbers, so it is read as the header.",
-            UserWarning,
-        )
+        warn(f"Line {labels[0].line} counts from 0 above decimal numbers, so it is read as the header.", UserWarning)
         header, body = body[0], body[1:]
     if (
         header
@@ -145,16 +142,15 @@ def _columns(grid: Grid, wanted: Sequence[str]) -> dict[str, list[Cell]]:
     if grid.separator in (" ", "  "):
         for row in (row for row in body if len(row) != len(header or body[0])):
             raise NortaError(
-                f"line {row[0].line} has {len(row)} values, and line {(header or body[0])[0].line} has {len(header or body[0])}. "
+                f"line {row[0].line} has {len(row)} values, and line {(header or body[0])[0].line} has "
+                f"{len(header or body[0])}. "
                 "Write NA for a missing value, and put quotes around a name with spaces."
             )
     columns: dict[str, list[Cell]] = {}
     for k in range(max(width, len(header))):
         cells = [row[k] if k < len(row) else blank(row[0].line, k + 1) for row in body]
         name = " ".join(header[k].text.split()) if k < len(header) else ""
-        if not name and (
-            not any(cell.text for cell in cells) or (header and k == 0 and _are_row_names(cells))
-        ):
+        if not name and (not any(cell.text for cell in cells) or (header and k == 0 and _are_row_names(cells))):
             continue
         if header and not name:
             stray = next(cell for cell in cells if cell.text)
@@ -177,9 +173,7 @@ def _header_and_body(grid: Grid, wanted: Sequence[str]) -> tuple[list[Cell], lis
     counts = [sum(cell.is_number for cell in row) for row in rows]
     numeric = [k for k, count in enumerate(counts) if count]
     width = int(np.median([len(rows[k]) for k in numeric]))
-    number_columns = {
-        cell.column for k in numeric[len(numeric) // 2 :][:50] for cell in rows[k] if cell.is_number
-    }
+    number_columns = {cell.column for k in numeric[len(numeric) // 2 :][:50] for cell in rows[k] if cell.is_number}
 
     def words_over_numbers(row: list[Cell]) -> int:
         return sum(cell.is_word for cell in row if cell.column in number_columns)
@@ -196,9 +190,7 @@ def _header_and_body(grid: Grid, wanted: Sequence[str]) -> tuple[list[Cell], lis
     above = [row for row in rows[:start] if len(row) >= width - 1 and (len(row) > 1 or width == 1)]
     headers = [row for row in above if not any(cell.is_number for cell in row)] or above[-1:]
     if len(headers) > 1:
-        named = [
-            row for row in headers if wanted and {*map(loose, wanted)} <= {loose(cell.text) for cell in row}
-        ]
+        named = [row for row in headers if wanted and {*map(loose, wanted)} <= {loose(cell.text) for cell in row}]
         full = [row for row in headers if sum(bool(cell.text) for cell in row) >= len(number_columns)]
         plain = [
             row for row in full if not all(re.fullmatch(r"[\[(].*[\])]|-?", cell.text) for cell in row)
@@ -206,15 +198,12 @@ def _header_and_body(grid: Grid, wanted: Sequence[str]) -> tuple[list[Cell], lis
         headers = named[-1:] or (plain[-1:] if width == 1 or grid.separator == " " else plain) or headers[-1:]
     if len(headers) > 1:
         raise NortaError(
-            f"lines {headers[-2][0].line} and {headers[-1][0].line} could each be the header. Remove one, or name the columns."
+            f"lines {headers[-2][0].line} and {headers[-1][0].line} could each be the header. "
+            "Remove one, or name the columns."
         )
     header = headers[0] if headers else []
     # Whatever has numbers between the header and the data is data too, and its words are then reported.
-    start = (
-        next(k for k in numeric if not header or rows[k][0].line > header[0].line)
-        if header or above
-        else start
-    )
+    start = next(k for k in numeric if not header or rows[k][0].line > header[0].line) if header or above else start
     if not header and numeric[0] < start and len(rows[numeric[0]]) >= width:
         start = numeric[0]
     if header and sum(cell.is_number for cell in header) * 2 >= len(header):
@@ -224,10 +213,7 @@ def _header_and_body(grid: Grid, wanted: Sequence[str]) -> tuple[list[Cell], lis
         )
     end = len(rows) if width == 1 else numeric[-1] + 1
     for cell in (
-        cell
-        for row in rows[max(start, end - 5) : end]
-        for cell in row[:1]
-        if _SUMMARY.fullmatch(cell.text.rstrip(":"))
+        cell for row in rows[max(start, end - 5) : end] for cell in row[:1] if _SUMMARY.fullmatch(cell.text.rstrip(":"))
     ):
         raise NortaError(f"{grid.place(cell)}, starts what looks like a summary row. Remove that row.")
     return header, rows[start:end]

@@ -105,13 +105,12 @@ def _code_page(data: bytes, expected: Sequence[str]) -> str:
     if not western:
         detector = require("charset_normalizer", "files", "Detecting this file's encoding")
         words = b" ".join(re.findall(rb"[^\s,;]*[\x80-\xff][^\s,;]*", sample))
-        best = detector.from_bytes(
-            words, cp_isolation=[page.replace("cp936", "gbk") for page in readings]
-        ).best()
+        best = detector.from_bytes(words, cp_isolation=[page.replace("cp936", "gbk") for page in readings]).best()
         page = best.encoding if best else next(iter(readings))
     word = re.search(r"[^\s,;]*[^\x00-\x7f][^\s,;]*", lines[0][1].decode(page, errors="replace"))
     warn(
-        f"The file is not Unicode and was read as {page}, which gives {word[0] if word else ''!r} in line {lines[0][0]}. "
+        f"The file is not Unicode and was read as {page}, which gives {word[0] if word else ''!r} "
+        f"in line {lines[0][0]}. "
         "If that is wrong, name its encoding or save it as UTF-8.",
         UserWarning,
     )

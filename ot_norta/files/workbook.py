@@ -27,27 +27,17 @@ def read_sheet(data: bytes, sheet: str | None) -> list[list[str | float]]:
                 )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            books = [
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=flag)
-                for flag in (True, False)
-            ]
+            books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=flag) for flag in (True, False)]
             titles = [each.title for each in books[0].worksheets]
             if sheet is not None and sheet not in titles:
                 raise NortaError(f"it has no sheet {sheet!r}. {suggestion(sheet, titles)}")
-            sheets = {
-                title: list(_rows(books[0][title], books[1][title]))
-                for title in ([sheet] if sheet else titles)
-            }
+            sheets = {title: list(_rows(books[0][title], books[1][title])) for title in ([sheet] if sheet else titles)}
     except NortaError:
         raise
     except Exception as error:
-        raise NortaError(
-            f"it is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
-        ) from error
+        raise NortaError(f"it is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV.") from error
     filled = [title for title, rows in sheets.items() if any(cell != "" for row in rows for cell in row)]
-    numeric = [
-        title for title in filled if any(isinstance(cell, float) for row in sheets[title] for cell in row)
-    ]
+    numeric = [title for title in filled if any(isinstance(cell, float) for row in sheets[title] for cell in row)]
     candidates = numeric or filled
     if len(candidates) > 1:
         raise NortaError(f"it has data in the sheets {listing(candidates)}. Name the sheet to read.")
@@ -62,7 +52,8 @@ def _rows(values: Any, formulas: Any) -> Iterator[list[str | float]]:
         count += len(row) + 1
         if count > _MAX_CELLS:
             raise NortaError(
-                f"its sheet {values.title!r} spans more than the limit of {_MAX_CELLS:,} cells. Copy the table to a new file."
+                f"its sheet {values.title!r} spans more than the limit of {_MAX_CELLS:,} cells. "
+                "Copy the table to a new file."
             )
         yield [_cell(value, formula) for value, formula in zip(row, written)]
 

@@ -53,10 +53,7 @@ _POSITIVE: dict[str, tuple[str, Callable[[float], float]]] = {
     "pareto": ("pareto", lambda cv: 1 + np.sqrt(1 + cv**-2)),
     "weibull": ("weibull_min", lambda cv: _shape(_gamma_ratio, cv, 50)),
     "frechet": ("invweibull", lambda cv: _shape(lambda t: _gamma_ratio(-t), cv, 0.5 - 1e-9)),
-    "loglogistic": (
-        "fisk",
-        lambda cv: _shape(lambda t: np.log(np.sinc(t) / np.cos(np.pi * t)), cv, 0.5 - 1e-9),
-    ),
+    "loglogistic": ("fisk", lambda cv: _shape(lambda t: np.log(np.sinc(t) / np.cos(np.pi * t)), cv, 0.5 - 1e-9)),
 }
 
 MOMENT_FAMILIES = (*_FIXED, *_POSITIVE, "beta")
@@ -64,9 +61,7 @@ MOMENT_FAMILIES = (*_FIXED, *_POSITIVE, "beta")
 SCIPY_NAMES = {name: family for table in (_FIXED, _POSITIVE) for family, (name, _) in table.items()}
 
 
-def from_moments(
-    family: str, mean: float, std: float, *, bounds: tuple[float, float] | None = None
-) -> Marginal:
+def from_moments(family: str, mean: float, std: float, *, bounds: tuple[float, float] | None = None) -> Marginal:
     """The law of a family that has this mean and standard deviation.
 
     Parameters
@@ -150,9 +145,7 @@ def three_point(
     if not low < high:
         raise NortaError(f"low={low:g} must be below high={high:g}. For a constant, pass the number itself.")
     if not low <= mode <= high:
-        raise NortaError(
-            f"mode={mode:g} lies outside its bounds, {low:g} to {high:g}. The order is low, mode, high."
-        )
+        raise NortaError(f"mode={mode:g} lies outside its bounds, {low:g} to {high:g}. The order is low, mode, high.")
     place = (mode - low) / (high - low)
     if kind == "pert":
         return Family("beta", (1 + 4 * place, 5 - 4 * place), low, high - low)

@@ -24,20 +24,14 @@ def default_names(d: int) -> tuple[str, ...]:
     return tuple(f"X{k}" for k in range(d))
 
 
-def read_marginals(
-    marginals: Any, labels: Iterable[Any] = ()
-) -> tuple[tuple[str, ...], tuple[Marginal, ...]]:
+def read_marginals(marginals: Any, labels: Iterable[Any] = ()) -> tuple[tuple[str, ...], tuple[Marginal, ...]]:
     """Names and laws. A sequence takes OpenTURNS descriptions as names, else `labels` if they fit, else defaults."""
-    if isinstance(marginals, str | Set) or not (
-        hasattr(marginals, "__iter__") or hasattr(marginals, "__len__")
-    ):
+    if isinstance(marginals, str | Set) or not (hasattr(marginals, "__iter__") or hasattr(marginals, "__len__")):
         raise NortaError(
             f"marginals must be a sequence of distributions or a mapping from names, not a {type(marginals).__name__}."
         )
     if getattr(marginals, "stochastic_dependent", False):
-        raise NortaError(
-            "marginals is a dependent chaospy distribution. Pass its marginals alone, in a list."
-        )
+        raise NortaError("marginals is a dependent chaospy distribution. Pass its marginals alone, in a list.")
     named = isinstance(marginals, Mapping) or hasattr(marginals, "items")
     sources = [source for _, source in marginals.items()] if named else list(marginals)
     check_dimension(len(sources))

@@ -24,9 +24,7 @@ def observations(data: Any) -> Array:
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim != 1:
-        raise NortaError(
-            f"The data have shape {values.shape}. Give one column; for a table, use Norta.from_data."
-        )
+        raise NortaError(f"The data have shape {values.shape}. Give one column; for a table, use Norta.from_data.")
     if not len(values):
         raise NortaError("The data are empty. Give at least two different values.")
     bad = np.flatnonzero(~np.isfinite(values))
@@ -34,9 +32,7 @@ def observations(data: Any) -> Array:
         kind = "NaN" if np.isnan(values[bad[0]]) else "infinite"
         raise NortaError(f"The data are {kind} at position {bad[0]}. Remove or correct that value.")
     if values.min() == values.max():
-        raise NortaError(
-            f"The data are constant, all {values[0]:g}. For a constant, pass the number as the marginal."
-        )
+        raise NortaError(f"The data are constant, all {values[0]:g}. For a constant, pass the number as the marginal.")
     return np.sort(values)
 
 

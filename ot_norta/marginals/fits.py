@@ -125,15 +125,14 @@ def fit_fleishman(skewness: float, excess_kurtosis: float) -> Array:
         return (c @ basis) ** np.array([[2], [3], [4]]) @ weights - [1, skewness, excess_kurtosis + 3]
 
     starts = [
-        [np.sqrt(1 - c2**2 - c3**2), np.copysign(c2, skewness), c3]
-        for c2 in (0, 0.3, 0.6)
-        for c3 in (0, 0.3, 0.7)
+        [np.sqrt(1 - c2**2 - c3**2), np.copysign(c2, skewness), c3] for c2 in (0, 0.3, 0.6) for c3 in (0, 0.3, 0.7)
     ]
     found = [optimize.root(mismatch, start, tol=1e-14).x for start in starts]
     roots = [c * [np.sign(c[0]), 1, np.sign(c[0])] for c in found if np.abs(mismatch(c)).max() < 1e-10]
     if not roots:
         raise NortaError(
-            f"No cubic of a normal variable has skewness {skewness:g} and excess kurtosis {excess_kurtosis:g}: it needs "
+            f"No cubic of a normal variable has skewness {skewness:g} and excess kurtosis {excess_kurtosis:g}: "
+            "it needs "
             f"an excess kurtosis from about {1.6 * skewness**2 - 1.15:.3g} to 100. Use a beta law for light tails."
         )
     return np.append(0, max(roots, key=lambda c: c[0]))

@@ -60,7 +60,7 @@ def expand_profile(profile: Profile) -> Expansion:
         else:
             coefficients[1:] += [term.sum() for term in hermite(z[part], weight, MAX_DEGREE - 1)]
     coefficients[1:] /= np.sqrt(np.arange(1, MAX_DEGREE + 1))
-    unexplained = abs(1 - coefficients @ coefficients) + 1e-15 if profile.std else 0.0
+    unexplained = abs(1 - float(coefficients @ coefficients)) + 1e-15 if profile.std else 0.0
     return Expansion(coefficients, remainders(coefficients**2, unexplained), profile.error, profile.magnitude)
 
 

@@ -56,9 +56,7 @@ class PolynomialNormalTransform(Marginal):
     def __init__(self, coefficients: ArrayLike) -> None:
         powers = as_floats("coefficients", coefficients)
         if powers.ndim != 1 or not 2 <= len(powers) <= 41 or not np.isfinite(powers).all():
-            raise NortaError(
-                f"coefficients={coefficients!r} must be 2 to 41 finite numbers, from the constant up."
-            )
+            raise NortaError(f"coefficients={coefficients!r} must be 2 to 41 finite numbers, from the constant up.")
         self._set(HermiteE(np.polynomial.hermite_e.poly2herme(powers)), powers.copy())
 
     def _set(self, series: HermiteE, powers: Array) -> None:
@@ -77,7 +75,7 @@ class PolynomialNormalTransform(Marginal):
         )
         self._ends = np.clip(0.99 * np.array(self.monotone_range), -Z_MAX, Z_MAX)
         self.kinks = series(self._ends[np.abs(self._ends) < 12])
-        self._knots = np.linspace(*self._ends, 2001)
+        self._knots = np.linspace(self._ends[0], self._ends[1], 2001)
         self._values = series(self._knots)
 
     @classmethod
@@ -162,7 +160,8 @@ class PolynomialNormalTransform(Marginal):
         if min(-low, high) < special.ndtri(_CHECKED[-1]):
             warn(
                 f"The polynomial is monotone only for z from {low:.3g} to {high:.3g}, which leaves out the probability "
-                f"{special.ndtr(low) + special.ndtr(-high):.2g}. As a marginal it follows a tangent there, so its moments "
+                f"{special.ndtr(low) + special.ndtr(-high):.2g}. "
+                "As a marginal it follows a tangent there, so its moments "
                 f"differ from the polynomial's (its sd is {self.std():.4g}). Try another degree or a bounded law."
             )
 

@@ -52,9 +52,7 @@ class Regressions(Printable):
             for k, (row, error) in enumerate(zip(self.coefficients, self.errors))
         ]
         return Table(
-            "Regression of each variable on those before it",
-            ("variable", "intercept", "slopes", "error"),
-            rows,
+            "Regression of each variable on those before it", ("variable", "intercept", "slopes", "error"), rows
         )
 
 
@@ -69,9 +67,7 @@ def regression_coefficients(correlation: Any, means: ArrayLike, stds: ArrayLike)
     """
     mean, std = as_floats("means", means), as_floats("stds", stds)
     if mean.ndim != 1 or mean.shape != std.shape or not (np.isfinite([mean, std]).all() and (std > 0).all()):
-        raise NortaError(
-            f"means={means!r} and stds={stds!r} must be finite, equally long, and the stds positive."
-        )
+        raise NortaError(f"means={means!r} and stds={stds!r} must be finite, equally long, and the stds positive.")
     target = read_target(correlation, default_names(len(mean)))
     if not is_valid(target):
         raise InfeasibleCorrelationError(
@@ -83,9 +79,7 @@ def regression_coefficients(correlation: Any, means: ArrayLike, stds: ArrayLike)
         factor, np.eye(len(mean)), lower=True
     )
     slopes = np.tril(weights, -1) * std[:, None] / std
-    return Regressions(
-        np.column_stack([mean - slopes @ mean, slopes[:, :-1]])[1:], (std * np.diag(factor))[1:]
-    )
+    return Regressions(np.column_stack([mean - slopes @ mean, slopes[:, :-1]])[1:], (std * np.diag(factor))[1:])
 
 
 def ilich(ordered: Array, target: Array, tolerance: float, rng: np.random.Generator) -> Array:

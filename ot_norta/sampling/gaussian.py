@@ -64,6 +64,6 @@ def _semidefinite_factor(matrix: Array) -> Array:
     if factor is not None:
         return factor
     values, vectors = np.linalg.eigh(matrix)
-    upper = np.linalg.qr((vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0))).T, mode="r")
+    upper = linalg.qr((vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0))).T, mode="r")[0]
     factor = upper.T * np.where(np.diag(upper) < 0, -1, 1)
     return factor / np.linalg.norm(factor, axis=1, keepdims=True)

@@ -1,7 +1,7 @@
 """The joint law of given marginals under a Gaussian copula."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
@@ -45,12 +45,7 @@ class JointLaw:
     """Points are (n, d) arrays that have been checked."""
 
     def __init__(self, names: Sequence[str], quantiles: Quantiles, matrix: Array) -> None:
-        self.names, self.quantiles, self.laws, self.gaussian = (
-            names,
-            quantiles,
-            quantiles.laws,
-            Gaussian(matrix),
-        )
+        self.names, self.quantiles, self.laws, self.gaussian = (names, quantiles, quantiles.laws, Gaussian(matrix))
 
     def from_standard(self, u: Array, draws: int = 0) -> Array:
         """The values of independent standard normal points. See `Quantiles` for `draws`."""
@@ -66,7 +61,8 @@ class JointLaw:
 
         with ThreadPoolExecutor(max(workers - 1, 1)) as pool:
             for start in range(0, n, size):
-                chunk, pending = np.empty((min(size, n - start), len(self.laws))), []
+                chunk = np.empty((min(size, n - start), len(self.laws)))
+                pending: list[Future[None]] = []
                 for k, out in enumerate(np.split(chunk, range(block, len(chunk), block))):
                     u = stream(len(out))
                     if workers == 1 or k == 0 or (len(pending) > workers and not pending[-workers].done()):
@@ -89,7 +85,8 @@ class JointLaw:
             k, row = np.argwhere(~np.isfinite(z))[0]
             low, high = self.laws[k].support
             raise NortaError(
-                f"{self.names[k]!r} = {x[row, k]:.6g} in row {row} has no finite standard value: it is on or beyond the "
+                f"{self.names[k]!r} = {x[row, k]:.6g} in row {row} has no finite standard value: "
+                "it is on or beyond the "
                 f"edge of its law, which spans {low:.6g} to {high:.6g}. Give a value inside."
             )
         return self.gaussian.decorrelate(z)
@@ -126,9 +123,7 @@ class JointLaw:
             margins = np.array([self.laws[k].logpdf(x[:, k]) for k in free])
             u = part.decorrelate(z).T
             with np.errstate(invalid="ignore"):
-                total = (
-                    np.sum(margins + (log_phi(u) - log_phi(z)), axis=0) - np.log(np.diag(part.factor)).sum()
-                )
+                total = np.sum(margins + (log_phi(u) - log_phi(z)), axis=0) - np.log(np.diag(part.factor)).sum()
             total[(margins == -np.inf).any(axis=0)] = -np.inf
             link = linalg.solve_triangular(part.factor, matrix[np.ix_(free, on_atom)], lower=True).T
             low, high, covariance = low - link @ u, high - link @ u, covariance - link @ link.T

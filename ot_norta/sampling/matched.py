@@ -27,7 +27,7 @@ def matched_sample(
     if not len(free):
         return sample
     names, quantiles, where = (
-        [law.names[k] for k in free],
+        [law.names[k] for k in free.tolist()],
         Quantiles([law.laws[k] for k in free]),
         np.ix_(free, free),
     )
@@ -46,12 +46,8 @@ def matched_sample(
     search = _LurieGoldberg(quantiles, u if method == "lurie-goldberg" else whitened(u), target, measure)
     factor = search.run(law.gaussian.matrix[where])
     check_sample(search.values(factor), names, 1)
-    limit = (
-        0.01 if method == "lurie-goldberg" else max(0.01, n**-0.5)
-    )  # the sampling error that it keeps anyway
-    warn_if_missed(
-        names, target, target - search.errors(factor), limit, 'Use more rows, or method="matched".'
-    )
+    limit = 0.01 if method == "lurie-goldberg" else max(0.01, n**-0.5)  # the sampling error that it keeps anyway
+    warn_if_missed(names, target, target - search.errors(factor), limit, 'Use more rows, or method="matched".')
     sample[:, free] = quantiles(factor @ u.T).T
     return sample
 

@@ -54,9 +54,7 @@ class Moments:
                 for (k, power), order in zip(used, orders)
             )
             if weight:
-                terms.append(
-                    weight * self._standard(tuple((k, order) for (k, _), order in zip(used, orders) if order))
-                )
+                terms.append(weight * self._standard(tuple((k, order) for (k, _), order in zip(used, orders) if order)))
         return math.fsum(terms)
 
     def _scale(self, k: int) -> tuple[float, float]:
@@ -92,10 +90,7 @@ class Moments:
         factors = [self._factor(k, order, noise) for k, order in powers]
         result, error = np.nan, np.inf
         for nodes, weights in _rules(int(keep.sum())):
-            previous, result = (
-                result,
-                float(weights @ np.prod([f(y) for f, y in zip(factors, axes @ nodes)], axis=0)),
-            )
+            previous, result = (result, float(weights @ np.prod([f(y) for f, y in zip(factors, axes @ nodes)], axis=0)))
             error = abs(result - previous) / max(abs(result), 1)
             if error < _TOLERANCE:
                 break

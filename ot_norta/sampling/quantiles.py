@@ -80,14 +80,10 @@ class FastQuantile:
         table = np.array([third / 6, second / 2, right - left - second / 2 - third / 6, left])
         fourth = np.lib.stride_tricks.sliding_window_view(np.abs(np.diff(x, 4)), 4).max(axis=1)
         # On a smooth stretch the error is a fortieth of the fourth difference; at a kink, under half of it.
-        coarse = ~(
-            fourth / 2 <= _TOLERANCE * (np.abs(left - x[len(x) // 2]) + spread) + 8 * np.spacing(np.abs(left))
-        )
+        coarse = ~(fourth / 2 <= _TOLERANCE * (np.abs(left - x[len(x) // 2]) + spread) + 8 * np.spacing(np.abs(left)))
         start, end = table[2], table[2] + 2 * table[1] + 3 * table[0]
         good = ~coarse & (start >= 0) & (end >= 0) & (start + end <= 3 * (right - left))
-        good &= np.minimum(left - self.law.support[0], self.law.support[1] - right) > 16 * np.spacing(
-            np.abs(left)
-        )
+        good &= np.minimum(left - self.law.support[0], self.law.support[1] - right) > 16 * np.spacing(np.abs(left))
         edges = np.append(self.law.atoms.low, self.law.atoms.high)
         good &= np.diff(np.searchsorted(np.sort(edges), [z[2:-5], z[5:-2]]), axis=0)[0] == 0
         flat = (x[2:-5] == x[5:-2]) & np.isfinite(left)

@@ -28,7 +28,8 @@ def log_probability(low: Array, high: Array, correlation: Array) -> Array:
             boxes, index = np.unique(
                 np.hstack([low[rows][:, block], high[rows][:, block]]), axis=0, return_inverse=True
             )
-            total[rows] += _block(*np.hsplit(boxes, 2), correlation[np.ix_(block, block)])[index.ravel()]
+            starts, ends = np.hsplit(boxes, 2)
+            total[rows] += _block(starts, ends, correlation[np.ix_(block, block)])[index.ravel()]
     return np.minimum(total, 0)
 
 
@@ -48,24 +49,17 @@ def _block(low: Array, high: Array, correlation: Array) -> Array:
     result, rows = np.full(len(low), np.nan), np.arange(len(low))
     if d == 2:
         corners = [
-            bivariate.cdf(s, t, correlation[0, 1])
-            for s in (low[:, 0], high[:, 0])
-            for t in (low[:, 1], high[:, 1])
+            bivariate.cdf(s, t, correlation[0, 1]) for s in (low[:, 0], high[:, 0]) for t in (low[:, 1], high[:, 1])
         ]
         mass = corners[0] - corners[1] - corners[2] + corners[3]
-        result, rows = (
-            np.log(np.maximum(mass, 0)),
-            np.flatnonzero((mass < 1e-7) & (abs(correlation[0, 1]) < 1)),
-        )
+        result, rows = (np.log(np.maximum(mass, 0)), np.flatnonzero((mass < 1e-7) & (abs(correlation[0, 1]) < 1)))
     # The narrowest interval goes first, which makes the integrand flattest.
     order = np.argsort(margins, axis=1)
     low, high = np.take_along_axis(low, order, 1), np.take_along_axis(high, order, 1)
     definite, error = floored(correlation, 1e-12), np.zeros(len(low))
     for level, (points, log_weights, groups) in enumerate(_rules(d - 1)):
         previous = result.copy()
-        for part in np.array_split(
-            rows, np.clip(len(rows) * d * (len(points) + d) // 2**20, 1, len(rows) or 1)
-        ):
+        for part in np.array_split(rows, np.clip(len(rows) * d * (len(points) + d) // 2**20, 1, len(rows) or 1)):
             factors = np.linalg.cholesky(definite[order[part, :, None], order[part, None, :]])
             terms = (_integrand(low[part], high[part], factors, points) + log_weights).reshape(
                 len(part), groups, len(points) // groups
@@ -81,7 +75,8 @@ def _block(low: Array, high: Array, correlation: Array) -> Array:
             return result
     if error[rows].max() > _WARN_ABOVE:
         warn(
-            f"A probability over {d} correlated variables is accurate only to about {error[rows].max():.1e} of its value."
+            f"A probability over {d} correlated variables is accurate only to about "
+            f"{error[rows].max():.1e} of its value."
         )
     return result
 
@@ -109,13 +104,9 @@ def _integrand(low: Array, high: Array, factors: Array, points: Array) -> Array:
     total, draws = np.zeros((len(low), len(points))), np.zeros((len(low), d, len(points)))
     for k in range(d):
         mean, scale = (factors[:, k, None, :k] @ draws[:, :k])[:, 0], factors[:, k, k, None]
-        mass, side, before = _log_interval(
-            (low[:, k, None] - mean) / scale, (high[:, k, None] - mean) / scale
-        )
+        mass, side, before = _log_interval((low[:, k, None] - mean) / scale, (high[:, k, None] - mean) / scale)
         total += mass
         if k < d - 1:
             share = np.where(side > 0, points[:, k], 1 - points[:, k])
-            draws[:, k] = side * np.clip(
-                special.ndtri_exp(np.logaddexp(before, np.log(share) + mass)), -1e8, 1e8
-            )
+            draws[:, k] = side * np.clip(special.ndtri_exp(np.logaddexp(before, np.log(share) + mass)), -1e8, 1e8)
     return total

@@ -47,9 +47,7 @@ class Reordering(Printable):
     def _table(self) -> Table:
         rows = [("rows", len(self.sample)), ("variables", len(self.names)), ("largest error", self.max_error)]
         return Table(
-            f"Sample reordered to a {self.measure.capitalize()} target by {self.method!r}",
-            ("", "value"),
-            rows,
+            f"Sample reordered to a {self.measure.capitalize()} target by {self.method!r}", ("", "value"), rows
         )
 
 
@@ -89,9 +87,7 @@ def reorder(
     own, values = read_columns(sample, "The sample")
     labels = own or [str(label) for label in labels_of(correlation)]
     names = tuple(labels) if len(labels) == values.shape[1] else default_names(values.shape[1])
-    return reorder_named(
-        values, names, read_target(correlation, names), method, measure, tolerance, generator(rng)
-    )
+    return reorder_named(values, names, read_target(correlation, names), method, measure, tolerance, generator(rng))
 
 
 def reorder_named(
@@ -106,16 +102,11 @@ def reorder_named(
     """`reorder`, for a target that has been read."""
     check_choice("method", method, METHODS)
     check_choice("measure", measure, ("pearson", "spearman"))
-    limit = (
-        (0.01 if method == "auto" else 0.1) if tolerance is None else check_number("tolerance", tolerance, 0)
-    )
+    limit = (0.01 if method == "auto" else 0.1) if tolerance is None else check_number("tolerance", tolerance, 0)
     groups = blocks(target != 0)
     check_sample(values, names, max(map(len, groups)))
     ordered = np.sort(values, axis=0)
-    scores, valid = (
-        standardised(ordered, measure),
-        target if is_valid(target) else nearest_correlation(target),
-    )
+    scores, valid = (standardised(ordered, measure), target if is_valid(target) else nearest_correlation(target))
     if method == "auto":
         keys = swaps.match(scores, target, valid, groups, 0.999 * (tolerance or 1e-4), rng)
     else:
@@ -133,21 +124,13 @@ def reorder_named(
     reason = f"Use more rows or a weaker target{hint}."
     beyond = np.maximum(target - scores.T @ scores, scores.T @ scores[::-1] - target)
     if beyond.max() > limit:
-        i, j = np.unravel_index(np.argmax(beyond), beyond.shape)
+        i, j = divmod(int(beyond.argmax()), len(beyond))
         low, high = scores[::-1, i] @ scores[:, j], scores[:, i] @ scores[:, j]
-        reason = (
-            f"In any order, the values of {names[i]!r} and {names[j]!r} allow only {low:.4g} to {high:.4g}."
-        )
+        reason = f"In any order, the values of {names[i]!r} and {names[j]!r} allow only {low:.4g} to {high:.4g}."
     if valid is not target:
         reason = "The target is not positive semidefinite, so no sample has it."
     return Reordering(
-        tuple(names),
-        result,
-        target,
-        achieved,
-        warn_if_missed(names, target, achieved, limit, reason),
-        measure,
-        method,
+        tuple(names), result, target, achieved, warn_if_missed(names, target, achieved, limit, reason), measure, method
     )
 
 
@@ -165,17 +148,19 @@ def check_sample(values: Array, names: Sequence[str], group_size: int) -> None:
     for name, column in zip(names, values.T):
         if column.min() == column.max():
             raise NortaError(
-                f"The column {name!r} is constant, all {column[0]:g}, so it has no correlation. Leave it out, or use more rows."
+                f"The column {name!r} is constant, all {column[0]:g}, so it has no correlation. "
+                "Leave it out, or use more rows."
             )
 
 
 def warn_if_missed(names: Sequence[str], target: Array, achieved: Array, limit: float, reason: str) -> float:
     """The largest error of a sample's correlation, with a warning if it is above the limit."""
     gaps = np.abs(achieved - target)
-    i, j = np.unravel_index(np.argmax(gaps), gaps.shape)
+    i, j = divmod(int(gaps.argmax()), len(gaps))
     if gaps[i, j] > limit:
         warn(
-            f"The sample misses its target by up to {gaps[i, j]:.2g}: the best found between {names[i]!r} and {names[j]!r} "
+            f"The sample misses its target by up to {gaps[i, j]:.2g}: "
+            f"the best found between {names[i]!r} and {names[j]!r} "
             f"is {achieved[i, j]:.6g}, for {target[i, j]:.6g}. {reason}"
         )
     return float(gaps[i, j])

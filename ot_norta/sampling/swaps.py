@@ -37,9 +37,7 @@ def _misfit(scores: Array, target: Array) -> float:
     return float(np.sum((scores.T @ scores - target) ** 2))
 
 
-def rank_passes(
-    ordered: Array, target: Array, valid: Array, patient: bool, rng: np.random.Generator
-) -> Array:
+def rank_passes(ordered: Array, target: Array, valid: Array, patient: bool, rng: np.random.Generator) -> Array:
     """Start from a Gaussian arrangement, and alternate between the right correlation and the right values.
 
     A `patient` search is slower to settle, and better at finding rows for outliers.
@@ -96,26 +94,17 @@ def _improve(
 ) -> None:
     """Greedy swaps in one column, whose rows by increasing value are `order`."""
     n, column, error = len(scores), scores[:, j], errors[j]
-    values, pull, size = (
-        column[order],
-        (scores @ (error * weights))[order],
-        lengths[order] * (weights @ weights),
-    )
+    values, pull, size = (column[order], (scores @ (error * weights))[order], lengths[order] * (weights @ weights))
     # Swapping rows a and b changes the column's correlations by (x_b - x_a)(X_a - X_b). A rough gain picks the
     # candidates, which are then weighed exactly.
     gains = []
     for offset in offsets:
         gap = values[offset:] - values[:-offset]
         gains.append(
-            gap * (2 * (pull[:-offset] - pull[offset:]) - 0.5 * gap * (size[offset:] + size[:-offset]))
-            - (gap == 0)
+            gap * (2 * (pull[:-offset] - pull[offset:]) - 0.5 * gap * (size[offset:] + size[:-offset])) - (gap == 0)
         )
     rough = np.concatenate(gains)
-    picks = (
-        np.argpartition(-rough, _CANDIDATES)[:_CANDIDATES]
-        if len(rough) > _CANDIDATES
-        else np.arange(len(rough))
-    )
+    picks = np.argpartition(-rough, _CANDIDATES)[:_CANDIDATES] if len(rough) > _CANDIDATES else np.arange(len(rough))
     ends = np.cumsum(n - offsets)
     which = np.searchsorted(ends, picks, side="right")
     low = picks - ends[which] + n - offsets[which]
@@ -141,12 +130,7 @@ def _improve(
 
 
 def match(
-    ordered: Array,
-    target: Array,
-    valid: Array,
-    groups: list[Array],
-    tolerance: float,
-    rng: np.random.Generator,
+    ordered: Array, target: Array, valid: Array, groups: list[Array], tolerance: float, rng: np.random.Generator
 ) -> Array:
     """The best arrangement found. `valid` is the target made semidefinite, and `groups` its independent blocks."""
     n, d = ordered.shape

@@ -60,7 +60,7 @@ def as_floats(name: str, values: Any) -> Array:
         if hasattr(values, "to_numpy") and hasattr(values, "isna"):
             return values.to_numpy(dtype=float, na_value=np.nan)
         if np.ma.isMaskedArray(values):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"it holds values of type {array.dtype}")
@@ -92,9 +92,7 @@ def generator(rng: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
-        raise NortaError(
-            f"rng={rng!r} must be a non-negative whole number or a numpy.random.Generator."
-        ) from None
+        raise NortaError(f"rng={rng!r} must be a non-negative whole number or a numpy.random.Generator.") from None
 
 
 def read_only(array: Array) -> Array:

@@ -14,6 +14,7 @@ def require(module: str, extra: str, purpose: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtraError(
-            f"{purpose} needs {module.partition('.')[0]}. Install the extra ot-norta[{extra}]: in the project's folder, "
+            f"{purpose} needs {module.partition('.')[0]}. Install the extra ot-norta[{extra}]: "
+            "in the project's folder, "
             f'pip install ".[{extra}]".'
         ) from error

@@ -32,8 +32,7 @@ class Table:
         widths = [max(map(len, column)) for column in zip(*lines)]
         body = [
             "  ".join(
-                cell.rjust(width) if k else cell.ljust(width)
-                for k, (cell, width) in enumerate(zip(line, widths))
+                cell.rjust(width) if k else cell.ljust(width) for k, (cell, width) in enumerate(zip(line, widths))
             )
             for line in lines
         ]
@@ -43,11 +42,10 @@ class Table:
         """HTML in which every name stays text."""
         cells, notes = self._cells()
         head = "".join(f"<th>{escape(cell)}</th>" for cell in self.header)
-        body = "".join(
-            "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in cells
-        )
+        body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in cells)
         foot = "".join(f"<p>{escape(note)}</p>" for note in notes)
-        return f"<p><b>{escape(self.title)}</b></p><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{foot}"
+        title = f"<p><b>{escape(self.title)}</b></p>"
+        return f"{title}<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{foot}"
 
 
 def cell_text(value: Any) -> str:

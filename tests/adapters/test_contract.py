@@ -30,22 +30,14 @@ NATIVE = {
     "weibull-max": (st.weibull_max(2, 1, 3), ot.WeibullMax(3, 2, 1), cp.GeneralizedExtreme(0.5, 1.5, -2)),
     "gumbel": (st.gumbel_r(5, 2), ot.Gumbel(2, 5), cp.LogWeibull(2, 5)),
     "frechet": (st.invweibull(5, 1, 2), ot.Frechet(2, 5, 1), cp.GeneralizedExtreme(-0.2, 0.4, 3)),
-    "gev": (
-        st.genextreme(-0.1, 1, 2),
-        ot.GeneralizedExtremeValue(1, 2, 0.1),
-        cp.GeneralizedExtreme(-0.1, 2, 1),
-    ),
+    "gev": (st.genextreme(-0.1, 1, 2), ot.GeneralizedExtremeValue(1, 2, 0.1), cp.GeneralizedExtreme(-0.1, 2, 1)),
     "pareto": (st.pareto(4.5, 1, 2), ot.Pareto(2, 4.5, 1), cp.Pareto1(4.5, 2, 1)),
     "rayleigh": (st.rayleigh(1, 2), ot.Rayleigh(2, 1), cp.Rayleigh(2, 1)),
     "logistic": (st.logistic(1, 2), ot.Logistic(1, 2), cp.Logistic(1, 1, 2)),
     "laplace": (st.laplace(1, 2), ot.Laplace(1, 0.5), cp.Laplace(1, 2)),
     "student": (st.t(5, 1, 2), ot.Student(5, 1, 2), cp.StudentT(5, 1, 2)),
     "inverse-gamma": (st.invgamma(6, 0, 4), ot.InverseGamma(6, 0.25), cp.InverseGamma(6, 4)),
-    "truncated-normal": (
-        st.truncnorm(-0.5, 2, 1, 2),
-        ot.TruncatedNormal(1, 2, 0, 5),
-        cp.TruncNormal(0, 5, 1, 2),
-    ),
+    "truncated-normal": (st.truncnorm(-0.5, 2, 1, 2), ot.TruncatedNormal(1, 2, 0, 5), cp.TruncNormal(0, 5, 1, 2)),
 }
 
 
@@ -126,9 +118,7 @@ def test_quantiles(case):
 def test_tails(case):
     truth, law = case
     z = np.array([-12, -8.5, 8.5, 12])
-    assert_allclose(
-        law.from_normal(z), quantile(truth, z), rtol=1e-7 if law.reach[1] > 12 else 1e-3, atol=1e-7
-    )
+    assert_allclose(law.from_normal(z), quantile(truth, z), rtol=1e-7 if law.reach[1] > 12 else 1e-3, atol=1e-7)
     assert (np.diff(law.from_normal(np.linspace(-37, 37, 75))) >= -1e-14).all()
 
 
@@ -166,13 +156,9 @@ def test_pickles(case):
 def test_common_families_become_native_classes(name):
     classic, in_openturns, in_chaospy = NATIVE[name]
     for source in (classic, new_style(classic)):
-        assert (
-            implementation(as_marginal(source).to_openturns()).getClassName() == in_openturns.getClassName()
-        )
+        assert implementation(as_marginal(source).to_openturns()).getClassName() == in_openturns.getClassName()
     for source in (classic, in_openturns):
-        assert type(as_marginal(source).to_chaospy()) is (
-            cp.Gamma if name == "chi-square" else type(in_chaospy)
-        )
+        assert type(as_marginal(source).to_chaospy()) is (cp.Gamma if name == "chi-square" else type(in_chaospy))
     assert implementation(as_marginal(in_chaospy).to_openturns()).getClassName() != "Distribution"
 
 
@@ -219,9 +205,7 @@ class Dry(st.rv_continuous):
 def test_atoms_beside_a_density(source):
     law = as_marginal(source)
     assert list(law.atoms.values) == [0]
-    assert_allclose(
-        [law.pmf(0), law.pdf(1), law.mean(), law.var()], [0.3, 0.7 / np.e, 0.7, 1.4 - 0.49], rtol=1e-9
-    )
+    assert_allclose([law.pmf(0), law.pdf(1), law.mean(), law.var()], [0.3, 0.7 / np.e, 0.7, 1.4 - 0.49], rtol=1e-9)
     assert law.ppf(0.29) == law.to_openturns().computeQuantile(0.29)[0] == law.to_chaospy().inv(0.29) == 0
 
 

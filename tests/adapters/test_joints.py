@@ -30,10 +30,7 @@ def model():
 
 
 def resistance_and_load():
-    laws = {
-        "R": ot.LogNormalMuSigma(5, 5).getDistribution(),
-        "S": ot.LogNormalMuSigma(1, 1).getDistribution(),
-    }
+    laws = {"R": ot.LogNormalMuSigma(5, 5).getDistribution(), "S": ot.LogNormalMuSigma(1, 1).getDistribution()}
     return on.Norta(laws, 0.5), "R - S"
 
 
@@ -121,9 +118,7 @@ def test_functional_chaos_and_ancova():
     ot.RandomGenerator.SetSeed(0)
     # Each index is Cov(X_i, Y) / Var Y.
     assert_allclose(
-        ot.ANCOVA(algorithm.getResult(), joint.getSample(50_000)).getIndices(),
-        [1 / 8, 2 / 8, 5 / 8],
-        atol=0.01,
+        ot.ANCOVA(algorithm.getResult(), joint.getSample(50_000)).getIndices(), [1 / 8, 2 / 8, 5 / 8], atol=0.01
     )
 
 
@@ -160,9 +155,7 @@ def test_chaospy_moments_with_atoms_and_at_a_large_mean():
     assert_allclose(joint.mom([2, 3]), np.arange(4) ** 2 @ table @ np.arange(3) ** 3, rtol=1e-7)
     assert_allclose(joint.pdf([[1], [2]]), table[1, 2], rtol=1e-9)
     assert_allclose(
-        cp.Corr(on.Norta([on.from_moments("lognormal", 2e11, 1e9), st.expon()], 0.4).to_chaospy())[0, 1],
-        0.4,
-        atol=1e-9,
+        cp.Corr(on.Norta([on.from_moments("lognormal", 2e11, 1e9), st.expon()], 0.4).to_chaospy())[0, 1], 0.4, atol=1e-9
     )
     with pytest.raises(on.NortaError, match="no finite moment"):
         on.Norta([st.t(3), st.norm()], 0.3).to_chaospy().mom([4, 0])

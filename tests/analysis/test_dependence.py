@@ -69,15 +69,9 @@ def test_ranks_and_atoms(family):
     joint = on.match_copula([st.norm(), st.expon()], 0.4, family, measure="kendall")
     x = np.array(joint.getSample(20_000))
     assert_allclose(
-        [st.kendalltau(*x.T).statistic, np.corrcoef(x.T)[0, 1]],
-        [0.4, joint.getPearsonCorrelation()[0, 1]],
-        atol=0.015,
+        [st.kendalltau(*x.T).statistic, np.corrcoef(x.T)[0, 1]], [0.4, joint.getPearsonCorrelation()[0, 1]], atol=0.015
     )
-    both = (
-        on.match_copula([st.bernoulli(0.3), st.bernoulli(0.4)], 0.5, family)
-        .getCopula()
-        .computeCDF([0.7, 0.6])
-    )
+    both = on.match_copula([st.bernoulli(0.3), st.bernoulli(0.4)], 0.5, family).getCopula().computeCDF([0.7, 0.6])
     assert_allclose((both - 0.42) / np.sqrt(0.21 * 0.24), 0.5, atol=1e-4)
 
 
@@ -105,13 +99,9 @@ def test_form_agrees_with_openturns_own(family):
     function = ot.SymbolicFunction(["a", "b"], ["20 - a * b"])
     solver = ot.AbdoRackwitz()
     solver.setStartingPoint(joint.getMean())
-    form = ot.FORM(
-        solver, ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(joint)), ot.Less(), 0)
-    )
+    form = ot.FORM(solver, ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(joint)), ot.Less(), 0))
     form.run()
-    assert_allclose(
-        on.reliability(joint, function).probability, form.getResult().getEventProbability(), rtol=1e-3
-    )
+    assert_allclose(on.reliability(joint, function).probability, form.getResult().getEventProbability(), rtol=1e-3)
 
 
 def test_form_is_exact_for_a_plane_under_a_student_law():
@@ -121,9 +111,7 @@ def test_form_is_exact_for_a_plane_under_a_student_law():
         ot.JointDistribution([ot.Student(5.0, 0, 1)] * 2, ot.StudentCopula(5, shape)),
     ):
         assert_allclose(
-            on.reliability(joint, lambda x: 9 - x.sum(axis=1)).probability,
-            st.t.sf(9 / np.sqrt(3), 5),
-            rtol=1e-5,
+            on.reliability(joint, lambda x: 9 - x.sum(axis=1)).probability, st.t.sf(9 / np.sqrt(3), 5), rtol=1e-5
         )
 
 
@@ -150,9 +138,7 @@ def test_one_correlation_and_a_fourteen_fold_spread():
     assert_allclose(table["gaussian"], st.norm.sf(3), rtol=0.03)
     assert_allclose([table["clayton"], table["frank"], table["gumbel"]], [2.2e-4, 4.0e-4, 3.1e-3], rtol=0.1)
     assert_allclose(table["gumbel"] / table["clayton"], 14, rtol=0.1)
-    wider = on.compare_copulas(
-        on.Norta([st.norm()] * 3, 0.3), lambda x: x.sum(axis=1), statistic="std", rng=0
-    )
+    wider = on.compare_copulas(on.Norta([st.norm()] * 3, 0.3), lambda x: x.sum(axis=1), statistic="std", rng=0)
     assert wider.families == ("gaussian", "student")
     assert "independent pairs" in wider.skipped["frank"]
     assert_allclose(wider.values, np.sqrt(4.8), rtol=0.01)
@@ -174,9 +160,7 @@ def test_ng_joints_with_equal_marginals_and_correlation():
     ot.RandomGenerator.SetSeed(0)
     for family in ("gaussian", "clayton"):
         x = np.array(on.match_copula([st.norm(10)] * 2, 0.95, family).getSample(50_000))
-        assert_allclose(
-            [np.corrcoef(x.T)[0, 1], *x.mean(axis=0), *x.std(axis=0)], [0.95, 10, 10, 1, 1], atol=0.01
-        )
+        assert_allclose([np.corrcoef(x.T)[0, 1], *x.mean(axis=0), *x.std(axis=0)], [0.95, 10, 10, 1, 1], atol=0.01)
         spreads[family] = margin(x[x.sum(axis=1) > 23]).std() / margin(x[x.sum(axis=1) < 17]).std()
     assert_allclose(spreads["gaussian"], 1, atol=0.06)
     assert spreads["clayton"] > 5
@@ -194,9 +178,7 @@ def test_a_sweep_follows_the_closed_form_without_refitting(monkeypatch):
 
 
 def test_sweeps_share_their_random_numbers_and_keep_to_valid_matrices():
-    result = on.sweep(
-        NORMALS, margin, {("R", "S"): np.linspace(0, 0.01, 6)}, statistic="std", method="random", n=16
-    )
+    result = on.sweep(NORMALS, margin, {("R", "S"): np.linspace(0, 0.01, 6)}, statistic="std", method="random", n=16)
     assert (np.diff(result.values) < 0).all()
     model = on.Norta([st.norm()] * 3, symmetric([0.8, 0.5], [0.6]))
     ends = on.sweep(model, margin, (0, 2), statistic="mean", points=2, n=2).correlations[:, 0]
@@ -211,13 +193,9 @@ def test_a_worst_case_on_the_edge_of_the_valid_matrices(statistic, tolerance):
     # X0 + X1 with both tied to X2 at 0.8: their own correlation cannot go below 2 × 0.64 - 1.
     model = on.Norta([st.norm()] * 3, symmetric([0.6, 0.85], [0.85]))
     intervals = {(0, 1): (-0.5, 0.9), (0, 2): (0.8, 0.9), (1, 2): (0.8, 0.9)}
-    result = on.worst_case(
-        model, lambda x: 5 - x[:, 0] - x[:, 1], intervals, statistic=statistic, starts=3, rng=0
-    )
+    result = on.worst_case(model, lambda x: 5 - x[:, 0] - x[:, 1], intervals, statistic=statistic, starts=3, rng=0)
     stds = np.sqrt([2 * 1.28, 2 * 1.9])
-    assert_allclose(
-        [result.low, result.high], 5 / stds[::-1] if statistic == "beta" else stds, atol=tolerance
-    )
+    assert_allclose([result.low, result.high], 5 / stds[::-1] if statistic == "beta" else stds, atol=tolerance)
     narrow = result.high_correlation if statistic == "beta" else result.low_correlation
     assert_allclose(
         model.with_correlation(narrow, repair="never").achieved_correlation,

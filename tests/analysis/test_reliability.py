@@ -19,9 +19,7 @@ def margin(x):
     return x[:, 0] - x[:, 1]
 
 
-@pytest.mark.parametrize(
-    "model", [LOGNORMALS, LOGNORMALS.to_openturns(), ot.Distribution(LOGNORMALS.to_openturns())]
-)
+@pytest.mark.parametrize("model", [LOGNORMALS, LOGNORMALS.to_openturns(), ot.Distribution(LOGNORMALS.to_openturns())])
 @pytest.mark.parametrize("method", ["form", "sorm"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_two_lognormals(model, method, sign):
@@ -52,13 +50,9 @@ def test_the_gradient_against_differences_and_the_order_of_variables(measure):
     for i, j in zip(*np.triu_indices(5, 1)):
         step = np.zeros((5, 5))
         step[i, j] = step[j, i] = 1e-3
-        up, down = (
-            on.reliability(model.with_correlation(model.target + sign * step), g).beta for sign in (1, -1)
-        )
+        up, down = (on.reliability(model.with_correlation(model.target + sign * step), g).beta for sign in (1, -1))
         assert_allclose(result.correlation_gradient[i, j], (up - down) / 2e-3, atol=1e-4)
-    reverse = on.Norta(
-        dict(zip(model.names[::-1], marginals[::-1])), model.target[::-1, ::-1], measure=measure
-    )
+    reverse = on.Norta(dict(zip(model.names[::-1], marginals[::-1])), model.target[::-1, ::-1], measure=measure)
     assert on.reliability(reverse, lambda x: g(x[:, ::-1])).importance_factors == pytest.approx(
         result.importance_factors, abs=1e-5
     )
@@ -82,9 +76,7 @@ def test_pascals_beside_metres(unit):
 def test_sorm_on_a_parabola(bend, sign):
     result = on.reliability(NORMALS, lambda x: sign * (3 - x[:, 0] + bend * x[:, 1] ** 2 / 2), method="sorm")
     assert_allclose(
-        result.probability if sign > 0 else 1 - result.probability,
-        st.norm.sf(3) / np.sqrt(1 + 3 * bend),
-        rtol=1e-4,
+        result.probability if sign > 0 else 1 - result.probability, st.norm.sf(3) / np.sqrt(1 + 3 * bend), rtol=1e-4
     )
 
 
@@ -93,9 +85,7 @@ def test_hard_searches():
     assert_allclose(on.reliability(NORMALS, lambda x: np.exp(8) - np.exp(2 * x[:, 0])).beta, 4, atol=1e-6)
     assert_allclose(on.reliability(NORMALS, margin).beta, 0, atol=1e-6)
     assert_allclose(
-        on.reliability(on.Norta([st.norm(), 2.0, st.norm()], {(0, 2): 1}), lambda x: x.sum(axis=1)).beta,
-        1,
-        atol=1e-6,
+        on.reliability(on.Norta([st.norm(), 2.0, st.norm()], {(0, 2): 1}), lambda x: x.sum(axis=1)).beta, 1, atol=1e-6
     )
 
     def wavy(x):
@@ -129,9 +119,7 @@ def test_refusals():
         on.reliability(on.Norta([st.norm(), st.poisson(2)], 0.2), margin)
     for method in ("form", "importance", "subset", "monte-carlo"):
         with pytest.raises(on.ModelError, match="NaN"):
-            on.reliability(
-                NORMALS, lambda x: np.where(x[:, 0] > 1, np.nan, 3 - x[:, 0]), method=method, rng=0
-            )
+            on.reliability(NORMALS, lambda x: np.where(x[:, 0] > 1, np.nan, 3 - x[:, 0]), method=method, rng=0)
     with pytest.warns(on.AccuracyWarning, match="between 0 and"):
         result = on.reliability(NORMALS, lambda x: 9 - x[:, 0], method="monte-carlo", n=1000, rng=0)
     assert_allclose(result.interval, [0, 1 - 0.025**0.001])

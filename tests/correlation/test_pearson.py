@@ -58,9 +58,7 @@ def test_hard_laws_against_quadrature(name):
     assert_allclose(rho_x(rho), expected, atol=1e-9, rtol=0)
     assert_allclose(rho_x(rho_x.inverse(expected)), expected, atol=1e-9, rtol=0)
     for at in (-0.97, 0.4, 0.999):
-        assert_allclose(
-            rho_x.derivative(at), (rho_x(at + 1e-5) - rho_x(at - 1e-5)) / 2e-5, rtol=1e-4, atol=2e-6
-        )
+        assert_allclose(rho_x.derivative(at), (rho_x(at + 1e-5) - rho_x(at - 1e-5)) / 2e-5, rtol=1e-4, atol=2e-6)
 
 
 @pytest.mark.parametrize("rho", [-0.9999, -0.5, 0.97, 0.99999, 1 - 1e-8])
@@ -79,9 +77,7 @@ def test_atoms_with_a_density(rho):
     assert_allclose(on.correlation_map(second, second)(rho), expected, atol=1e-9, rtol=0)
 
 
-@pytest.mark.parametrize(
-    ("p", "q"), [(1e-4, 1e-4), (1e-4, 3e-4), (1e-4, 0.5), (0.3, 0.31), (1 - 1e-6, 0.999)]
-)
+@pytest.mark.parametrize(("p", "q"), [(1e-4, 1e-4), (1e-4, 3e-4), (1e-4, 0.5), (0.3, 0.31), (1 - 1e-6, 0.999)])
 def test_rare_events_and_targets_near_a_bound(p, q):
     scale = np.sqrt(p * (1 - p) * q * (1 - q))
     low, high = (max(p + q - 1, 0) - p * q) / scale, (min(p, q) - p * q) / scale
@@ -125,11 +121,7 @@ def test_location_and_scale_do_not_matter(loc, scale):
 def test_a_barely_finite_variance_gives_an_honest_warning(shape):
     # With a normal partner the map is linear, with the slope E[Z X] / sd.
     law = st.pareto(shape)
-    slope = (
-        oracles.expectation(lambda z: z, lambda z: oracles.quantile(law, z), 0.9999, reach=12)
-        / 0.9999
-        / law.std()
-    )
+    slope = oracles.expectation(lambda z: z, lambda z: oracles.quantile(law, z), 0.9999, reach=12) / 0.9999 / law.std()
     with pytest.warns(on.AccuracyWarning, match="may be off") as caught:
         value = on.correlation_map(st.norm(), law)(0.9)
     assert abs(value - 0.9 * slope) <= float(re.search(r"about (\S+)\. ", str(caught[0].message))[1])
@@ -157,9 +149,14 @@ def test_an_unusable_tail_is_right_or_warned_of():
 def test_properties_of_random_pairs(seed):
     rng = np.random.default_rng(seed)
     pool = [
-        st.gamma(rng.uniform(0.2, 9)), st.beta(*rng.uniform(0.3, 5, 2)), st.triang(rng.random()), st.t(rng.uniform(3, 30)),
-        st.poisson(rng.uniform(0.1, 20)), on.zero_inflated(st.expon(), rng.uniform(0.1, 0.9)), st.weibull_min(rng.uniform(0.5, 5)),
-    ]  # fmt: skip
+        st.gamma(rng.uniform(0.2, 9)),
+        st.beta(*rng.uniform(0.3, 5, 2)),
+        st.triang(rng.random()),
+        st.t(rng.uniform(3, 30)),
+        st.poisson(rng.uniform(0.1, 20)),
+        on.zero_inflated(st.expon(), rng.uniform(0.1, 0.9)),
+        st.weibull_min(rng.uniform(0.5, 5)),
+    ]
     a, b = (pool[k] for k in rng.integers(len(pool), size=2))
     rho = np.sort(np.append(rng.uniform(-1, 1, 12), [-1, 0, 1]))
     forward = on.correlation_map(a, b)
@@ -175,9 +172,7 @@ def test_product_moments():
     assert_allclose(on.product_moment(3, 3, rho), 9 * rho + 6 * rho**3)
     assert_allclose(on.product_moment(4, 2, rho), 3 + 12 * rho**2)
     assert_allclose(
-        on.product_moment(7, 5, 0.6),
-        oracles.expectation(lambda z: z**7, lambda z: z**5, 0.6, reach=12),
-        rtol=1e-9,
+        on.product_moment(7, 5, 0.6), oracles.expectation(lambda z: z**7, lambda z: z**5, 0.6, reach=12), rtol=1e-9
     )
     assert on.product_moment(3, 2, 0.5) == 0
     assert on.product_moment(0, 0, 0.5) == 1
@@ -190,9 +185,7 @@ def test_the_map_keeps_shapes_and_refuses_what_is_out_of_reach():
     rho_x = on.correlation_map(st.lognorm(1), st.lognorm(1))
     assert rho_x(np.zeros((2, 3))).shape == rho_x.inverse(np.zeros((2, 3))).shape == (2, 3)
     assert isinstance(rho_x(0.5), float)
-    assert_allclose(
-        rho_x.coefficients[:6], np.array([0, 1, 1 / 2, 1 / 6, 1 / 24, 1 / 120]) / np.expm1(1), atol=1e-13
-    )
+    assert_allclose(rho_x.coefficients[:6], np.array([0, 1, 1 / 2, 1 / 6, 1 / 24, 1 / 120]) / np.expm1(1), atol=1e-13)
     assert rho_x.inverse(-1 / np.e) == -1
     with pytest.raises(on.InfeasibleCorrelationError, match=r"-0\.368 to 1"):
         rho_x.inverse(-0.5)

@@ -13,13 +13,9 @@ from tests import oracles
 def test_closed_forms_hold_without_a_variance():
     laws = [st.cauchy(), st.pareto(1.5), st.t(2)]
     assert_allclose(
-        on.Norta(laws, 0.6, measure="spearman").gaussian_correlation[0, 1],
-        2 * np.sin(np.pi * 0.1),
-        rtol=1e-14,
+        on.Norta(laws, 0.6, measure="spearman").gaussian_correlation[0, 1], 2 * np.sin(np.pi * 0.1), rtol=1e-14
     )
-    assert_allclose(
-        on.Norta(laws, 0.6, measure="kendall").gaussian_correlation[0, 1], np.sin(np.pi * 0.3), rtol=1e-14
-    )
+    assert_allclose(on.Norta(laws, 0.6, measure="kendall").gaussian_correlation[0, 1], np.sin(np.pi * 0.3), rtol=1e-14)
     for measure, z in (("spearman", 2 * np.sin(np.pi * 0.99 / 6)), ("kendall", np.sin(np.pi * 0.99 / 2))):
         beside_atoms = on.Norta([*laws, st.poisson(2)], {(0, 1): 0.99}, measure=measure)
         assert_allclose(beside_atoms.gaussian_correlation[0, 1], z, atol=1e-10)
@@ -47,22 +43,15 @@ def test_kendall_of_a_switch_and_a_continuous_law(rho):
 
     expected = integrate.quad(integrand, 0, 15, points=[spread, 6 * spread], epsabs=1e-13)[0] / np.sqrt(0.42)
     assert_allclose(
-        on.correlation_map(st.bernoulli(0.3), st.cauchy(), measure="kendall")(rho),
-        expected,
-        atol=1e-9,
-        rtol=0,
+        on.correlation_map(st.bernoulli(0.3), st.cauchy(), measure="kendall")(rho), expected, atol=1e-9, rtol=0
     )
 
 
 def test_kendall_with_too_many_atoms_for_a_table():
     k = np.arange(600.0)
-    expected = oracles.table_correlation(
-        oracles.joint_masses(*[np.full(600, 1 / 600)] * 2, 0.95), k, k, "kendall"
-    )
+    expected = oracles.table_correlation(oracles.joint_masses(*[np.full(600, 1 / 600)] * 2, 0.95), k, k, "kendall")
     assert_allclose(
-        on.correlation_map(st.randint(0, 600), st.randint(0, 600), measure="kendall")(0.95),
-        expected,
-        atol=1e-9,
+        on.correlation_map(st.randint(0, 600), st.randint(0, 600), measure="kendall")(0.95), expected, atol=1e-9
     )
 
 

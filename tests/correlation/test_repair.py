@@ -34,9 +34,7 @@ def least_misfit(mapping, target, weights):
         rows = entries.reshape(d, d) / np.linalg.norm(entries.reshape(d, d), axis=1, keepdims=True)
         return np.sum((1 - np.eye(d)) * weights * (mapping(rows @ rows.T) - target) ** 2)
 
-    return optimize.minimize(
-        misfit, np.eye(d).ravel() + 0.1 * np.sin(np.arange(d * d)), method="BFGS", tol=1e-10
-    ).fun
+    return optimize.minimize(misfit, np.eye(d).ravel() + 0.1 * np.sin(np.arange(d * d)), method="BFGS", tol=1e-10).fun
 
 
 @pytest.mark.parametrize(("given", "weights", "expected"), MATRICES)
@@ -55,9 +53,7 @@ def test_reference_matrices(given, weights, expected):
 @pytest.mark.parametrize("seed", range(4))
 def test_plain_against_alternating_projections(seed):
     given = random_symmetric(np.random.default_rng(seed), 12 + 5 * seed)
-    assert_allclose(
-        on.nearest_correlation(given, floor=0), oracles.alternating_projections(given, 1000), atol=1e-8
-    )
+    assert_allclose(on.nearest_correlation(given, floor=0), oracles.alternating_projections(given, 1000), atol=1e-8)
     result = on.nearest_correlation(given, floor=0.05)
     assert_allclose(np.linalg.eigvalsh(result)[0], 0.05, atol=1e-10)
     assert_array_equal(result, result.T)
@@ -71,10 +67,7 @@ def test_weighted_against_a_general_optimiser(seed):
     weights[random_symmetric(rng, 6) < -0.6] = 0
     result = on.nearest_correlation(given, weights=weights, floor=0)
     assert np.linalg.eigvalsh(result)[0] > -1e-12
-    assert (
-        np.sum(weights * (result - given) ** 2)
-        <= least_misfit(lambda c: c, given, weights) * (1 + 1e-6) + 1e-10
-    )
+    assert np.sum(weights * (result - given) ** 2) <= least_misfit(lambda c: c, given, weights) * (1 + 1e-6) + 1e-10
 
 
 def test_a_valid_matrix_comes_back_unchanged_and_bad_ones_are_refused():
@@ -99,9 +92,7 @@ def test_the_three_settings():
     for mode in ("auto", "never"):
         with pytest.raises(on.InfeasibleCorrelationError, match="target matrix is not positive semidefinite"):
             on.Norta(uniforms, LURIE, repair=mode)
-        with pytest.raises(
-            on.InfeasibleCorrelationError, match=r"-0\.5 between 'X0' and 'X1'.*-0\.368 to 1\. Change"
-        ):
+        with pytest.raises(on.InfeasibleCorrelationError, match=r"-0\.5 between 'X0' and 'X1'.*-0\.368 to 1\. Change"):
             on.Norta(skewed, -0.5, repair=mode)
     with pytest.warns(on.RepairWarning, match=r"from -0\.5 to -0\.367879"):
         assert on.Norta(skewed, -0.5, repair="always").gaussian_correlation[0, 1] == -1
@@ -117,9 +108,7 @@ def test_repair_minimises_the_distance_in_achieved_correlation(seed):
     )
     with pytest.warns(on.RepairWarning):
         model = on.Norta([st.lognorm(each) for each in s], target, repair="always", weights=weights)
-    assert_allclose(
-        model.achieved_correlation, lognormal_r(model.gaussian_correlation, s[:, None], s), atol=1e-10
-    )
+    assert_allclose(model.achieved_correlation, lognormal_r(model.gaussian_correlation, s[:, None], s), atol=1e-10)
     best = least_misfit(lambda c: lognormal_r(c, s[:, None], s), target, weights)
     assert np.sum(weights * (model.achieved_correlation - target) ** 2) <= best * (1 + 1e-4) + 1e-6
 
@@ -144,9 +133,7 @@ def test_repair_beats_clipping_and_the_plain_nearest_matrix():
 def test_repair_of_every_kind_of_marginal(measure):
     laws = [st.bernoulli(0.4), st.poisson(3), on.zero_inflated(st.expon(), 0.3), st.triang(0.2)]
     with pytest.warns(on.RepairWarning):
-        model = on.Norta(
-            laws, symmetric([0.6, 0.6, 0.1], [-0.5, 0.3], [0.2]), measure=measure, repair="always"
-        )
+        model = on.Norta(laws, symmetric([0.6, 0.6, 0.1], [-0.5, 0.3], [0.2]), measure=measure, repair="always")
     x = model.sample(2**15, method="sobol", rng=0)
     estimate = {"pearson": st.pearsonr, "spearman": st.spearmanr, "kendall": st.kendalltau}[measure]
     for i, j in zip(*np.triu_indices(4, 1)):
@@ -167,16 +154,12 @@ def test_blocks_stay_independent_and_the_conflict_is_named():
 
 def test_ilich_problem_builds_and_samples_what_it_reports():
     model = on.Norta(ILICH_MARGINALS, ILICH_TARGET, repair="always")
-    assert_allclose(
-        np.corrcoef(model.sample(2**19, method="sobol", rng=0).T), model.achieved_correlation, atol=2e-3
-    )
+    assert_allclose(np.corrcoef(model.sample(2**19, method="sobol", rng=0).T), model.achieved_correlation, atol=2e-3)
 
 
 def test_completion_has_the_largest_determinant():
     chain = on.Norta([st.norm()] * 4, {(0, 1): 0.8, (1, 2): -0.5, (2, 3): 0.9}, missing="complete")
-    assert_allclose(
-        chain.achieved_correlation, symmetric([0.8, -0.4, -0.36], [-0.5, -0.45], [0.9]), atol=1e-12
-    )
+    assert_allclose(chain.achieved_correlation, symmetric([0.8, -0.4, -0.36], [-0.5, -0.45], [0.9]), atol=1e-12)
     assert chain.report[0, 2].completed
     assert not chain.report[0, 1].completed
     # A ring has no closed form, but its inverse must vanish at the unknown pairs.
@@ -196,7 +179,5 @@ def test_a_ring_with_no_completion():
         model = on.Norta([st.norm()] * 5, ring, missing="complete", repair="always")
     # The four angles must sum to a half turn.
     assert_allclose(
-        model.achieved_correlation[[0, 1, 2, 0, 3], [1, 2, 3, 3, 4]],
-        [*[0.5**0.5] * 3, -(0.5**0.5), 0.5],
-        atol=1e-5,
+        model.achieved_correlation[[0, 1, 2, 0, 3], [1, 2, 3, 3, 4]], [*[0.5**0.5] * 3, -(0.5**0.5), 0.5], atol=1e-5
     )

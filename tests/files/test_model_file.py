@@ -17,15 +17,8 @@ def test_version_one():
     content = on.read_model(VERSION_ONE)
     model = content.model
     assert model.names == ("R", "wind speed", "count", "cost", "share", "depth", "gamma")
-    assert_allclose(
-        [law.mean() for law in model.marginals], [5, 3 + 2 * np.euler_gamma, 4, 4, 0.3, 2.5, 9.81]
-    )
-    assert (model.measure, model.target[0, 1], model.target[2, 3], model.target[0, 2]) == (
-        "spearman",
-        0.4,
-        -0.25,
-        0,
-    )
+    assert_allclose([law.mean() for law in model.marginals], [5, 3 + 2 * np.euler_gamma, 4, 4, 0.3, 2.5, 9.81])
+    assert (model.measure, model.target[0, 1], model.target[2, 3], model.target[0, 2]) == ("spearman", 0.4, -0.25, 0)
     assert_allclose(content.limit_state([1, 2, 3, 4, 5, 6, 7])[0], 1e3 * 1 - 2**2 / 7 + np.sqrt(4) - np.pi)
     assert on.Norta.from_file(str(VERSION_ONE)).names == model.names
 

@@ -72,11 +72,7 @@ def test_spellings(saved, spelling):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(saved, encoding):
-    assert (
-        on.read_correlation(saved(FULL, encoding)).names
-        == on.read_table(saved(TABLE, encoding)).names
-        == NAMES
-    )
+    assert on.read_correlation(saved(FULL, encoding)).names == on.read_table(saved(TABLE, encoding)).names == NAMES
 
 
 @pytest.mark.parametrize(
@@ -130,9 +126,7 @@ def test_layouts(saved, text):
 
 
 def test_labels_meet_a_model_in_any_order_case_or_spacing(saved):
-    model = on.Norta(
-        dict.fromkeys(["load1", "HÖHE", "wind_speed"], st.norm()), on.read_correlation(saved(FULL))
-    )
+    model = on.Norta(dict.fromkeys(["load1", "HÖHE", "wind_speed"], st.norm()), on.read_correlation(saved(FULL)))
     assert_allclose(model.target, symmetric([-0.2, 0.125], [0.35]))
     assert on.read_correlation(saved(",E,e\nE,1,.5\ne,.5,1")).names == ("E", "e")
     assert np.isnan(on.read_correlation(saved(",a,b,c\na,1\nb,.3,1\nc,,.2,1")).matrix[0, 2])

@@ -29,8 +29,7 @@ def test_an_origin_and_three_points():
 def test_censoring_and_inflating():
     law = on.censored(st.expon(), 1, 2)
     assert_allclose(
-        [*law.pmf([1, 2]), law.pdf(1.5), law.mean()],
-        [1 - 1 / np.e, np.e**-2, np.e**-1.5, 1 + 1 / np.e - np.e**-2],
+        [*law.pmf([1, 2]), law.pdf(1.5), law.mean()], [1 - 1 / np.e, np.e**-2, np.e**-1.5, 1 + 1 / np.e - np.e**-2]
     )
     assert_allclose(on.censored(st.poisson(2), high=2).pmf(2), st.poisson(2).sf(1))
     assert_allclose(on.zero_inflated(st.poisson(2), 0.3).pmf([0, 1]), [0.3 + 0.7 * np.e**-2, 1.4 * np.e**-2])
@@ -45,9 +44,7 @@ def test_empirical(n):
     p = np.array([0.0123, 0.51234, 0.98765])
     assert list(steps.ppf(p)) == list(np.quantile(data, p, method="inverted_cdf"))
     assert not smooth.atoms
-    assert_allclose(
-        [steps.mean(), steps.std(), smooth.mean(), smooth.std()], [data.mean(), data.std()] * 2, rtol=1e-10
-    )
+    assert_allclose([steps.mean(), steps.std(), smooth.mean(), smooth.std()], [data.mean(), data.std()] * 2, rtol=1e-10)
     assert_allclose(smooth.cdf(smooth.ppf(p)), p, rtol=1e-11)
 
 
@@ -92,8 +89,5 @@ def test_from_data_takes_pairwise_estimates(measure):
 
 def test_a_heavy_discrete_tail():
     assert_allclose(on.Norta([st.zipf(6), st.norm()], 0.2).marginals[0].var(), st.zipf(6).var(), rtol=1e-9)
-    with (
-        pytest.warns(on.AccuracyWarning, match="tail is cut"),
-        pytest.raises(on.NortaError, match="infinite"),
-    ):
+    with pytest.warns(on.AccuracyWarning, match="tail is cut"), pytest.raises(on.NortaError, match="infinite"):
         on.Norta([st.zipf(2.5), st.norm()], 0.2)

@@ -32,9 +32,7 @@ def quiet_fit(*args, **options):
 )
 def test_quantile_errors(law, method, degree, limit):
     transform = quiet_fit(law, method=method, degree=degree)
-    error = np.abs(
-        np.polynomial.polynomial.polyval(special.ndtri(P), transform.coefficients) / law.ppf(P) - 1
-    ).max()
+    error = np.abs(np.polynomial.polynomial.polyval(special.ndtri(P), transform.coefficients) / law.ppf(P) - 1).max()
     assert error < limit
     assert_allclose(transform.relative_error, error, rtol=0.5, atol=1e-12)
 
@@ -51,9 +49,7 @@ def test_two_lognormals_at_degree_11(method):
 
 def test_the_projection_of_a_lognormal_is_its_taylor_series():
     assert_allclose(
-        fit(st.lognorm(0.5), degree=20).coefficients[:8],
-        [0.5**k / math.factorial(k) for k in range(8)],
-        atol=1e-10,
+        fit(st.lognorm(0.5), degree=20).coefficients[:8], [0.5**k / math.factorial(k) for k in range(8)], atol=1e-10
     )
     assert_allclose(fit(st.norm(3, 2)).coefficients, [3, 2])
 
@@ -92,9 +88,7 @@ def test_the_power_basis_sum_and_the_hermite_form_are_one_polynomial():
 
     expected = covariance(a, b, rho) / np.sqrt(covariance(a, a, 1) * covariance(b, b, 1))
     assert_allclose(
-        np.polynomial.polynomial.polyval(rho, on.correlation_map(*laws, degree=7).coefficients),
-        expected,
-        atol=1e-13,
+        np.polynomial.polynomial.polyval(rho, on.correlation_map(*laws, degree=7).coefficients), expected, atol=1e-13
     )
 
 
@@ -104,9 +98,7 @@ def test_the_uniform_trap():
     with pytest.warns(on.AccuracyWarning, match="polynomial fit moves"):
         model = on.Norta([st.uniform()] * 2, 0.5, method="percentile", degree=19)
     assert_allclose(
-        model.achieved_correlation[0, 1],
-        6 / np.pi * np.arcsin(model.gaussian_correlation[0, 1] / 2),
-        atol=1e-10,
+        model.achieved_correlation[0, 1], 6 / np.pi * np.arcsin(model.gaussian_correlation[0, 1] / 2), atol=1e-10
     )
     with pytest.warns(on.AccuracyWarning, match="polynomial fit moves"):
         on.correlation_map(st.uniform(), st.uniform(), method="percentile")
@@ -126,13 +118,9 @@ def test_fleishman():
 
 def test_it_is_a_marginal():
     cubic = on.PolynomialNormalTransform([1, 1, 0, 0.1])
-    assert_allclose(
-        [cubic.cdf(2.1), cubic.pdf(2.1), cubic.var()], [st.norm.cdf(1), st.norm.pdf(1) / 1.3, 1.75]
-    )
+    assert_allclose([cubic.cdf(2.1), cubic.pdf(2.1), cubic.var()], [st.norm.cdf(1), st.norm.pdf(1) / 1.3, 1.75])
     model = on.Norta([cubic, st.norm()], 0.5)
-    assert_allclose(
-        oracles.expectation(cubic, lambda z: z, model.gaussian_correlation[0, 1]) / np.sqrt(1.75), 0.5
-    )
+    assert_allclose(oracles.expectation(cubic, lambda z: z, model.gaussian_correlation[0, 1]) / np.sqrt(1.75), 0.5)
     assert_allclose(model.to_openturns().getMarginal(0).computeCDF(2.1), st.norm.cdf(1))
     assert_allclose(model.to_chaospy().inv([st.norm.cdf(1), 0.5])[0], 2.1)
 

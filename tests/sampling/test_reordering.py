@@ -25,12 +25,7 @@ def own_correlation(x, measure="pearson"):
 def test_ilich_problem_one(method, limit, measure):
     x = ilich_sample(1000, 1)
     result = on.reorder(
-        x,
-        ILICH_TARGET,
-        method=method,
-        measure=measure,
-        tolerance=limit if method == "iman-conover" else None,
-        rng=2,
+        x, ILICH_TARGET, method=method, measure=measure, tolerance=limit if method == "iman-conover" else None, rng=2
     )
     assert_array_equal(x, ilich_sample(1000, 1))
     assert_array_equal(np.sort(result.sample, axis=0), np.sort(x, axis=0))
@@ -59,8 +54,7 @@ def test_ilich_iterates_to_its_tolerance():
 
 def test_the_scatter_stays_gaussian():
     scores = st.norm.ppf(
-        st.rankdata(on.reorder(np.random.default_rng(0).gamma(2, size=(1000, 2)), 0.9, rng=1).sample, axis=0)
-        / 1001
+        st.rankdata(on.reorder(np.random.default_rng(0).gamma(2, size=(1000, 2)), 0.9, rng=1).sample, axis=0) / 1001
     )
     assert st.shapiro(scores[:, 0] - scores[:, 1]).pvalue > 0.01
 
@@ -69,9 +63,7 @@ def test_the_scatter_stays_gaussian():
 def test_independent_blocks_with_more_variables_than_rows(method, limit):
     target = linalg.block_diag(*[0.6 + 0.4 * np.eye(size) for size in (30, 40, 25, 38, 35, 35)])
     with pytest.warns(on.AccuracyWarning, match="misses its target"):
-        result = on.reorder(
-            np.random.default_rng(0).lognormal(0, 0.4, (200, 203)), target, method=method, rng=1
-        )
+        result = on.reorder(np.random.default_rng(0).lognormal(0, 0.4, (200, 203)), target, method=method, rng=1)
     assert np.abs(own_correlation(result.sample) - target)[target != 0].max() < limit
 
 
@@ -142,9 +134,7 @@ def satellite():
 
 
 def test_lurie_goldberg_example_one(satellite):
-    assert_allclose(
-        [[law.mean(), law.std()] for law in satellite.marginals], np.column_stack([MEANS, STDS]), atol=0.51
-    )
+    assert_allclose([[law.mean(), law.std()] for law in satellite.marginals], np.column_stack([MEANS, STDS]), atol=0.51)
     x = satellite.sample(1000, method="lurie-goldberg", rng=0)
     assert (
         np.sqrt(np.mean((own_correlation(x) - satellite.target)[np.triu_indices(10, 1)] ** 2)) < 0.005
@@ -162,10 +152,12 @@ def test_lurie_goldberg_example_two(satellite):
 def test_lurie_goldberg_example_three():
     # They give each law's family, mean and sd. The triangles' symmetry and the betas' bounds are assumed.
     laws = [
-        on.from_moments("triangular", 2667, 514), on.from_moments("triangular", 8000, 1472),
-        on.from_moments("beta", 3565, 1113, bounds=(1000, 7000)), on.from_moments("beta", 9486, 1278, bounds=(6000, 12000)),
+        on.from_moments("triangular", 2667, 514),
+        on.from_moments("triangular", 8000, 1472),
+        on.from_moments("beta", 3565, 1113, bounds=(1000, 7000)),
+        on.from_moments("beta", 9486, 1278, bounds=(6000, 12000)),
         on.from_moments("lognormal", 10_000, 2000),
-    ]  # fmt: skip
+    ]
     target = symmetric([0.73, 0.64, 0.40, 0.15], [0.90, 0.34, 0.48], [0.29, 0.42], [0.18])
     x = on.Norta(laws, target).sample(1000, method="lurie-goldberg", rng=0)
     assert_allclose(own_correlation(x), target, atol=1e-8)

@@ -23,12 +23,25 @@ SCORES = np.sort(np.append(np.random.default_rng(1).uniform(-6, 6, 30_000), [-20
     "law",
     [
         *feasible_problem(5)[0],
-        st.triang(0.3), st.laplace(), st.beta(0.1, 0.1), st.gamma(0.1), st.t(3), st.pareto(2.5), st.uniform(2e11, 1e9),
-        st.expon(0, 1e-9), st.poisson(3), st.poisson(1e6), st.bernoulli(1e-4), st.rv_histogram(([2, 0, 1], [0, 1, 3, 4]), density=False),
-        on.empirical(DATA), on.empirical(DATA, smooth=True), on.zero_inflated(st.gamma(2), 0.3), on.censored(st.norm(), -1, 2),
+        st.triang(0.3),
+        st.laplace(),
+        st.beta(0.1, 0.1),
+        st.gamma(0.1),
+        st.t(3),
+        st.pareto(2.5),
+        st.uniform(2e11, 1e9),
+        st.expon(0, 1e-9),
+        st.poisson(3),
+        st.poisson(1e6),
+        st.bernoulli(1e-4),
+        st.rv_histogram(([2, 0, 1], [0, 1, 3, 4]), density=False),
+        on.empirical(DATA),
+        on.empirical(DATA, smooth=True),
+        on.zero_inflated(st.gamma(2), 0.3),
+        on.censored(st.norm(), -1, 2),
         ot.KernelMixture(ot.Epanechnikov(), [0.5], DATA[:20, None]),
     ],
-)  # fmt: skip
+)
 def test_tables_keep_accuracy_bounds_atoms_and_order(law):
     law = as_marginal(law)
     fast, exact = FastQuantile(law)(SCORES), law.from_normal(SCORES)
@@ -41,10 +54,7 @@ def test_tables_keep_accuracy_bounds_atoms_and_order(law):
 def test_a_large_sample_agrees_with_scipy_quantiles():
     marginals, target = feasible_problem(5)
     model = on.Norta(marginals, target)
-    z = (
-        np.random.default_rng(3).standard_normal((20_000, 5))
-        @ np.linalg.cholesky(model.gaussian_correlation).T
-    )
+    z = np.random.default_rng(3).standard_normal((20_000, 5)) @ np.linalg.cholesky(model.gaussian_correlation).T
     for law, scores, column in zip(marginals, z.T, model.sample(20_000, rng=3).T):
         assert_allclose(column, oracles.quantile(law, scores), rtol=1e-8, atol=1e-8 * law.std())
 
@@ -66,9 +76,7 @@ def test_rows_do_not_depend_on_chunks_or_workers(method):
 @pytest.mark.parametrize("largest", [10**6, 0])
 def test_a_hypercube_has_one_point_in_each_stratum(largest, monkeypatch):
     monkeypatch.setattr(designs, "_LARGEST_HYPERCUBE", largest)
-    x = np.vstack(
-        list(on.Norta([st.uniform()] * 4, 0).iter_samples(5000, chunk_size=700, method="lhs", rng=0))
-    )
+    x = np.vstack(list(on.Norta([st.uniform()] * 4, 0).iter_samples(5000, chunk_size=700, method="lhs", rng=0)))
     assert_array_equal(np.sort(np.floor(x * 5000), axis=0).T, [np.arange(5000)] * 4)
     assert_allclose(np.corrcoef(np.column_stack([x, np.arange(5000)]).T), np.eye(5), atol=0.05)
 
@@ -91,7 +99,7 @@ def test_streaming_holds_only_a_chunk():
 def test_global_generators_are_left_alone():
     model, before, theirs = (
         on.Norta([st.norm()] * 2, 0.5),
-        np.random.get_state()[1].copy(),
+        np.random.get_state()[1].copy(),  # noqa: NPY002
         ot.RandomGenerator.GetState(),
     )
     model.sample(10, method="lhs")
