@@ -78,23 +78,18 @@ def workers():
     model = network()[0]
 
     def run(executor):
-        return best(lambda: on.propagate(model, costly, n=32, rng=0, vectorized=False, executor=executor).mean, 2)[0]
+        return best(lambda: on.propagate(model, costly, n=32, rng=0, vectorized=False, executor=executor), 1)[0]
 
-    serial = run(None)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        times = {"processes": run(pool)}
     with (
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
         Client(cluster) as client,
     ):
-        times["Dask workers"] = run(client.get_executor())
-    for name, time in times.items():
-        yield (
-            f"1,024 costly calls on two {name}",
-            seconds(time),
-            f"serial, {seconds(serial)}",
-            f"{serial / time:.2f} times faster",
-        )
+        # In turns, so that a change in the machine's speed reaches all three.
+        serial, *times = np.min([[run(each) for each in (None, pool, client)] for _ in range(4)], axis=0)
+    for name, time in zip(("processes", "Dask workers"), times):
+        ratio = f"{serial / time:.2f} times faster"
+        yield f"1,024 costly calls on two {name}", seconds(time), f"serial, {seconds(serial)}", ratio
 
 
 def gradient():

@@ -38,7 +38,10 @@ class CorrelatedJoint(ot.JointDistribution):
         return {"native": super().__getstate__(), "exact": self._exact, "scores": self.scores}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state["native"])
+        # Through a plain joint, because OpenTURNS 1.25 restores an object by calling its constructor.
+        native = ot.JointDistribution.__new__(ot.JointDistribution)
+        native.__setstate__(state["native"])
+        super().__init__(native)
         self._exact, self.scores = state["exact"], state["scores"]
 
     def laws(self) -> Sequence[Marginal] | None:

@@ -5,14 +5,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ot_norta.correlation.student import student_scores
 from ot_norta.errors import NortaError
 from ot_norta.marginals.collection import default_names, read_marginals
 from ot_norta.model import Norta
 from ot_norta.sampling.law import Quantiles
-from ot_norta_adapters.normal import Array
+from ot_norta_adapters.families import Family
+from ot_norta_adapters.normal import Array, normal_score
 
 
 class Space:
@@ -63,8 +64,10 @@ class Space:
     def _spherical(self, u: Array) -> Array:
         """Standard normal points, moved along their rays to a spherical Student law."""
         d, square = u.shape[1], np.maximum(np.sum(u * u, axis=1), 1e-300)
-        below, above = stats.chi2.cdf(square, d), np.maximum(stats.chi2.sf(square, d), 1e-250)
-        radius = d * np.where(below < 0.5, stats.f.ppf(below, d, self.df), 1 / stats.f.ppf(above, self.df, d))
+        score = normal_score(special.chdtr(d, square), np.maximum(special.chdtrc(d, square), 1e-150))
+        # The squared radius is df B / (1 - B) for a beta variable B. Each part is taken from its own tail.
+        share, rest = Family("beta", (d / 2, self.df / 2)), Family("beta", (self.df / 2, d / 2))
+        radius = self.df * share.from_normal(score) / np.maximum(rest.from_normal(-score), 1e-300)
         return u * np.sqrt(radius / square)[:, None]
 
     def values(self, z: Array, draws: int = 0) -> Array:

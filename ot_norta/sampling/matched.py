@@ -47,7 +47,9 @@ def matched_sample(
     factor = search.run(law.gaussian.matrix[where])
     check_sample(search.values(factor), names, 1)
     limit = 0.01 if method == "lurie-goldberg" else max(0.01, n**-0.5)  # the sampling error that it keeps anyway
-    warn_if_missed(names, target, target - search.errors(factor), limit, 'Use more rows, or method="matched".')
+    warn_if_missed(
+        names, target, target - search.errors(factor), limit, lambda *_: 'Use more rows, or method="matched".'
+    )
     sample[:, free] = quantiles(factor @ u.T).T
     return sample
 

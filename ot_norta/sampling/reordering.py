@@ -1,12 +1,14 @@
 """Permutes the columns of a given sample to a target correlation."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from scipy import optimize
 
-from ot_norta.correlation.definite import blocks, is_valid
+from ot_norta.correlation.definite import blocks, cholesky, is_valid
 from ot_norta.correlation.estimate import read_columns, sample_correlation, standardised
 from ot_norta.correlation.inputs import labels_of, read_target
 from ot_norta.correlation.nearest import nearest_correlation
@@ -120,18 +122,40 @@ def reorder_named(
             )
     result = np.ascontiguousarray(swaps.arranged(ordered, keys))
     achieved = sample_correlation(result, measure)
-    hint = "" if method == "auto" else ', or try method="auto"'
-    reason = f"Use more rows or a weaker target{hint}."
+
+    def reason(i: int, j: int) -> str:
+        if valid is not target:
+            return "The target is not positive semidefinite, so no sample has it."
+        hint = "" if method == "auto" else ', or try method="auto"'
+        return _obstacle(ordered, scores, names, target, limit, (i, j)) or f"Use more rows or a weaker target{hint}."
+
+    error = warn_if_missed(names, target, achieved, limit, reason)
+    return Reordering(tuple(names), result, target, achieved, error, measure, method)
+
+
+def _obstacle(
+    ordered: Array, scores: Array, names: Sequence[str], target: Array, limit: float, suspects: Sequence[int]
+) -> str:
+    """A proof that no order of these values has the target, if one is at hand."""
     beyond = np.maximum(target - scores.T @ scores, scores.T @ scores[::-1] - target)
     if beyond.max() > limit:
         i, j = divmod(int(beyond.argmax()), len(beyond))
         low, high = scores[::-1, i] @ scores[:, j], scores[:, i] @ scores[:, j]
-        reason = f"In any order, the values of {names[i]!r} and {names[j]!r} allow only {low:.4g} to {high:.4g}."
-    if valid is not target:
-        reason = "The target is not positive semidefinite, so no sample has it."
-    return Reordering(
-        tuple(names), result, target, achieved, warn_if_missed(names, target, achieved, limit, reason), measure, method
-    )
+        return f"In any order, the values of {names[i]!r} and {names[j]!r} allow only {low:.4g} to {high:.4g}."
+    factor = cholesky(target) if len(target) <= 500 else None
+    if factor is None:
+        return ""
+    # Each row v of scores has v R⁻¹ vᵀ <= 1. An outlier may break that whatever stands beside it.
+    inverse = np.linalg.inv(factor)
+    for k, row in itertools.product(suspects, (-1, 0)):
+        others = np.arange(len(target)) != k
+        best = optimize.lsq_linear(inverse[:, others], -inverse[:, k] * scores[row, k], scores[[0, -1]][:, others])
+        if best.success and 2 * best.cost > 1:
+            return (
+                f"No order has this target: the value {ordered[row, k]:.6g} of {names[k]!r} lies too far out for the "
+                'other columns to follow it. Use a Latin hypercube, more rows, or measure="spearman".'
+            )
+    return ""
 
 
 def check_sample(values: Array, names: Sequence[str], group_size: int) -> None:
@@ -153,14 +177,16 @@ def check_sample(values: Array, names: Sequence[str], group_size: int) -> None:
             )
 
 
-def warn_if_missed(names: Sequence[str], target: Array, achieved: Array, limit: float, reason: str) -> float:
-    """The largest error of a sample's correlation, with a warning if it is above the limit."""
+def warn_if_missed(
+    names: Sequence[str], target: Array, achieved: Array, limit: float, reason: Callable[[int, int], str]
+) -> float:
+    """The largest error of a sample's correlation, with a warning, and the pair's reason, if it is above the limit."""
     gaps = np.abs(achieved - target)
     i, j = divmod(int(gaps.argmax()), len(gaps))
     if gaps[i, j] > limit:
         warn(
             f"The sample misses its target by up to {gaps[i, j]:.2g}: "
             f"the best found between {names[i]!r} and {names[j]!r} "
-            f"is {achieved[i, j]:.6g}, for {target[i, j]:.6g}. {reason}"
+            f"is {achieved[i, j]:.6g}, for {target[i, j]:.6g}. {reason(i, j)}"
         )
     return float(gaps[i, j])

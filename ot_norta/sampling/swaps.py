@@ -148,7 +148,7 @@ def match(
         return float(np.abs((scores.T @ scores - target) * weights).max())
 
     found: list[Array] = []
-    for attempt in range(1 if crowded else 5 if n * d <= 10_000 else 2):
+    for attempt in range(1 if crowded else 5 if n * d <= 10_000 else 4 if n * d <= 100_000 else 2):
         found.append(rank_passes(ordered, target, valid, attempt > 0, rng))
         polish(found[-1], target, weights, everything, tolerance, rng)
         if 0 < coarse.sum() < d and error(found[-1]) > tolerance:
@@ -157,6 +157,6 @@ def match(
             polish(found[-1], target, weights * np.outer(coarse, coarse), everything[coarse], tolerance, rng)
             polish(found[-1], target, weights, everything[~coarse], tolerance, rng)
         found = [min(found, key=error)]
-        if error(found[0]) <= tolerance:
+        if error(found[0]) <= tolerance * (10 if attempt and n * d > 10_000 else 1):
             break
     return found[0]

@@ -56,6 +56,9 @@ class Ramp(st.rv_continuous):
 
 
 class PythonExponential(ot.PythonDistribution):
+    def __init__(self):
+        super().__init__(1)
+
     def getRange(self):
         return ot.Interval([0.0], [40.0], [True], [False])
 

@@ -76,6 +76,14 @@ def test_a_target_out_of_reach_gives_the_best_found():
         assert on.reorder(np.random.default_rng(0).normal(size=(300, 5)), -0.5, rng=0).max_error < 0.26
 
 
+def test_an_outlier_that_fits_in_no_row_is_named():
+    """Each pair is within reach, but the other columns have no values large enough for the outlier's row."""
+    x, target = lognormal_sample(1000, 0)
+    with pytest.warns(on.AccuracyWarning, match=f"the value {x[:, 46].max():.6g} of 'X46' lies too far out"):
+        on.reorder(x, target, rng=0)
+    assert on.reorder(x, target, measure="spearman", rng=0).max_error < 1e-4
+
+
 def test_labels_are_matched_by_name():
     frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=list("abc"))
     target = pd.DataFrame(symmetric([0.5, 0], [-0.3]), list("abc"), list("abc"))
