@@ -212,6 +212,7 @@ def copulas(result: Comparison, *, ax: Any = None) -> Any:
         fmt="o",
         capsize=3,
     )
+    ax.locator_params(axis="x", nbins=6)
     if "gaussian" in result.families:
         ax.axvline(result["gaussian"], linestyle=":", color="gray")
     ax.set_yticks(range(len(order)), [result.families[k] for k in order])

@@ -171,6 +171,7 @@ class _Search:
 
     def _outcome(self, rho: Array) -> Outcome:
         rho = self._valid(rho)
+        rho[np.abs(rho) < 1e-13] = 0  # an interval that ends at independence reports exactly that
         key = np.round(rho, 9).tobytes()
         if key not in self.tried:
             self.tried[key] = rho, self.quantity(self.free.at(rho))
