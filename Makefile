@@ -1,0 +1,36 @@
+# Each target creates the virtual environment that it needs. Choose the interpreter with PYTHON=python3.13.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# The lower bounds of pyproject.toml.
+OLDEST := numpy==2.0.0 scipy==1.15.0 openturns==1.25 chaospy==4.3.21 dill==0.3.8 tqdm==4.66.0 \
+	matplotlib==3.9.0 openpyxl==3.1.0 charset-normalizer==3.3.0
+
+.PHONY: demo test test-oldest lint benchmarks
+
+demo: $(VENV)/has-cli
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/has-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
+
+# Needs Python 3.11 or 3.12, for which those releases have wheels.
+test-oldest:
+	$(MAKE) test VENV=.venv-oldest PINS="$(OLDEST)"
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The peers need Python 3.12 or later.
+benchmarks: $(VENV)/has-benchmark
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]" $(PINS)
+	@touch $@
