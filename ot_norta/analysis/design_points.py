@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 import openturns as ot
@@ -13,12 +14,12 @@ from ot_norta_adapters.openturns_laws import OPENTURNS_ERRORS
 
 from .limit_state import LimitState
 
-_MOST_RESTARTS = 6
+_FURTHEST_PROBE = 10.0
 _TIGHT = 1e-6
 
 
-def design_points(state: LimitState, explore: bool) -> list[Array]:
-    """Design points, nearest first. With `explore`, others are sought in the directions that the first leaves out."""
+def design_points(state: LimitState, restarts: int) -> list[Array]:
+    """Design points, nearest first. Up to `restarts` more searches go in the directions that the first leaves out."""
     origin = np.zeros(state.d)
     side = -1.0 if state.value(origin) < 0 else 1.0
     # A start that is off every axis lets the search slide from the saddle of a symmetric problem.
@@ -32,9 +33,9 @@ def design_points(state: LimitState, explore: bool) -> list[Array]:
             'at the median). g may never reach 0, or may be noisy or not smooth: raise step, or use method="subset".'
         )
     points = [first]
-    if explore and np.linalg.norm(first) > 1e-6:
+    if restarts and np.linalg.norm(first) > 1e-6:
         with suppress(ModelError):  # the model need not be defined at the probes
-            _explore(state, points, side, skew)
+            _explore(state, points, side, skew, restarts)
     return sorted(points, key=np.linalg.norm)
 
 
@@ -54,18 +55,30 @@ def _attempts(state: LimitState, side: float) -> Iterator[tuple[type, Array]]:
     yield ot.Cobyla, np.zeros(state.d)
 
 
-def _explore(state: LimitState, points: list[Array], side: float, skew: Array) -> None:
-    """Probe just beyond the first point's distance, and search from probes that fail unexpectedly."""
-    distance = np.linalg.norm(points[0])
-    probes = np.vstack([-points[0] / distance, np.eye(state.d), -np.eye(state.d)]) * min(distance + 0.75, Z_MAX)
-    values = side * state(probes)
-    restarts = 0
-    for probe in probes[np.argsort(values)[: np.count_nonzero(values < 0)]]:
-        if restarts < _MOST_RESTARTS and all(probe @ u < u @ u for u in points):
-            restarts += 1
-            u = _search(state, ot.AbdoRackwitz, probe + 0.01 * skew, side)
-            if u is not None and all(np.linalg.norm(u - known) > 0.1 * distance for known in points):
-                points.append(u)
+def _explore(state: LimitState, points: list[Array], side: float, skew: Array, restarts: int) -> None:
+    """Search from probes, just beyond the first point's distance, that fail where no known point says so."""
+    distance = float(np.linalg.norm(points[0]))
+    near, axes = min(distance + 0.75, Z_MAX), np.vstack([np.eye(state.d), -np.eye(state.d)])
+
+    def unexplained(probes: Array) -> Iterator[Array]:
+        with np.errstate(all="ignore"):
+            values = side * state(probes)
+        failed = probes[np.argsort(values)[: np.count_nonzero(values < 0)]]
+        return (probe for probe in failed if all(probe @ u < u @ u for u in points))
+
+    def starts() -> Iterator[Array]:
+        yield from unexplained(near * np.vstack([-points[0] / distance, axes]))
+        # A mode between the axes crosses them up to √d times further out. Its slope there shows where to probe.
+        far = min(near * np.sqrt(state.d), _FURTHEST_PROBE)
+        for probe in islice(unexplained(far * axes) if far > near else (), restarts // 2):
+            slope = side * state.gradients(probe)[0]
+            if slope.any():
+                yield from unexplained(-near * slope[None] / np.linalg.norm(slope))
+
+    for start in islice(starts(), restarts):
+        u = _search(state, ot.AbdoRackwitz, start + 0.01 * skew, side)
+        if u is not None and all(np.linalg.norm(u - known) > 0.1 * distance for known in points):
+            points.append(u)
 
 
 def _search(state: LimitState, solver_class: type, start: Array, side: float) -> Array | None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ot_norta.errors import ModelError, NortaError
+from ot_norta.errors import ModelError, NortaError, warn
 from ot_norta.support.checks import check_count
 from ot_norta.support.progress import progress
 from ot_norta_adapters.normal import Array
@@ -159,7 +159,10 @@ class Evaluator:
                 if fault and failure is None:
                     failure = piece, row, fault, outcome.cause
         if failure is None:
-            return np.vstack(self._outputs[kept:])
+            y = np.vstack(self._outputs[kept:])
+            if not offset and y.shape == x.shape and d > 1 and self._vectorized:
+                self._check_rows_apart(x[:1], y)
+            return y
         piece, row, fault, cause = failure
         index = piece.start + (row or 0)
         values = ", ".join(f"{name} = {value:.10g}" for name, value in zip(self._names[:12], x[index])) + ", ..." * (
@@ -176,6 +179,18 @@ class Evaluator:
             f"This error's inputs and outputs hold the {len(inputs):,} good evaluations."
         )
         raise ModelError(message, offset + index, x[index].copy(), inputs, squeezed(outputs)) from cause
+
+    def _check_rows_apart(self, first: Array, y: Array) -> None:
+        """A function of one point, such as x / x.sum(), returns the right shape for a batch. One more call tells."""
+        if isinstance(self._function, _OpenTURNSFunction):
+            return
+        ((_, again),) = self._outcomes(first, [slice(0, 1)], lambda: False)
+        if again.outputs.shape != first.shape or (np.abs(again.outputs - y[0]) > 1e-4 * np.abs(y).max(axis=0)).any():
+            warn(
+                "The function gives the first point another result alone than in a batch. "
+                "Unless it is random, it mixes "
+                f"the rows, and this result is wrong. {_ONE_AT_A_TIME}"
+            )
 
     def _outcomes(self, x: Array, pieces: list[slice], stop: Callable[[], bool]) -> Iterator[tuple[slice, _Outcome]]:
         """The batches in order. After a failure, only those that had already started."""

@@ -10,7 +10,7 @@ from scipy import optimize
 from ot_norta.correlation.bivariate import as_correlations
 from ot_norta.correlation.pair import out_of_reach
 from ot_norta.correlation.solve import REPAIR_FLOOR
-from ot_norta.errors import InfeasibleCorrelationError, NortaError
+from ot_norta.errors import ConvergenceError, InfeasibleCorrelationError, NortaError, warn
 from ot_norta.support.checks import Seed, check_count, generator
 from ot_norta.support.tables import Printable, Table
 from ot_norta_adapters.normal import Array
@@ -108,6 +108,12 @@ def worst_case(
     for start in [search.center, *box.T, *randoms][:starts]:
         for sign in (1.0, -1.0):
             search.descend(start, sign)
+    if search.unanswered is not None:
+        where = free.at(search.unanswered).achieved_correlation[free.i, free.j].round(3).tolist()
+        warn(
+            f"The analysis did not converge at the correlations {where}, where failure may be all but impossible. "
+            "The range leaves out that part of the intervals, and may be wider."
+        )
     tried = sorted(search.tried.values(), key=lambda each: each[1].value)
     (least, low), (most, high) = tried[0], tried[-1]
     matrices = free.at(least).achieved_correlation, free.at(most).achieved_correlation
@@ -145,6 +151,8 @@ class _Search:
     def __init__(self, free: Variation, box: Array, quantity: Quantity) -> None:
         self.free, self.box, self.quantity = free, box, quantity
         self.tried: dict[bytes, tuple[Array, Outcome]] = {}
+        #: A point at which the analysis did not converge.
+        self.unanswered: Array | None = None
         found = optimize.minimize(
             lambda rho: tuple(-each for each in self._room(rho)), box.mean(axis=1), jac=True, bounds=box, method="SLSQP"
         )
@@ -174,8 +182,18 @@ class _Search:
         rho[np.abs(rho) < 1e-13] = 0  # an interval that ends at independence reports exactly that
         key = np.round(rho, 9).tobytes()
         if key not in self.tried:
-            self.tried[key] = rho, self.quantity(self.free.at(rho))
+            self.tried[key] = self._nearest_answer(rho)
         return self.tried[key][1]
+
+    def _nearest_answer(self, rho: Array) -> tuple[Array, Outcome]:
+        """Near a singular matrix, failure can become too rare to locate. The point then gives way inwards."""
+        for share in (1, 0.99, 0.9, 0.6):
+            point = rho if share == 1 else self.center + share * (rho - self.center)
+            try:
+                return point, self.quantity(self.free.at(point))
+            except ConvergenceError:
+                self.unanswered = rho
+        return self.center, self.quantity(self.free.at(self.center))
 
     def _level(self, rho: Array) -> float:
         """β stands in for a probability, which spans orders of magnitude."""

@@ -47,7 +47,8 @@ class Reliability(Printable):
         the model's measure, when both of the pair's entries change together.
     calls : int
     result
-        OpenTURNS' own result. That of a simulation refers to standard space.
+        OpenTURNS' own result. That of a simulation refers to standard space. So does that of SORM where
+        OpenTURNS cannot differentiate the joint's transform, as with a constant or a Student copula.
     """
 
     method: str
@@ -118,7 +119,8 @@ def reliability(
     step : float
         The difference step, in normal scores. Raise it for a noisy g.
     explore : bool
-        Whether FORM and SORM spend 2 d + 1 calls to look for other failure modes.
+        Whether FORM and SORM spend 4 d calls or more to look for other failure modes, up to 10 standard deviations
+        out. It does no harm if g fails there.
     rng, executor, vectorized, batch_size
         As for `propagate`.
 
@@ -157,9 +159,10 @@ def reliability(
             p, error, interval, result = run(state, n, confidence)
     if not 0 < error <= 0.3 * min(p, 1 - p):
         other = ', or use method="importance" or "subset"' if method == "monte-carlo" else ""
+        zeros = " g was often exactly 0 or False, which is not a failure." * (p == 0 and state.zeros > 1)
         warn(
-            f"The failure probability is known only to lie between {interval[0]:.3g} and {interval[1]:.3g}. "
-            f"Raise n{other}."
+            f"The failure probability is known only to lie between {interval[0]:.3g} and "
+            f"{interval[1]:.3g}.{zeros} Raise n{other}."
         )
     return Reliability(method, p, float(-special.ndtri(p)), evaluate.calls, result, interval, error)
 
@@ -178,7 +181,7 @@ def _approximate(state: "LimitState", method: str, explore: bool) -> Reliability
             f"{method.upper()} needs continuous marginals, and {space.atom_bearer()!r} is discrete or has atoms. "
             'Use simulation: method="importance", "subset" or "monte-carlo".'
         )
-    u, *others = design_points(state, explore)
+    u, *others = design_points(state, restarts=6 if explore else 0)
     z, unsafe = space.scores(u[None]), state.value(np.zeros(state.d)) < 0
     distance = float(np.linalg.norm(u))
     ignored = sum(
@@ -188,7 +191,7 @@ def _approximate(state: "LimitState", method: str, explore: bool) -> Reliability
         warn(
             f"g has other design points, the next at a distance of {np.linalg.norm(others[0]):.4g} "
             f"against {distance:.4g}. "
-            f"{method.upper()} leaves them out, and they may add {ignored:.0%} to its probability. "
+            f"{method.upper()} leaves them out, and they may add {ignored:.0%} or more to its probability. "
             'Use method="importance".'
         )
     for name, law, score in zip(space.names, space.quantiles.laws, z[0]):
@@ -202,7 +205,7 @@ def _approximate(state: "LimitState", method: str, explore: bool) -> Reliability
     slopes = by_score / np.linalg.norm(by_point)
     gradient = -beta * np.outer(slopes, slopes)
     with state.running():
-        if method == "sorm" and space.df is not None:  # OpenTURNS takes curvatures only in a normal standard space
+        if method == "sorm" and not space.openturns_curves_alike(u):
             result = ot.SORMResult(u, state.standard_event(state), unsafe)
         else:
             result = (ot.FORMResult if method == "form" else ot.SORMResult)(

@@ -43,6 +43,17 @@ def jackknife(statistic: Callable[[Array], Array], means: Array, confidence: flo
     return value, value - below, value + above
 
 
+def looks_heavy_tailed(values: Array) -> bool:
+    """Whether one value holds a tenth of the variance, and Hill's estimate of the tail index is well below 2."""
+    sizes = np.abs(values - np.median(values))
+    sizes = sizes[sizes > 0]
+    count = int(np.sqrt(len(sizes)))
+    if count < 16 or np.sum((sizes / sizes.max()) ** 2) > 10:
+        return False
+    top = np.partition(sizes, -count - 1)[-count - 1 :]
+    return bool(np.mean(np.log(top[1:] / top[0])) > (1 + 3 / np.sqrt(count)) / 2)
+
+
 def binomial_interval(events: Array | int, trials: int, confidence: float) -> tuple[Array, Array]:
     """Clopper and Pearson's interval, which is not empty when there is no event."""
     tail = (1 - confidence) / 2

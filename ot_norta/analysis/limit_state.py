@@ -21,9 +21,13 @@ class LimitState:
         self._values: dict[bytes, float] = {}
         self._gradients: dict[bytes, tuple[Array, Array]] = {}
         self._raised: list[BaseException] = []
+        #: How often g was exactly 0.
+        self.zeros = 0
 
     def __call__(self, u: Array, draws: int = 0) -> Array:
-        return self.evaluate(self.space.from_standard(u, draws))[:, 0]
+        values = self.evaluate(self.space.from_standard(u, draws))[:, 0]
+        self.zeros += int(np.count_nonzero(values == 0))
+        return values
 
     def value(self, u: Array) -> float:
         """G at one point."""

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from ot_norta.support.tables import Printable, Table
 from ot_norta_adapters.normal import Array
 
 from .evaluation import Evaluator, Function, squeezed
-from .intervals import binomial_interval, jackknife, margins, standard_error
+from .intervals import binomial_interval, jackknife, looks_heavy_tailed, margins, standard_error
 from .space import Space
 
 Method = Literal["sobol", "shifted", "lhs", "random"]
@@ -54,10 +55,12 @@ class Propagation(Printable):
 
     @property
     def mean(self) -> Any:
+        self._warn_if_heavy()
         return squeezed(self._pooled.mean(axis=0))
 
     @property
     def standard_error(self) -> Any:
+        self._warn_if_heavy()
         return squeezed(standard_error(self._values.mean(axis=1)))
 
     @property
@@ -123,10 +126,22 @@ class Propagation(Printable):
     def _pooled(self) -> Array:
         return self._values.reshape(-1, self._values.shape[2])
 
+    @cached_property
+    def _heavy(self) -> list[int]:
+        return [k for k, column in enumerate(self._pooled.T) if looks_heavy_tailed(column)]
+
+    def _warn_if_heavy(self) -> None:
+        if self._heavy:
+            warn(
+                f"Output {self._heavy[0]} has so heavy a tail that its variance may be infinite. Its mean and std, and "
+                "their intervals, cannot be trusted. Use its quantiles and exceedance probabilities."
+            )
+
     def _margins(self, values: Array) -> tuple[Array, Array]:
         return margins(values.mean(axis=1), self.confidence)
 
     def _deviation(self) -> tuple[Array, Array, Array]:
+        self._warn_if_heavy()
         centered = self._values - self._pooled.mean(axis=0)
         moments = np.stack([centered.mean(axis=1), (centered**2).mean(axis=1)], axis=1)
         return jackknife(lambda m: np.sqrt(np.maximum(m[1] - m[0] ** 2, 0)), moments, self.confidence)
@@ -205,7 +220,8 @@ def propagate(
         or, with a warning, until that would pass `max_calls`.
     max_calls : int
     vectorized : bool
-        False if f takes one point at a time.
+        False if f takes one point at a time. If f has as many outputs as inputs, one extra call checks that it
+        does not mix the rows.
     batch_size : int, optional
         Points in each call of f. By default the work is cut into about 32 batches.
 
@@ -242,11 +258,11 @@ def propagate(
             result = Propagation(
                 method, confidence, read_only(inputs.reshape(-1, d)), _values=read_only(np.concatenate(values, axis=1))
             )
+            if not (absolute or relative):
+                return result
             half = np.abs(np.subtract(result.interval, result.mean)).max(axis=0)
             # Outputs that are all alike so far may hide a rare event, so they prove no precision.
-            if not (absolute or relative) or np.all(
-                (half <= absolute + relative * np.abs(result.mean)) & (np.asarray(result.std) > 0)
-            ):
+            if np.all((half <= absolute + relative * np.abs(result.mean)) & (np.asarray(result.std) > 0)):
                 return result
             if 2 * result.calls > max_calls:
                 reached = (

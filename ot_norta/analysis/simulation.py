@@ -69,7 +69,7 @@ def importance(state: LimitState, n: int | None, confidence: float) -> Estimate:
         centers = np.zeros((1, state.d))  # failure is no rare event
     elif state.space.atom_bearer() is None:
         with suppress(ConvergenceError):
-            centers = np.array(design_points(state, explore=True))
+            centers = np.array(design_points(state, restarts=int(np.clip(2 * state.d, 6, 100))))
     if centers is None:
         centers = _cluster_centers(_subset_run(state, 2000)[1])
     weights = np.sqrt(special.softmax(-np.sum(centers**2, axis=1) / 2))

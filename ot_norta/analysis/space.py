@@ -99,6 +99,26 @@ class Space:
             return np.linalg.solve(np.linalg.cholesky(self.model._law.gaussian.definite), self.scores(u[None])[0])
         return self._spherical(u[None])[0] if self.df else u
 
+    def openturns_curves_alike(self, u: Array) -> bool:
+        """Whether OpenTURNS' transform has the right first two derivatives at u, which its SORM rests on."""
+        from ot_norta_adapters.openturns_laws import OPENTURNS_ERRORS
+
+        if self.df is not None:  # it takes curvatures only in a normal standard space
+            return False
+        way, step = 1 + np.cos(np.arange(len(u))) / 2, 1e-2
+        way /= np.abs(self.scores(u[None] + way) - self.scores(u[None])).max()
+        z = self.scores(u[None])
+        unit = np.ptp(self.values(np.vstack([z - step, z + step])), axis=0) / (2 * step)
+        down, here, up = self.from_standard(u + np.outer([-step, 0, step], way))
+        ours = [here, (up - down) / (2 * step), (up - 2 * here + down) / step**2]
+        try:
+            inverse = self.joint.getInverseIsoProbabilisticTransformation()
+            slope = way @ np.array(inverse.gradient(u))
+            theirs = [np.array(inverse(u)), slope, np.einsum("i,j,ijk->k", way, way, np.array(inverse.hessian(u)))]
+        except OPENTURNS_ERRORS:
+            return False
+        return bool(np.all(np.abs(np.subtract(ours, theirs)) < 1e-3 * unit))
+
     def atom_bearer(self) -> str | None:
         """The first variable that has atoms and is not a constant."""
         return next(

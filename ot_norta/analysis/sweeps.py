@@ -10,8 +10,8 @@ import numpy as np
 from ot_norta.correlation.bivariate import as_correlations
 from ot_norta.correlation.definite import is_valid
 from ot_norta.correlation.pair import out_of_reach
-from ot_norta.errors import InfeasibleCorrelationError
-from ot_norta.support.checks import Seed, check_count
+from ot_norta.errors import InfeasibleCorrelationError, NortaError
+from ot_norta.support.checks import Seed, about, check_count
 from ot_norta.support.tables import Printable, Table
 from ot_norta_adapters.normal import Array
 
@@ -96,8 +96,12 @@ def sweep(
     array([1.7321, 2.1213, 3.    ])
     """
     if not isinstance(correlations, Mapping):
-        single = len(correlations) == 2 and not isinstance(correlations[0], tuple | list)
-        correlations = dict.fromkeys([tuple(correlations)] if single else map(tuple, correlations))
+        if not isinstance(correlations, tuple | list):
+            raise NortaError(
+                f"correlations={correlations!r} must be a pair such as ('R', 'S'), or map pairs to values."
+            )
+        several = all(isinstance(each, tuple | list) for each in correlations)
+        correlations = dict.fromkeys(map(tuple, correlations) if several else [tuple(correlations)])
     free = Variation(gaussian_model(model, "sweep"), correlations)
     quantity, points = Quantity(f, statistic, rng, options), check_count("points", points, 2)
     axes = [_axis(free, k, given, points) for k, given in enumerate(correlations.values())]
@@ -110,8 +114,11 @@ def sweep(
             f"leave {free.pairs[0]} "
             f"the range {low:.6g} to {high:.6g}. Sweep within that, or change the others too."
         )
-    outcomes = [quantity(free.at(rho)) for rho in grid[valid, :, 1]]
     labels = [", ".join(f"{value:.3g}" for value in point) for point in grid[valid, :, 0]]
+    outcomes = []
+    for label, rho in zip(labels, grid[valid, :, 1]):
+        with about(f"At the correlation {label}"):
+            outcomes.append(quantity(free.at(rho)))
     return Sweep(quantity.label, free.pairs, grid[valid, :, 0], *gathered(outcomes, labels), grid[~valid, :, 0])
 
 

@@ -205,3 +205,21 @@ def test_a_worst_case_on_the_edge_of_the_valid_matrices(statistic, tolerance):
     assert "local search" in repr(result)
     with pytest.raises(on.InfeasibleCorrelationError, match="No valid matrix"):
         on.worst_case(model, margin, {(0, 1): (-0.5, 0)})
+
+
+def test_correlations_at_which_failure_is_impossible():
+    """β = 3 / √(2 - 2ρ), which has no bound."""
+    model = on.Norta({"R": st.norm(5), "S": st.norm(2)}, 0)
+
+    def margin(x):
+        return x[:, 0] - x[:, 1]
+
+    with pytest.warns(on.AccuracyWarning, match="did not converge at the correlations"):
+        result = on.worst_case(model, margin, {("R", "S"): (0, 1)}, statistic="beta", starts=1)
+    assert_allclose(result.low, 3 / np.sqrt(2), rtol=1e-5)
+    assert_allclose(result.high, 3 / np.sqrt(2 - 2 * result.high_correlation[0, 1]), rtol=1e-4)
+    assert result.high > 20
+    with pytest.raises(on.ConvergenceError, match=r"At the correlation 0\.999"):
+        on.sweep(model, margin, {("R", "S"): [0, 0.999]})
+    with pytest.raises(on.NortaError, match="must be a pair"):
+        on.sweep(model, margin, 5)

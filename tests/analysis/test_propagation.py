@@ -209,3 +209,23 @@ def test_chaos_is_exact_for_polynomials_and_says_when_it_is_poor(backend):
         on.chaos(model, lambda x: np.sin(5 * x[:, 0]), backend=backend, rng=0)
     with pytest.raises(on.NortaError, match="'X0' has atoms"):
         on.chaos(on.Norta([st.poisson(2), st.norm()], 0), total, backend=backend)
+
+
+def test_moments_of_an_output_with_no_variance_come_with_a_warning():
+    model = on.Norta([st.cauchy(), st.lognorm(1)], 0.3, measure="spearman")
+    for seed in range(5):
+        result = on.propagate(model, lambda x: x[:, 0], rng=seed)
+        assert_allclose(result.quantile(0.75), 1, atol=0.02)
+        for name in ("mean", "interval", "standard_error", "std", "std_interval"):
+            with pytest.warns(on.AccuracyWarning, match="variance may be infinite"):
+                getattr(result, name)
+        assert_allclose(on.propagate(model, lambda x: x[:, 1], rng=seed).mean, np.exp(0.5), rtol=0.02)
+        assert on.propagate(model, lambda x: x[:, 1] > 30, rng=seed).mean < 2e-3
+
+
+def test_a_function_of_one_point_that_keeps_the_shape_of_a_batch_is_noticed():
+    model = on.Norta([st.gamma(2), st.gamma(3)], 0)
+    with pytest.warns(on.AccuracyWarning, match="mixes the rows"):
+        on.propagate(model, lambda x: x / x.sum(), rng=0)
+    shares = on.propagate(model, lambda x: x / x.sum(axis=1, keepdims=True), rng=0)
+    assert_allclose(shares.mean, [0.4, 0.6], atol=1e-3)  # a Dirichlet law

@@ -146,3 +146,34 @@ def test_simulation_intervals(name, method):
     assert np.mean([each.interval[0] <= truth <= each.interval[1] for each in results]) >= 0.85
     assert_allclose(np.mean([each.probability for each in results]), truth, rtol=0.07)
     assert on.reliability(model, g, method=method, n=4000, rng=0).probability == results[0].probability
+
+
+@pytest.mark.parametrize("method", ["form", "sorm"])
+def test_a_constant_variable_changes_nothing(method):
+    """For a parabola of curvature 0.2 at β = 3, Breitung's formula is Φ(-3) / √1.6."""
+    model = on.Norta([st.norm(), 3.0, st.norm()], 0)
+    result = on.reliability(model, lambda x: x[:, 1] - x[:, 0] + 0.1 * x[:, 2] ** 2, method=method)
+    assert_allclose(result.probability, st.norm.cdf(-3) / (np.sqrt(1.6) if method == "sorm" else 1), rtol=1e-4)
+
+
+def test_a_limit_state_of_true_and_false_is_pointed_out():
+    with pytest.warns(on.AccuracyWarning, match="exactly 0 or False"):
+        on.reliability(on.Norta([st.norm()] * 2, 0), lambda x: x[:, 0] < 2, method="monte-carlo", n=1000, rng=0)
+
+
+def test_a_failure_mode_between_the_axes_and_in_other_units_is_found():
+    model = on.Norta([st.norm()] * 6, 0)
+
+    def series(x):
+        return np.minimum(4.5 - x[:, 0], 50 * (4 - x[:, 1:].sum(axis=1) / np.sqrt(5)))
+
+    with pytest.warns(on.AccuracyWarning, match="other design points"):
+        assert_allclose(on.reliability(model, series).beta, 4, atol=1e-5)
+    result = on.reliability(model, series, method="importance", rng=0)
+    assert_allclose(result.probability, st.norm.sf(4) + st.norm.sf(4.5), rtol=0.08)
+
+
+def test_importance_sampling_covers_many_failure_modes():
+    result = on.reliability(on.Norta([st.norm()] * 20, 0), lambda x: 4 - x.max(axis=1), method="importance", rng=0)
+    assert_allclose(result.probability, 1 - st.norm.cdf(4) ** 20, rtol=0.08)
+    assert result.calls < 30_000
