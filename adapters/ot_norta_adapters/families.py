@@ -5,13 +5,19 @@ writes from it.
 """
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy import special, stats
 
 from .errors import NortaError
 from .marginal import Marginal
 from .normal import Z_MAX, Array
+
+#: Above this shape, SciPy's incomplete gamma function goes wrong in its lower tail.
+_LARGE_SHAPE = 1e5
+_GAMMA_BASED = ("gamma", "chi2", "chi", "invgamma")
 
 
 def _two_sided(z: Array, lower: Callable[[Array], Array], upper: Callable[[Array], Array]) -> Array:
@@ -26,6 +32,13 @@ def _expon(z: Array) -> Array:
 
 
 def _gamma(z: Array, a: float) -> Array:
+    if a > _LARGE_SHAPE:  # Temme's asymptotic inversion, which is exact to rounding here
+        eta = z / np.sqrt(a)
+        eta += (
+            polyval(eta, [-1 / 3, 1 / 36, 1 / 1620, -7 / 6480, 5 / 18144])
+            + polyval(eta, [-7 / 405, -7 / 2592, 533 / 204120]) / a
+        ) / a
+        return a * polyval(eta, [1, 1, 1 / 3, 1 / 36, -1 / 270, 1 / 4320, 1 / 17010, -139 / 5443200, 1 / 204120])
     return _two_sided(z, lambda p: special.gammaincinv(a, p), lambda p: special.gammainccinv(a, p))
 
 
@@ -120,6 +133,7 @@ class Family(Marginal):
         if not (finite and low < high and scale > 0):
             raise NortaError(f"{self!r} has invalid parameters. See scipy.stats.{name} for their ranges.")
         self.support = (self.loc + self.scale * float(low), self.loc + self.scale * float(high))
+        self._nearly_normal = name in _GAMMA_BASED and self.shapes[0] > 2 * _LARGE_SHAPE
         self.cheap = name in ("norm", "lognorm")
         if name in ("triang", "laplace"):
             self.kinks = np.array([self.loc + self.scale * sum(self.shapes)])
@@ -141,7 +155,13 @@ class Family(Marginal):
         return float(self._scipy("mean"))
 
     def std(self) -> float:
-        return float(self._scipy("std"))
+        with np.errstate(all="ignore"):
+            std, offset = float(self._scipy("std")), abs(self.mean() - self.loc)
+        if not std > 1e-3 * offset and self.name not in ("gamma", "chi2", "invgamma", "beta"):
+            # SciPy subtracts the square of the mean, which swamps a narrow law.
+            with suppress(NortaError):
+                return self.profile.std
+        return std
 
     def _scipy(self, method: str, *x: Array) -> Array:
         return getattr(getattr(stats, self.name), method)(*x, *self.shapes, loc=self.loc, scale=self.scale)
@@ -152,12 +172,19 @@ class Family(Marginal):
         return np.clip(x, *self.support, out=x)
 
     def _cdf(self, x: Array) -> Array:
-        return self._scipy("cdf", x)
+        return special.ndtr(self._solved_score(x)) if self._nearly_normal else self._scipy("cdf", x)
 
     def _sf(self, x: Array) -> Array:
         if self.name == "fisk":  # SciPy subtracts from 1 here
             return special.expit(-self.shapes[0] * np.log(np.maximum(x - self.loc, 0) / self.scale))
-        return self._scipy("sf", x)
+        return special.ndtr(-self._solved_score(x)) if self._nearly_normal else self._scipy("sf", x)
+
+    def _solved_score(self, x: Array) -> Array:
+        """The inverse of a quantile that is all but linear."""
+        z, slope = np.zeros(x.shape), np.ptp(self._quantile(np.array([-0.5, 0.5])))
+        for _ in range(16):
+            z = np.clip(z + (x - self._quantile(z)) / slope, -40, 40)
+        return z
 
     def _logpdf(self, x: Array) -> Array:
         return self._scipy("logpdf", x)

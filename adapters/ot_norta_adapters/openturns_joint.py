@@ -1,6 +1,7 @@
 """OpenTURNS joints that know their own Pearson correlation."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,17 @@ class CorrelatedJoint(ot.JointDistribution):
         """The marginals that the joint was made from, unless it has been changed since."""
         return self._exact and self._exact[0]
 
+    def getMarginal(self, indices: Any) -> Any:
+        native = super().getMarginal(indices)
+        if self._exact is None or native.getDimension() == 1:
+            return native
+        chosen, part = [int(k) for k in indices], CorrelatedJoint.__new__(CorrelatedJoint)
+        ot.JointDistribution.__init__(part, [self.getMarginal(k) for k in chosen], native.getCopula())
+        part.setDescription(native.getDescription())
+        part._exact = [self._exact[0][k] for k in chosen], partial(_submatrix, self._exact[1], chosen)
+        part.scores = None
+        return part
+
     def getPearsonCorrelation(self) -> Any:
         if self._exact is None:
             return super().getPearsonCorrelation()
@@ -67,6 +79,10 @@ class CorrelatedJoint(ot.JointDistribution):
 
     def getInverseCholesky(self) -> Any:
         return self.getCholesky().inverse()
+
+
+def _submatrix(matrix: Callable[[], Array], chosen: list[int]) -> Array:
+    return matrix()[np.ix_(chosen, chosen)]
 
 
 def _forgetting(name: str) -> Callable[..., None]:

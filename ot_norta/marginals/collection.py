@@ -26,6 +26,10 @@ def default_names(d: int) -> tuple[str, ...]:
 
 def read_marginals(marginals: Any, labels: Iterable[Any] = ()) -> tuple[tuple[str, ...], tuple[Marginal, ...]]:
     """Names and laws. A sequence takes OpenTURNS descriptions as names, else `labels` if they fit, else defaults."""
+    if hasattr(marginals, "hasIndependentCopula"):
+        if not marginals.hasIndependentCopula():
+            raise NortaError("marginals is a dependent OpenTURNS distribution. Pass its marginals alone, in a list.")
+        marginals = [marginals.getMarginal(k) for k in range(marginals.getDimension())]
     if isinstance(marginals, str | Set) or not (hasattr(marginals, "__iter__") or hasattr(marginals, "__len__")):
         raise NortaError(
             f"marginals must be a sequence of distributions or a mapping from names, not a {type(marginals).__name__}."

@@ -210,3 +210,22 @@ assert logging.root.handlers == [] and logging.root.level == logging.WARNING
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
+
+
+def test_an_independent_openturns_joint_gives_the_marginals():
+    source = ot.JointDistribution([ot.Uniform(), ot.Normal()])
+    source.setDescription(["u", "n"])
+    model = on.Norta(source, {("u", "n"): 0.9})
+    assert_allclose(model.gaussian_correlation[0, 1], 0.9 * np.sqrt(np.pi / 3), rtol=1e-10)
+    with pytest.raises(on.NortaError, match="dependent"):
+        on.Norta(model.to_openturns(), 0.5)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "student"])
+def test_part_of_an_openturns_joint_knows_its_correlation_too(family):
+    marginals = {"a": st.lognorm(0.8), "b": st.norm(), "c": st.lognorm(0.7)}
+    part = on.match_copula(marginals, symmetric([0.1, 0.5], [0.3]), family).getMarginal([2, 0])
+    assert list(part.getDescription()) == ["c", "a"]
+    assert_allclose(part.getCovariance()[0, 1], 0.5 * marginals["a"].std() * marginals["c"].std(), rtol=1e-9)
+    ot.RandomGenerator.SetSeed(0)
+    assert_allclose(np.corrcoef(np.array(part.getSample(50_000)).T)[0, 1], 0.5, atol=0.03)

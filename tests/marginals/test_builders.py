@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import scipy.stats as st
 from numpy.testing import assert_allclose
+from scipy import integrate
 
 import ot_norta as on
 from ot_norta.marginals.builders import MOMENT_FAMILIES
@@ -91,3 +92,24 @@ def test_a_heavy_discrete_tail():
     assert_allclose(on.Norta([st.zipf(6), st.norm()], 0.2).marginals[0].var(), st.zipf(6).var(), rtol=1e-9)
     with pytest.warns(on.AccuracyWarning, match="tail is cut"), pytest.raises(on.NortaError, match="infinite"):
         on.Norta([st.zipf(2.5), st.norm()], 0.2)
+
+
+@pytest.mark.parametrize("family", ["lognormal", "weibull", "frechet", "gamma"])
+def test_a_very_narrow_law_keeps_its_deviation(family):
+    law = on.from_moments(family, 2e11, 2e4)
+    assert_allclose(on.Norta([law, st.norm()], 0.5).to_openturns().getCovariance()[0, 1], 1e4, rtol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [3e5, 1e8])
+def test_the_lower_tail_of_a_narrow_gamma_law(shape):
+    """The oracle integrates the density, written about its mode so that it keeps its digits."""
+
+    def density(t):
+        relative = t / np.sqrt(shape)
+        return np.exp((shape - 1) * (np.log1p(relative) - relative))
+
+    law, total = on.from_moments("gamma", shape, np.sqrt(shape)), integrate.quad(density, -40, 40)[0]
+    for z in (-12, -6, -4.6, -1):
+        x = law.ppf(st.norm.cdf(z))
+        below = integrate.quad(density, -40, (x / (shape - 1) - 1) * np.sqrt(shape), epsabs=0)[0] / total
+        assert_allclose([below, law.cdf(x)], st.norm.cdf(z), rtol=1e-8)
