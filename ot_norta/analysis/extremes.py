@@ -1,6 +1,7 @@
 """The lowest and highest result over intervals of correlation."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -145,6 +146,12 @@ def _gaussian_interval(free: Variation, k: int, given: Any) -> Array:
     return solution.rho
 
 
+def _minimize(function: Callable[[Array], Any], start: Array, **options: Any) -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")  # by rounding, in SciPy 1.15
+        return optimize.minimize(function, start, method="SLSQP", **options)
+
+
 class _Search:
     """Sequential quadratic programming in the free Gaussian correlations, under a floor on the least eigenvalue."""
 
@@ -153,9 +160,7 @@ class _Search:
         self.tried: dict[bytes, tuple[Array, Outcome]] = {}
         #: A point at which the analysis did not converge.
         self.unanswered: Array | None = None
-        found = optimize.minimize(
-            lambda rho: tuple(-each for each in self._room(rho)), box.mean(axis=1), jac=True, bounds=box, method="SLSQP"
-        )
+        found = _minimize(lambda rho: tuple(-each for each in self._room(rho)), box.mean(axis=1), jac=True, bounds=box)
         self.center = max(box.mean(axis=1), found.x, key=lambda rho: min(self._room(rho)[0], 0.01))
         room = self._room(self.center)[0]
         if room < -1e-10:
@@ -218,12 +223,11 @@ class _Search:
             "fun": lambda rho: self._room(rho)[0] - 2 * self.floor,
             "jac": lambda rho: self._room(rho)[1],
         }
-        optimize.minimize(
+        _minimize(
             lambda rho: (self._level(rho) - origin) / scale,
             start,
             jac=lambda rho: self._slopes(rho) / scale,
             bounds=self.box,
             constraints=[valid],
-            method="SLSQP",
             options={"maxiter": 30, "ftol": 1e-7 if self._outcome(start).result.method == "form" else 1e-4},
         )

@@ -1,6 +1,7 @@
 """Writes results whole or not at all, with names that stay text."""
 
 import csv
+import io
 import os
 import secrets
 import shutil
@@ -53,8 +54,9 @@ def as_text(name: str) -> str:
 def _write_names(file: TextIO, cells: Sequence[str], end: str) -> None:
     # Quotes also around the other separators, which a spreadsheet in another locale would split at.
     quote_all = any(mark in cell for cell in cells for mark in ";\t\r\n|")
-    writer = csv.writer(file, lineterminator=end, quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL)
-    writer.writerow(map(as_text, cells))
+    line = io.StringIO()
+    csv.writer(line, quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL).writerow(map(as_text, cells))
+    file.write(line.getvalue().removesuffix("\r\n") + end)
 
 
 def write_table(file: TextIO, names: Sequence[str], chunks: Iterable[Array]) -> None:
