@@ -35,8 +35,11 @@ def compile_formula(formula: str, names: Sequence[str]) -> Any:
     plain = re.sub("`[^`]*`", "", formula)
     if re.search(r"[;{}\[\]#]|:=|\*\*|//", plain):
         raise NortaError(f"{formula!r} must be one expression, with ^ for a power.")
+    outer = re.sub(r"\(.*\)", "", plain, flags=re.DOTALL)
     if re.search(r"\d,\d", re.sub(r"\w\s*\(.*\)", "", plain)):
         raise NortaError(f"{formula!r} has a decimal comma. Write a point.")
+    if re.search("[<>=]", outer) and "?" not in outer:
+        raise NortaError(f"{formula!r} is a condition. Give a margin that is below 0 at failure, such as R - S.")
     expression = _TOKEN.sub(substitute, re.sub("[−–]", "-", formula))
     try:
         probe = ot.SymbolicEvaluation(list(symbols.values()), ["g"], [expression])

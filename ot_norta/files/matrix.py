@@ -59,7 +59,7 @@ def read_correlation(
 
 def _layout(grid: Grid) -> tuple[Sequence[str | None], dict[tuple[int, int], Cell]]:
     """The labels (None if there are none) and the cell of each entry that has one."""
-    header, body = _header_and_body(grid.rows)
+    header, body = _header_and_body(_with_numbers_as_labels(grid.rows))
     numbered = counting([next(cell for cell in row if cell.text) for row in body])
     labels, rows = zip(*(_label_and_entries(row, numbered, grid.separator) for row in body))
     check_dimension(len(rows))
@@ -111,6 +111,22 @@ def _layout(grid: Grid) -> tuple[Sequence[str | None], dict[tuple[int, int], Cel
     return names or [None] * d, {
         (row_at[k], column_at[column]): cell for k, row in enumerate(spots) for column, cell in row
     }
+
+
+def _with_numbers_as_labels(rows: list[list[Cell]]) -> list[list[Cell]]:
+    """Labels such as years or depths are known by standing both above the columns and beside the rows."""
+    for k, row in enumerate(rows[:20]):
+        top = [cell for cell in row if cell.is_number]
+        side = [next(cell for cell in each if cell.text) for each in rows[k + 1 : k + 1 + len(top)]]
+        if (
+            len(top) > 1
+            and sorted(cell.text for cell in top) == sorted(cell.text for cell in side)
+            and any(abs(cell.point or cell.comma or 0) > 1 and "%" not in cell.text for cell in top)
+            and not (counting(top) and top[0].point in (0, 1))
+        ):
+            labels = {*top, *side}
+            return [[c._replace(point=None, comma=None) if c in labels else c for c in each] for each in rows]
+    return rows
 
 
 def _header_and_body(rows: list[list[Cell]]) -> tuple[list[Cell], list[list[Cell]]]:

@@ -122,15 +122,12 @@ def _columns(grid: Grid, wanted: Sequence[str]) -> dict[str, list[Cell]]:
     """The cells of each column, by name."""
     header, body = _header_and_body(grid, wanted)
     width = max(map(len, body))
-    labels = [cell for cell in body[0] if cell.text]
-    if (
-        not header
-        and counting(labels)
-        and labels[0].point == 0
-        and len(body) > 1
-        and not any(cell.text.isdecimal() for cell in body[1][-len(labels) :])
-    ):
-        warn(f"Line {labels[0].line} counts from 0 above decimal numbers, so it is read as the header.", UserWarning)
+    if not header and _is_header_of_numbers(body):
+        warn(
+            f"Line {body[0][0].line} holds increasing whole numbers unlike those below, so it is read as the header. "
+            "If it is data, put a line of names above it.",
+            UserWarning,
+        )
         header, body = body[0], body[1:]
     if (
         header
@@ -161,6 +158,21 @@ def _columns(grid: Grid, wanted: Sequence[str]) -> dict[str, list[Cell]]:
             raise NortaError(f"{grid.place(header[k])}, repeats a heading. Give each column its own.")
         columns[name or default_names(len(columns) + 1)[-1]] = cells
     return columns
+
+
+def _is_header_of_numbers(body: list[list[Cell]]) -> bool:
+    """Whether the first row numbers the columns, or holds labels such as years that lie far from their values."""
+    labels = [cell for cell in body[0] if cell.text]
+    below = [row[-len(labels) :] for row in body[1:51] if len(row) >= len(labels)]
+    if len(labels) < 2 or not below or not all(cell.text.isdecimal() for cell in labels):
+        return False
+    numbers = np.array([cell.point for cell in labels], dtype=float)
+    if counting(labels) and numbers[0] <= 1:
+        checked = below[:1] if numbers[0] == 0 else below * (len(below) > 3)
+        return bool(checked) and not any(cell.text.isdecimal() for row in checked for cell in row)
+    values = np.array([[cell.point or cell.comma or 0.0 for cell in row] for row in below])
+    far = np.abs(numbers - values.mean(axis=0)) > 10 * np.ptp(values, axis=0)
+    return bool(len(below) > 1 and (np.diff(numbers) > 0).all() and (far & (np.ptp(values, axis=0) > 0)).all())
 
 
 def _are_row_names(cells: Sequence[Cell]) -> bool:

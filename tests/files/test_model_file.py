@@ -60,3 +60,13 @@ def test_mistakes(tmp_path, text, message):
     (tmp_path / "model.toml").write_text(text)
     with pytest.raises(on.NortaError, match=f"model.toml: .*{message}"):
         on.Norta.from_file(tmp_path / "model.toml")
+
+
+def test_a_condition_is_no_limit_state(tmp_path):
+    path = tmp_path / "model.toml"
+    path.write_text(SMALL + '[limit_state]\nformula = "R < S"')
+    with pytest.raises(on.NortaError, match="is a condition"):
+        on.read_model(path)
+    for formula in ("if(R > 4, R - S, 0)", "R > 4 ? R - S : 0"):
+        path.write_text(SMALL + f'[limit_state]\nformula = "{formula}"')
+        assert on.read_model(path).limit_state([5, 2])[0] == 3

@@ -261,3 +261,23 @@ def test_damage_never_crashes_or_invents_a_number(saved, seed):
         except on.NortaError:
             continue
         assert_array_equal(result, MATRIX, "".join(text))
+
+
+@pytest.mark.parametrize("labels", [("2020", "2021", "2022"), ("0.5", "2.5", "10"), ("30", "10", "20")])
+@pytest.mark.parametrize("corner", ["", "depth"])
+def test_a_matrix_whose_labels_are_numbers(tmp_path, labels, corner):
+    a, b, c = labels
+    (tmp_path / "m.csv").write_text(f"{corner},{a},{b},{c}\n{a},1,.5,.1\n{b},.5,1,.2\n{c},.1,.2,1\n")
+    found = on.read_correlation(tmp_path / "m.csv", names=[c, a, b])
+    assert found.matrix.tolist() == [[1, 0.1, 0.2], [0.1, 1, 0.5], [0.2, 0.5, 1]]
+
+
+@pytest.mark.parametrize("header", ["2020,2030", "1,2"])
+def test_a_header_of_numbers_is_not_taken_for_data(tmp_path, header):
+    rows = "1.5,2.5\n3.5,4.25\n0.5,1.75\n2.5,3.5\n"
+    (tmp_path / "t.csv").write_text(f"{header}\n{rows}")
+    with pytest.warns(UserWarning, match="read as the header"):
+        table = on.read_table(tmp_path / "t.csv")
+    assert (table.names, table.data[0].tolist()) == (tuple(header.split(",")), [1.5, 2.5])
+    (tmp_path / "t.csv").write_text(f"2,5\n{rows}")
+    assert on.read_table(tmp_path / "t.csv").data[0].tolist() == [2, 5]
