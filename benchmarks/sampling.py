@@ -36,6 +36,15 @@ def sampler():
         yield "the same", seconds(ours), f"{name}, {seconds(peer)}", f"{peer / ours:.0f} times faster"
 
 
+def kernel_estimate():
+    law = on.empirical(np.random.default_rng(0).lognormal(size=2000), smooth=True)
+    models = [on.Norta([law], 1) for _ in range(2)]
+    ours = best(lambda: models.pop().sample(500_000, rng=0), 2)[0]
+    base = best(lambda: law.from_normal(np.random.default_rng(0).standard_normal(500_000)), 1)[0]
+    ratio = f"{base / ours:.0f} times faster"
+    yield "500,000 draws of a skewed kernel estimate", seconds(ours), f"its exact quantile, {seconds(base)}", ratio
+
+
 def _stream():
     model = on.Norta(*feasible_problem(20))
     return lambda: sum(len(chunk) for chunk in model.iter_samples(5_000_000, rng=0))
@@ -106,4 +115,4 @@ def gradient():
     )
 
 
-CASES = [sampler, streaming, variance, workers, gradient]
+CASES = [sampler, kernel_estimate, streaming, variance, workers, gradient]

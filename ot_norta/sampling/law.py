@@ -37,8 +37,8 @@ class Quantiles:
 
     def one(self, k: int, z: Array, draws: int | None = None) -> Array:
         """The values of variable k."""
-        worth = (len(z) if draws is None else draws) >= WORTH_A_TABLE
-        return self.fast[k](z) if worth else self.laws[k].from_normal(z)
+        draws = len(z) if draws is None else draws
+        return self.fast[k](z, draws) if draws >= WORTH_A_TABLE else self.laws[k].from_normal(z)
 
 
 class JointLaw:

@@ -120,3 +120,13 @@ def test_global_generators_are_left_alone():
 def test_bad_input(options, message):
     with pytest.raises(on.NortaError, match=message):
         on.Norta([st.norm()], 0).sample(**options)
+
+
+def test_a_bumpy_kernel_estimate_needs_few_exact_quantiles(monkeypatch):
+    law = on.empirical(np.random.default_rng(0).lognormal(size=2000), smooth=True)
+    model, exact, counts = on.Norta([law], 1), law.from_normal, []
+    monkeypatch.setattr(law, "from_normal", lambda z: counts.append(np.size(z)) or exact(z))
+    x, z = model.sample(10**6, rng=0)[:, 0], np.random.default_rng(0).standard_normal(10**6)
+    assert sum(counts) < 40_000
+    assert_allclose(x[:20_000], exact(z[:20_000]), rtol=1e-8, atol=1e-8 * law.std())
+    assert (np.diff(x[np.argsort(z)]) >= 0).all()
