@@ -15,10 +15,13 @@ from tests.cases import feasible_problem, network
 
 def sampler():
     n, (marginals, target) = 500_000, feasible_problem(20)
-    models = [on.Norta(marginals, target) for _ in range(6)]
+    models = [on.Norta(marginals, target) for _ in range(11)]
     model, factor = models.pop(), np.linalg.cholesky(models[0].gaussian_correlation)
-    ours, x = best(lambda: models.pop().sample(n, rng=0), 5)  # each builds its own tables
-    base, z = best(lambda: np.random.default_rng(0).standard_normal((n, 20)) @ factor.T, 5)
+    ours = base = np.inf
+    for fresh in models:  # each builds its own tables; in turns, so that a change in the machine's speed reaches both
+        time, x = best(lambda fresh=fresh: fresh.sample(n, rng=0), 1)
+        other, z = best(lambda: np.random.default_rng(0).standard_normal((n, 20)) @ factor.T, 1)
+        ours, base = min(ours, time), min(base, other)
     error = max(
         np.max(np.abs(law.from_normal(z[:, k]) - x[:, k]) / (np.abs(x[:, k]) + law.std()))
         for k, law in enumerate(model.marginals)
