@@ -212,7 +212,6 @@ def copulas(result: Comparison, *, ax: Any = None) -> Any:
         fmt="o",
         capsize=3,
     )
-    ax.locator_params(axis="x", nbins=6)
     if "gaussian" in result.families:
         ax.axvline(result["gaussian"], linestyle=":", color="gray")
     ax.set_yticks(range(len(order)), [result.families[k] for k in order])
@@ -222,6 +221,8 @@ def copulas(result: Comparison, *, ax: Any = None) -> Any:
         ylim=(-0.6, len(order) - 0.4),
         title="Equal marginals and correlation",
     )
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=6)
     return ax
 
 

@@ -153,7 +153,7 @@ def _obstacle(
         if best.success and 2 * best.cost > 1:
             return (
                 f"No order has this target: the value {ordered[row, k]:.6g} of {names[k]!r} lies too far out for the "
-                'other columns to follow it. Use a Latin hypercube, more rows, or measure="spearman".'
+                'other columns to follow it. Use another draw, more rows, or measure="spearman".'
             )
     return ""
 
