@@ -1,8 +1,9 @@
 """The TOML model file. Nothing in it is run as Python."""
 
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,9 @@ from ot_norta_adapters import Marginal, as_marginal
 from ot_norta_adapters.scipy_laws import named, shape_names
 
 from .formula import compile_formula
+from .grid import Grid, read_grid
 from .matrix import read_correlation
-from .table import read_table
+from .table import table_of
 from .text import FilePath, decode, read_bytes
 
 #: The newest format. A later release must go on reading every earlier one.
@@ -81,10 +83,10 @@ def read_model(path: FilePath, *, repair: str | None = None) -> ModelFile:
                 "Correct it, or upgrade ot-norta."
             )
         _check_keys(content, ("version", "marginals"), ("correlation", "limit_state"))
-        folder, marginals = Path(path).parent, {}
+        folder, marginals, read_once = Path(path).parent, {}, cache(read_grid)
         for name, entry in content["marginals"].items():
             with about(f"[marginals.{name}]"):
-                marginals[name] = _marginal(entry, folder)
+                marginals[name] = _marginal(entry, folder, read_once)
         with about("[correlation]"):
             correlation, options = _correlation(content.get("correlation", {}), list(marginals), folder)
         limit_state = None
@@ -115,7 +117,7 @@ def _reading(entry: Mapping[str, Any]) -> dict[str, Any]:
     return {key: entry[key] for key in _READING if key in entry}
 
 
-def _marginal(entry: Any, folder: Path) -> Marginal:
+def _marginal(entry: Any, folder: Path, read: Callable[..., Grid]) -> Marginal:
     if not isinstance(entry, dict):
         raise NortaError(f'it is {entry!r}, and must be a table, such as {{ family = "normal", mean = 0, std = 1 }}.')
     form = max(_FORMS, key=lambda each: (len(entry.keys() & {*_FORMS[each][0]} - {"family"}), each == "parameters"))
@@ -138,7 +140,11 @@ def _marginal(entry: Any, folder: Path) -> Marginal:
         return from_moments(entry["family"], entry["mean"], entry["std"], bounds=entry.get("bounds"))
     if form == "parameters":
         return _with_parameters(entry["family"], entry["parameters"])
-    column = read_table(_beside(folder, entry["data"]), columns=[entry["column"]], **_reading(entry)).data[:, 0]
+    path, name = _beside(folder, entry["data"]), entry["column"]
+    with about(str(path)):
+        # Only a name beyond ASCII bears on the choice of code page, so the other columns share one reading.
+        grid = read(path, expected=() if name.isascii() else (name,), **{key: entry.get(key) for key in _READING})
+        column = table_of(grid, path, [name], entry.get("decimal"))[name]
     if np.isnan(column).any():
         warn(
             f"{entry['data']}: the column {entry['column']!r} has {np.isnan(column).sum()} missing "

@@ -80,35 +80,38 @@ def read_table(
     """
     with about(str(path)):
         grid = read_grid(path, sheet=sheet, encoding=encoding, decimal=decimal, expected=columns or ())
-        found = _columns(grid, columns or ())
-        if columns is None:
-            chosen = {name: cells for name, cells in found.items() if any(cell.is_number for cell in cells)}
-            if len(chosen) < len(found):
-                warn(
-                    f"{path}: left out {listing([name for name in found if name not in chosen])}, "
-                    "which hold no numbers.",
-                    UserWarning,
-                )
-        else:
-            chosen = {name: found[_find(name, list(found))] for name in columns}
-        for name, cells in chosen.items():
-            for cell in (cell for cell in cells if cell.is_word):
-                raise grid.not_a_number(cell)
-            if not any(cell.is_number for cell in cells):
-                raise NortaError(f"the column {name!r} is empty. Fill it, or choose another.")
-            percent = {"%" in cell.text: cell for cell in reversed(cells) if cell.point or cell.comma}
-            if len(percent) > 1:
-                raise NortaError(
-                    f"{grid.place(percent[True])}, is a percentage, but {grid.place(percent[False])}, is not. "
-                    "Use one form."
-                )
-        mark = grid.decimal_mark(
-            (cell for cells in found.values() if not any(c.is_word for c in cells) for cell in cells), decimal
-        )
-        return DataTable(
-            tuple(chosen),
-            np.array([[getattr(cell, mark) for cell in cells] for cells in chosen.values()], dtype=float).T,
-        )
+        return table_of(grid, path, columns, decimal)
+
+
+def table_of(grid: Grid, path: FilePath, columns: Sequence[str] | None, decimal: str | None) -> DataTable:
+    """`read_table`, for a file that has been read."""
+    found = _columns(grid, columns or ())
+    if columns is None:
+        chosen = {name: cells for name, cells in found.items() if any(cell.is_number for cell in cells)}
+        if len(chosen) < len(found):
+            warn(
+                f"{path}: left out {listing([name for name in found if name not in chosen])}, which hold no numbers.",
+                UserWarning,
+            )
+    else:
+        chosen = {name: found[_find(name, list(found))] for name in columns}
+    for name, cells in chosen.items():
+        for cell in (cell for cell in cells if cell.is_word):
+            raise grid.not_a_number(cell)
+        if not any(cell.is_number for cell in cells):
+            raise NortaError(f"the column {name!r} is empty. Fill it, or choose another.")
+        percent = {"%" in cell.text: cell for cell in reversed(cells) if cell.point or cell.comma}
+        if len(percent) > 1:
+            raise NortaError(
+                f"{grid.place(percent[True])}, is a percentage, but {grid.place(percent[False])}, is not. Use one form."
+            )
+    mark = grid.decimal_mark(
+        (cell for cells in found.values() if not any(c.is_word for c in cells) for cell in cells), decimal
+    )
+    return DataTable(
+        tuple(chosen),
+        np.array([[getattr(cell, mark) for cell in cells] for cells in chosen.values()], dtype=float).T,
+    )
 
 
 def _find(name: str, found: list[str]) -> str:

@@ -70,3 +70,14 @@ def test_a_condition_is_no_limit_state(tmp_path):
     for formula in ("if(R > 4, R - S, 0)", "R > 4 ? R - S : 0"):
         path.write_text(SMALL + f'[limit_state]\nformula = "{formula}"')
         assert on.read_model(path).limit_state([5, 2])[0] == 3
+
+
+def test_a_data_file_is_read_once_for_all_its_columns(tmp_path, monkeypatch):
+    (tmp_path / "d.csv").write_text("a,b\n1,10\n3,50\n")
+    columns = "".join(f'{name} = {{ data = "d.csv", column = "{name}" }}\n' for name in "ab")
+    (tmp_path / "model.toml").write_text(f"version = 1\n[marginals]\n{columns}")
+    reads = []
+    monkeypatch.setattr("ot_norta.files.grid.read_bytes", lambda path: reads.append(path) or path.read_bytes())
+    means = [law.mean() for law in on.Norta.from_file(tmp_path / "model.toml").marginals]
+    assert means == pytest.approx([2, 30])
+    assert reads == [tmp_path / "d.csv"]
