@@ -5,7 +5,6 @@ writes from it.
 """
 
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -152,6 +151,11 @@ class Family(Marginal):
         return Family(self.name, self.shapes), self.loc, self.scale
 
     def mean(self) -> float:
+        # Where these have no finite mean, SciPy gives NaN or even a negative number.
+        if (self.name in ("invweibull", "fisk") and self.shapes[0] <= 1) or (
+            self.name == "genextreme" and self.shapes[0] <= -1
+        ):
+            return np.inf
         return float(self._scipy("mean"))
 
     def std(self) -> float:
@@ -159,8 +163,10 @@ class Family(Marginal):
             std, offset = float(self._scipy("std")), abs(self.mean() - self.loc)
         if not std > 1e-3 * offset and self.name not in ("gamma", "chi2", "invgamma", "beta"):
             # SciPy subtracts the square of the mean, which swamps a narrow law.
-            with suppress(NortaError):
+            try:
                 return self.profile.std
+            except NortaError:  # the variance is infinite, or as undefined as the mean
+                return np.nan if np.isnan(offset) else np.inf
         return std
 
     def _scipy(self, method: str, *x: Array) -> Array:

@@ -79,12 +79,12 @@ def importance(state: LimitState, n: int | None, confidence: float) -> Estimate:
     density = ot.Mixture(parts, np.concatenate([0.75 * weights, 0.25 * weights]))
     result = _sample(state, ot.ImportanceSamplingExperiment(density), n, 200_000, 2000)
     p = min(result.getProbabilityEstimate(), 1.0)
-    return _with_log_interval(p, max(result.getStandardDeviation(), 0), confidence, result)
+    return _with_log_interval(p, result.getStandardDeviation(), confidence, result)
 
 
 def _cluster_centers(points: Array) -> Array:
     """The means of the groups of points that lie in clearly different directions."""
-    seeds = [points.mean(axis=0) if len(points) == 1 else points[0]]
+    seeds = [points[0]]
     while len(seeds) < 8:
         likeness = np.max(points @ np.transpose(seeds) / np.sum(np.square(seeds), axis=1), axis=1)
         if likeness.min() > 0.1:
@@ -146,5 +146,6 @@ def subset(state: LimitState, n: int | None, confidence: float) -> Estimate:
 
 
 def _with_log_interval(p: float, error: float, confidence: float, result: Any) -> Estimate:
+    error = max(error, 0.0)  # OpenTURNS gives -1 where it has no estimate
     spread = float(np.exp(special.ndtri((1 + confidence) / 2) * error / p)) if p else 0.0
     return Estimate(p, error, (p / spread, min(p * spread, 1.0)) if p else (0.0, 1.0), result)

@@ -177,3 +177,10 @@ def test_importance_sampling_covers_many_failure_modes():
     result = on.reliability(on.Norta([st.norm()] * 20, 0), lambda x: 4 - x.max(axis=1), method="importance", rng=0)
     assert_allclose(result.probability, 1 - st.norm.cdf(4) ** 20, rtol=0.08)
     assert result.calls < 30_000
+
+
+def test_certain_failure_has_an_ordered_interval():
+    with pytest.warns(on.AccuracyWarning):
+        result = on.reliability(on.Norta([st.norm()] * 2, 0), lambda x: -1 - x[:, 0] ** 2, method="subset", rng=0)
+    assert (result.probability, result.standard_error) == (1, 0)
+    assert 0.99 < result.interval[0] <= result.interval[1] == 1

@@ -113,3 +113,11 @@ def test_the_lower_tail_of_a_narrow_gamma_law(shape):
         x = law.ppf(st.norm.cdf(z))
         below = integrate.quad(density, -40, (x / (shape - 1) - 1) * np.sqrt(shape), epsabs=0)[0] / total
         assert_allclose([below, law.cdf(x)], st.norm.cdf(z), rtol=1e-8)
+
+
+@pytest.mark.parametrize("index", [0.4, 0.8, 1.5])
+def test_moments_that_diverge_are_infinite(index):
+    laws = [st.invweibull(index), st.fisk(index), st.genextreme(-1 / index), st.pareto(index), st.genpareto(1 / index)]
+    for law in on.Norta(laws, 0, measure="spearman").marginals:
+        assert law.mean() == np.inf if index < 1 else 0 < law.mean() < np.inf
+        assert law.std() == np.inf
