@@ -104,8 +104,6 @@ def _poisson_masses(k: Array, mean: float) -> Array:
 
 
 def _new_style(source: Any) -> Marginal:
-    if isinstance(source, type):
-        raise NortaError(f"{source.__name__} is a class. Call it with its parameters.")
     if isinstance(source, stats.Mixture):
         return mixture([read(part) for part in source.components], source.weights)
     low, high = (_scalar("array", end) for end in source.support())

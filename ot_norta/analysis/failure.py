@@ -120,7 +120,7 @@ def reliability(
         The difference step, in normal scores. Raise it for a noisy g.
     explore : bool
         Whether FORM and SORM spend 4 d calls or more to look for other failure modes, up to 10 standard deviations
-        out. It does no harm if g fails there.
+        out. If g fails at a probe, the look ends there, with no error or warning.
     rng, executor, vectorized, batch_size
         As for `propagate`.
 

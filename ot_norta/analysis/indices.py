@@ -185,8 +185,9 @@ def sensitivity(
 
         for _ in range(_REPLICATES):
             u = normal_stream("sobol", plan.rows, 2 * d, source)(plan.rows)
-            others, reduce = replicate(plan.members, redraw, u[:, :d] @ factor.T, u[:, d:] @ factor.T, source)
-            shares.append(reduce(squares(u[:, :d] @ factor.T, others)))
+            z, fresh = u[:, :d] @ factor.T, u[:, d:] @ factor.T
+            others, reduce = replicate(plan.members, redraw, z, fresh, source)
+            shares.append(reduce(squares(z, others)))
     means = np.array(shares)
     if np.count_nonzero(means[:, 0].sum(axis=1) > 0) < 2:
         raise NortaError(

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ot_norta.errors import InfeasibleCorrelationError, RepairWarning, warn
-from ot_norta.support.checks import listing
+from ot_norta.support.checks import listing, read_only
 from ot_norta.support.progress import progress
 from ot_norta_adapters.normal import Array
 
@@ -99,7 +99,7 @@ def _finish(
 ) -> Report:
     warn_if_inexact(error.max(), _worst_pair(problem.names, error))
     for matrix in (target, gaussian, achieved, error):
-        matrix.flags.writeable = False
+        read_only(matrix)
     return Report(
         problem.names,
         problem.measure,
