@@ -27,7 +27,9 @@ def fits():
     for name, law in LAWS.items():
         exact, cells = on.correlation_map(law, law)(rho), []
         for method, degree in FITS:
-            moved = np.abs(on.correlation_map(law, law, method=method, degree=degree)(rho) - exact).max()
+            moved = np.abs(
+                on.correlation_map(law, law, method=method, degree=degree)(rho) - exact
+            ).max()
             cells.append(
                 f"{on.PolynomialNormalTransform.fit(law, method=method, degree=degree).quantile_error:.0e} / "
                 f"{moved:.0e}"

@@ -11,9 +11,17 @@ from tests.oracles import clipped
 def repair():
     for d in (500, 2000):
         marginals, target = benchmark_problem(d)
-        ours, model = best(lambda marginals=marginals, target=target: on.Norta(marginals, target), 2 if d < 1000 else 1)
+        ours, model = best(
+            lambda marginals=marginals, target=target: on.Norta(marginals, target),
+            2 if d < 1000 else 1,
+        )
         base = best(lambda target=target: np.linalg.eigh(target))[0]
-        yield (f"repair at d = {d}", seconds(ours), f"one `eigh`, {seconds(base)}", f"{ours / base:.0f} times as long")
+        yield (
+            f"repair at d = {d}",
+            seconds(ours),
+            f"one `eigh`, {seconds(base)}",
+            f"{ours / base:.0f} times as long",
+        )
         if d == 500:
             i, j = np.triu_indices(d, 1)
             pairwise = np.eye(d)
@@ -23,7 +31,12 @@ def repair():
                 ("the plain nearest matrix", on.nearest_correlation(pairwise)),
             ):
                 error = np.sqrt(
-                    np.mean((on.Norta.from_gaussian(marginals, matrix).achieved_correlation - target)[i, j] ** 2)
+                    np.mean(
+                        (on.Norta.from_gaussian(marginals, matrix).achieved_correlation - target)[
+                            i, j
+                        ]
+                        ** 2
+                    )
                 )
                 own = model.report.repair.rms_error
                 yield (
@@ -70,7 +83,9 @@ def reorder():
         runs = {}
         for n, count in ((1000, 40), (10_000, 8)):
             samples = [make(n, seed) for seed in range(count)]
-            runs[n] = [best(lambda each=each: on.reorder(*each, rng=100).max_error, 1) for each in samples]
+            runs[n] = [
+                best(lambda each=each: on.reorder(*each, rng=100).max_error, 1) for each in samples
+            ]
         (time, error), long_time = np.median(runs[1000], axis=0), np.median(runs[10_000], axis=0)[0]
         ours = f"{seconds(time)}, error {error:.0e}; {sum(run[1] <= goal for run in runs[1000])} of 40 within {goal:g}"
         if installed("probabilit"):
@@ -78,7 +93,9 @@ def reorder():
 
             peers = []
             for x, target in (make(1000, seed) for seed in range(3)):
-                peer, theirs = best(lambda x=x, target=target: Composite(random_state=0).set_target(target)(x), 1)
+                peer, theirs = best(
+                    lambda x=x, target=target: Composite(random_state=0).set_target(target)(x), 1
+                )
                 peers.append((peer, np.abs(np.corrcoef(theirs.T) - target).max()))
             peer, peer_error = np.median(peers, axis=0)
             yield (

@@ -18,7 +18,9 @@ def sampler():
     models = [on.Norta(marginals, target) for _ in range(11)]
     model, factor = models.pop(), np.linalg.cholesky(models[0].gaussian_correlation)
     ours = base = np.inf
-    for fresh in models:  # each builds its own tables; in turns, so that a change in the machine's speed reaches both
+    for fresh in (
+        models
+    ):  # each builds its own tables; in turns, so that a change in the machine's speed reaches both
         time, x = best(lambda fresh=fresh: fresh.sample(n, rng=0), 1)
         other, z = best(lambda: np.random.default_rng(0).standard_normal((n, 20)) @ factor.T, 1)
         ours, base = min(ours, time), min(base, other)
@@ -33,10 +35,20 @@ def sampler():
         f"{ours / base:.1f} times as long",
     )
     joint = ot.Distribution(model.to_openturns())
-    nataf = cp.Nataf(cp.J(*[law.to_chaospy() for law in model.marginals]), model.gaussian_correlation)
-    for name, function in (("OpenTURNS' `getSample`", joint.getSample), ("chaospy's `sample`", nataf.sample)):
+    nataf = cp.Nataf(
+        cp.J(*[law.to_chaospy() for law in model.marginals]), model.gaussian_correlation
+    )
+    for name, function in (
+        ("OpenTURNS' `getSample`", joint.getSample),
+        ("chaospy's `sample`", nataf.sample),
+    ):
         peer = best(lambda function=function: function(n), 2)[0]
-        yield "the same", seconds(ours), f"{name}, {seconds(peer)}", f"{peer / ours:.0f} times faster"
+        yield (
+            "the same",
+            seconds(ours),
+            f"{name}, {seconds(peer)}",
+            f"{peer / ours:.0f} times faster",
+        )
 
 
 def kernel_estimate():
@@ -45,7 +57,12 @@ def kernel_estimate():
     ours = best(lambda: models.pop().sample(500_000, rng=0), 2)[0]
     base = best(lambda: law.from_normal(np.random.default_rng(0).standard_normal(500_000)), 1)[0]
     ratio = f"{base / ours:.0f} times faster"
-    yield "500,000 draws of a skewed kernel estimate", seconds(ours), f"its exact quantile, {seconds(base)}", ratio
+    yield (
+        "500,000 draws of a skewed kernel estimate",
+        seconds(ours),
+        f"its exact quantile, {seconds(base)}",
+        ratio,
+    )
 
 
 def _stream():
@@ -69,8 +86,13 @@ def variance():
         ("the activity network", network()),
     ):
         for method in ("sobol", "shifted"):
-            results = [on.propagate(model, f, n=128, replicates=100, method=method, rng=seed) for seed in range(20)]
-            ours, plain = np.mean([[each.standard_error**2, each.std**2 / 12_800] for each in results], axis=0)
+            results = [
+                on.propagate(model, f, n=128, replicates=100, method=method, rng=seed)
+                for seed in range(20)
+            ]
+            ours, plain = np.mean(
+                [[each.standard_error**2, each.std**2 / 12_800] for each in results], axis=0
+            )
             yield (
                 f"`{method}` on {name}",
                 f"variance {ours:.2g}",
@@ -90,25 +112,38 @@ def workers():
     model = network()[0]
 
     def run(executor):
-        return best(lambda: on.propagate(model, costly, n=32, rng=0, vectorized=False, executor=executor), 1)[0]
+        return best(
+            lambda: on.propagate(model, costly, n=32, rng=0, vectorized=False, executor=executor), 1
+        )[0]
 
     with (
         ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         Client(cluster) as client,
     ):
         # In turns, so that a change in the machine's speed reaches all three.
-        serial, *times = np.min([[run(each) for each in (None, pool, client)] for _ in range(4)], axis=0)
+        serial, *times = np.min(
+            [[run(each) for each in (None, pool, client)] for _ in range(4)], axis=0
+        )
     for name, time in zip(("processes", "Dask workers"), times):
         ratio = f"{serial / time:.2f} times faster"
-        yield f"1,024 costly calls on two {name}", seconds(time), f"serial, {seconds(serial)}", ratio
+        yield (
+            f"1,024 costly calls on two {name}",
+            seconds(time),
+            f"serial, {seconds(serial)}",
+            ratio,
+        )
 
 
 def gradient():
     model = on.Norta(*feasible_problem(20))
     limit = sum(law.mean() + 1.2 * law.std() for law in model.marginals)
     results = []
-    form = best(lambda: results.append(on.reliability(model, lambda x: limit - x.sum(axis=1))), 5)[0]
+    form = best(lambda: results.append(on.reliability(model, lambda x: limit - x.sum(axis=1))), 5)[
+        0
+    ]
     ours = best(lambda: results.pop().correlation_gradient, 5)[0]
     yield (
         "all of dβ/dρ at d = 20",

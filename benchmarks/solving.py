@@ -30,8 +30,16 @@ def against_pystra():
 
 def against_eigh():
     marginals, target = feasible_problem(1000)
-    ours, base = best(lambda: on.Norta(marginals, target))[0], best(lambda: np.linalg.eigh(target))[0]
-    yield "d = 1000", seconds(ours), f"one `eigh`, {seconds(base)}", f"{ours / base:.1f} times as long"
+    ours, base = (
+        best(lambda: on.Norta(marginals, target))[0],
+        best(lambda: np.linalg.eigh(target))[0],
+    )
+    yield (
+        "d = 1000",
+        seconds(ours),
+        f"one `eigh`, {seconds(base)}",
+        f"{ours / base:.1f} times as long",
+    )
 
 
 def _large_model():
@@ -41,30 +49,50 @@ def _large_model():
 
 def memory():
     growth = peak_growth(_large_model)
-    yield ("d = 3000, peak memory", f"{growth / 1e6:.0f} MB", "one matrix, 72 MB", f"{growth / 72e6:.1f} matrices")
+    yield (
+        "d = 3000, peak memory",
+        f"{growth / 1e6:.0f} MB",
+        "one matrix, 72 MB",
+        f"{growth / 72e6:.1f} matrices",
+    )
 
 
 def atoms():
     rng = np.random.default_rng(0)
     switches = [st.bernoulli(p) for p in rng.uniform(0.05, 0.95, 400)]
     counts = [
-        st.poisson(rng.uniform(0.5, 30)) if k % 4 else st.binom(int(rng.integers(2, 30)), rng.uniform(0.1, 0.9))
+        st.poisson(rng.uniform(0.5, 30))
+        if k % 4
+        else st.binom(int(rng.integers(2, 30)), rng.uniform(0.1, 0.9))
         for k in range(200)
     ]
-    mixed = [count if k % 2 == 0 else law for k, (count, law) in enumerate(zip(counts, benchmark_problem(200)[0]))]
-    for name, laws in (("400 Bernoulli laws", switches), ("100 counts and 100 continuous laws", mixed)):
+    mixed = [
+        count if k % 2 == 0 else law
+        for k, (count, law) in enumerate(zip(counts, benchmark_problem(200)[0]))
+    ]
+    for name, laws in (
+        ("400 Bernoulli laws", switches),
+        ("100 counts and 100 continuous laws", mixed),
+    ):
         problem = feasible_problem(len(laws))
         target = on.Norta.from_gaussian(laws, benchmark_problem(len(laws))[1]).achieved_correlation
         ours = best(lambda laws=laws, target=target: on.Norta(laws, target, repair="never"))[0]
         base = best(lambda problem=problem: on.Norta(*problem))[0]
-        yield (name, seconds(ours), f"as many continuous laws, {seconds(base)}", f"{ours / base:.1f} times as long")
+        yield (
+            name,
+            seconds(ours),
+            f"as many continuous laws, {seconds(base)}",
+            f"{ours / base:.1f} times as long",
+        )
 
 
 def many_atoms():
     times = []
     for n in (10_000, 100_000):
         columns = np.random.default_rng(0).lognormal(0, 0.5, (2, n))
-        times.append(best(lambda columns=columns: on.Norta(list(map(on.empirical, columns)), 0.98), 2)[0])
+        times.append(
+            best(lambda columns=columns: on.Norta(list(map(on.empirical, columns)), 0.98), 2)[0]
+        )
     yield (
         "two columns of 100,000 values, r = 0.98",
         seconds(times[1]),

@@ -37,7 +37,9 @@ def _growth(prepare):
     start = _resident()
     work()
     with open("/proc/self/status") as file:
-        return next(int(line.split()[1]) * 1024 for line in file if line.startswith("VmHWM")) - start
+        return (
+            next(int(line.split()[1]) * 1024 for line in file if line.startswith("VmHWM")) - start
+        )
 
 
 def peak_growth(prepare):

@@ -11,9 +11,14 @@ model = content.model
 print(model.report, end="\n\n")
 
 uncorrected = on.Norta.from_gaussian(model.marginals, model.target)
-for label, each in (("with the correction", model), ("with the target used as the Gaussian matrix", uncorrected)):
+for label, each in (
+    ("with the correction", model),
+    ("with the target used as the Gaussian matrix", uncorrected),
+):
     joint = each.to_openturns()
-    event = ot.ThresholdEvent(ot.CompositeRandomVector(content.limit_state, ot.RandomVector(joint)), ot.Less(), 0)
+    event = ot.ThresholdEvent(
+        ot.CompositeRandomVector(content.limit_state, ot.RandomVector(joint)), ot.Less(), 0
+    )
     solver = ot.AbdoRackwitz()
     solver.setStartingPoint(joint.getMean())
     form = ot.FORM(solver, event)

@@ -1,37 +1,81 @@
-"""Joint distributions with given marginals and correlations, for OpenTURNS and chaospy."""
+"""Joint distributions with given marginals and correlations, for OpenTURNS and chaospy.
 
-from . import plot
-from .analysis.comparison import compare_copulas
-from .analysis.copulas import match_copula
-from .analysis.expansions import chaos
-from .analysis.extremes import worst_case
-from .analysis.failure import reliability
-from .analysis.indices import sensitivity, sensitivity_cost
-from .analysis.propagation import propagate
-from .analysis.sweeps import sweep
-from .correlation.bivariate import product_moment
-from .correlation.nearest import nearest_correlation
-from .correlation.pair import correlation_bounds, correlation_map
-from .errors import AccuracyWarning, ConvergenceError, InfeasibleCorrelationError, ModelError, NortaError, RepairWarning
-from .files.matrix import read_correlation
-from .files.model_file import read_model
-from .files.table import read_table
-from .marginals.builders import censored, from_moments, three_point, zero_inflated
-from .marginals.data import empirical
-from .marginals.polynomial import PolynomialNormalTransform
-from .model import Norta
-from .sampling.classical import regression_coefficients
-from .sampling.reordering import reorder
+The public names, each of which is loaded on first use.
+"""
+
+import importlib
+import typing
+
+if typing.TYPE_CHECKING:
+    from ot_norta import plot
+    from ot_norta.analysis.dependence.compare_copulas import Comparison, compare_copulas
+    from ot_norta.analysis.dependence.match_copula import match_copula
+    from ot_norta.analysis.dependence.sweep import Sweep, sweep
+    from ot_norta.analysis.dependence.worst_case import WorstCase, worst_case
+    from ot_norta.analysis.propagation.chaos import Surrogate, chaos
+    from ot_norta.analysis.propagation.propagate import Propagation, propagate
+    from ot_norta.analysis.reliability.reliability import Reliability, reliability
+    from ot_norta.analysis.sensitivity.sensitivity import Sensitivity, sensitivity, sensitivity_cost
+    from ot_norta.correlation.inputs import LabelledMatrix
+    from ot_norta.correlation.maps.correlation_map import (
+        CorrelationMap,
+        correlation_bounds,
+        correlation_map,
+    )
+    from ot_norta.correlation.matrices.nearest_correlation import nearest_correlation
+    from ot_norta.correlation.product_moment import product_moment
+    from ot_norta.correlation.report import PairReport, Repair, Report
+    from ot_norta.errors import (
+        AccuracyWarning,
+        ConvergenceError,
+        InfeasibleCorrelationError,
+        ModelError,
+        NortaError,
+        RepairWarning,
+    )
+    from ot_norta.files.read_correlation import read_correlation
+    from ot_norta.files.read_model import ModelFile, read_model
+    from ot_norta.files.read_table import DataTable, read_table
+    from ot_norta.frameworks import Adapter
+    from ot_norta.marginals.censored import censored, zero_inflated
+    from ot_norta.marginals.empirical import empirical
+    from ot_norta.marginals.from_moments import from_moments
+    from ot_norta.marginals.marginal import Marginal
+    from ot_norta.marginals.polynomial import PolynomialNormalTransform
+    from ot_norta.marginals.three_point import three_point
+    from ot_norta.model import Norta
+    from ot_norta.sampling.regression_coefficients import Regressions, regression_coefficients
+    from ot_norta.sampling.reorder import Reordering, reorder
+
+__version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "Adapter",
+    "Comparison",
     "ConvergenceError",
+    "CorrelationMap",
+    "DataTable",
     "InfeasibleCorrelationError",
+    "LabelledMatrix",
+    "Marginal",
     "ModelError",
+    "ModelFile",
     "Norta",
     "NortaError",
+    "PairReport",
     "PolynomialNormalTransform",
+    "Propagation",
+    "Regressions",
+    "Reliability",
+    "Reordering",
+    "Repair",
     "RepairWarning",
+    "Report",
+    "Sensitivity",
+    "Surrogate",
+    "Sweep",
+    "WorstCase",
     "censored",
     "chaos",
     "compare_copulas",
@@ -57,3 +101,72 @@ __all__ = [
     "worst_case",
     "zero_inflated",
 ]
+
+#: The module that defines each name.
+_HOMES = {
+    "AccuracyWarning": "errors",
+    "Adapter": "frameworks",
+    "Comparison": "analysis.dependence.compare_copulas",
+    "ConvergenceError": "errors",
+    "CorrelationMap": "correlation.maps.correlation_map",
+    "DataTable": "files.read_table",
+    "InfeasibleCorrelationError": "errors",
+    "LabelledMatrix": "correlation.inputs",
+    "Marginal": "marginals.marginal",
+    "ModelError": "errors",
+    "ModelFile": "files.read_model",
+    "Norta": "model",
+    "NortaError": "errors",
+    "PairReport": "correlation.report",
+    "PolynomialNormalTransform": "marginals.polynomial",
+    "Propagation": "analysis.propagation.propagate",
+    "Regressions": "sampling.regression_coefficients",
+    "Reliability": "analysis.reliability.reliability",
+    "Reordering": "sampling.reorder",
+    "Repair": "correlation.report",
+    "RepairWarning": "errors",
+    "Report": "correlation.report",
+    "Sensitivity": "analysis.sensitivity.sensitivity",
+    "Surrogate": "analysis.propagation.chaos",
+    "Sweep": "analysis.dependence.sweep",
+    "WorstCase": "analysis.dependence.worst_case",
+    "censored": "marginals.censored",
+    "chaos": "analysis.propagation.chaos",
+    "compare_copulas": "analysis.dependence.compare_copulas",
+    "correlation_bounds": "correlation.maps.correlation_map",
+    "correlation_map": "correlation.maps.correlation_map",
+    "empirical": "marginals.empirical",
+    "from_moments": "marginals.from_moments",
+    "match_copula": "analysis.dependence.match_copula",
+    "nearest_correlation": "correlation.matrices.nearest_correlation",
+    "product_moment": "correlation.product_moment",
+    "propagate": "analysis.propagation.propagate",
+    "read_correlation": "files.read_correlation",
+    "read_model": "files.read_model",
+    "read_table": "files.read_table",
+    "regression_coefficients": "sampling.regression_coefficients",
+    "reliability": "analysis.reliability.reliability",
+    "reorder": "sampling.reorder",
+    "sensitivity": "analysis.sensitivity.sensitivity",
+    "sensitivity_cost": "analysis.sensitivity.sensitivity",
+    "sweep": "analysis.dependence.sweep",
+    "three_point": "marginals.three_point",
+    "worst_case": "analysis.dependence.worst_case",
+    "zero_inflated": "marginals.censored",
+}
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "plot":
+            return importlib.import_module("ot_norta.plot")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ot_norta' has no attribute {name!r}")
+        value = getattr(importlib.import_module(f"ot_norta.{_HOMES[name]}"), name)
+        globals()[name] = value
+        return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

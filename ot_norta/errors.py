@@ -1,19 +1,19 @@
 """Errors and warnings."""
 
+import sys
+import warnings
+from types import FrameType
 from typing import Any
 
-from ot_norta_adapters.errors import AccuracyWarning, NortaError, warn
-from ot_norta_adapters.normal import Array
+from numpy.typing import NDArray
 
-__all__ = [
-    "AccuracyWarning",
-    "ConvergenceError",
-    "InfeasibleCorrelationError",
-    "ModelError",
-    "NortaError",
-    "RepairWarning",
-    "warn",
-]
+#: The top-level modules whose lines a warning does not point at. `functools` stands between a user
+#: and a cached property.
+_INNER_MODULES = ("ot_norta", "ot_norta_adapters", "functools")
+
+
+class NortaError(ValueError):
+    """Bad input, or a problem with no solution. The message names the cause and a remedy."""
 
 
 class InfeasibleCorrelationError(NortaError):
@@ -37,13 +37,42 @@ class ModelError(NortaError):
         The evaluations that succeeded, so that they need not be paid for again.
     """
 
-    def __init__(self, message: str, row: int | None, point: Array | None, inputs: Array, outputs: Array) -> None:
+    def __init__(
+        self,
+        message: str,
+        row: int | None,
+        point: NDArray[Any] | None,
+        inputs: NDArray[Any],
+        outputs: NDArray[Any],
+    ) -> None:
         super().__init__(message)
-        self.row, self.point, self.inputs, self.outputs = row, point, inputs, outputs
+        self.row = row
+        self.point = point
+        self.inputs = inputs
+        self.outputs = outputs
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (str(self), self.row, self.point, self.inputs, self.outputs)
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than usual. The message gives an estimate of the error."""
 
 
 class RepairWarning(UserWarning):
     """The model's correlation is not the target, because the target cannot be had."""
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Warn at the first line of the call stack that lies outside this project."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and _is_inner(frame):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def _is_inner(frame: FrameType) -> bool:
+    module = frame.f_globals.get("__name__", "")
+    return module.partition(".")[0] in _INNER_MODULES

@@ -9,22 +9,23 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ot_norta_adapters import Marginal
-from ot_norta_adapters.normal import Array
-
-from .correlation.estimate import estimate_model
-from .correlation.inputs import labels_of, read_target, read_weights
-from .correlation.measures import Measure, fitted_maps, true_maps
-from .correlation.report import Report
-from .correlation.solve import Problem, RepairMode, describe, solve
-from .errors import NortaError
-from .marginals.collection import read_marginals
-from .marginals.fits import Method
-from .sampling.designs import DESIGNS, normal_stream
-from .sampling.law import JointLaw, Quantiles
-from .sampling.matched import MATCHED_METHODS, matched_sample
-from .sampling.moments import Moments
-from .support.checks import Seed, as_points, check_choice, check_count, generator
+from ot_norta.correlation.estimate import estimate_model
+from ot_norta.correlation.inputs import labels_of, read_target, read_weights
+from ot_norta.correlation.maps.measures import Measure, fitted_maps, true_maps
+from ot_norta.correlation.matrices.repair import RepairMode
+from ot_norta.correlation.report import Report
+from ot_norta.correlation.solve import Problem, describe, solve
+from ot_norta.errors import NortaError
+from ot_norta.marginals.collection import read_marginals
+from ot_norta.marginals.fits import Method
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.numerics.designs import DESIGNS, normal_stream
+from ot_norta.sampling.joint import JointLaw
+from ot_norta.sampling.matched import MATCHED_METHODS, matched_sample
+from ot_norta.sampling.moments import Moments
+from ot_norta.sampling.quantiles import Quantiles
+from ot_norta.support.checks import as_points, check_choice, check_count, generator
+from ot_norta.support.types import Array, Seed
 
 Missing = Literal["raise", "complete"]
 Design = Literal["random", "sobol", "halton", "lhs"]
@@ -95,10 +96,17 @@ class Norta:
         names, laws = read_marginals(marginals, labels_of(correlation))
         options = _options(names, repair, weights, missing)
         target = read_target(correlation, names, complete=missing == "complete")
-        problem = Problem(names, measure, true_maps(laws, names, measure), fitted_maps(laws, measure, method, degree))
+        problem = Problem(
+            names,
+            measure,
+            true_maps(laws, names, measure),
+            fitted_maps(laws, measure, method, degree),
+        )
         self._set(problem, Quantiles(laws), options, solve(problem, target, *options[:2]))
 
-    def _set(self, problem: Problem, quantiles: Quantiles, options: "_Options", report: Report) -> "Norta":
+    def _set(
+        self, problem: Problem, quantiles: Quantiles, options: "_Options", report: Report
+    ) -> "Norta":
         self._problem, self._options, self._report = problem, options, report
         self._law = JointLaw(problem.names, quantiles, report.gaussian)
         return self
@@ -116,7 +124,9 @@ class Norta:
         names, laws = read_marginals(marginals, labels_of(matrix))
         gaussian = read_target(matrix, names, what="The Gaussian correlation")
         problem = Problem(names, measure, true_maps(laws, names, measure))
-        return cls.__new__(cls)._set(problem, Quantiles(laws), ("auto", None, "raise"), describe(problem, gaussian))
+        return cls.__new__(cls)._set(
+            problem, Quantiles(laws), ("auto", None, "raise"), describe(problem, gaussian)
+        )
 
     @classmethod
     def from_data(
@@ -147,17 +157,24 @@ class Norta:
                [0.8, 1. ]])
         """
         marginals, target = estimate_model(table, smooth, measure, missing == "complete")
-        return cls(marginals, target, measure=measure, repair=repair, weights=weights, missing=missing)
+        return cls(
+            marginals, target, measure=measure, repair=repair, weights=weights, missing=missing
+        )
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Norta":
         """The model in a TOML model file. `read_model` also gives the file's limit state."""
-        from .files.model_file import read_model
+        from ot_norta.files.read_model import read_model
 
         return read_model(path).model
 
     def with_correlation(
-        self, correlation: Any, *, repair: RepairMode | None = None, weights: Any = None, missing: Missing | None = None
+        self,
+        correlation: Any,
+        *,
+        repair: RepairMode | None = None,
+        weights: Any = None,
+        missing: Missing | None = None,
     ) -> "Norta":
         """The model of the same marginals, not fitted again, and another target. Options left out stay as they were."""
         options = _options(
@@ -170,14 +187,21 @@ class Norta:
         return (
             type(self)
             .__new__(type(self))
-            ._set(self._problem, self._law.quantiles, options, solve(self._problem, target, *options[:2]))
+            ._set(
+                self._problem,
+                self._law.quantiles,
+                options,
+                solve(self._problem, target, *options[:2]),
+            )
         )
 
     def _with_gaussian(self, matrix: Array) -> "Norta":
         return (
             type(self)
             .__new__(type(self))
-            ._set(self._problem, self._law.quantiles, self._options, describe(self._problem, matrix))
+            ._set(
+                self._problem, self._law.quantiles, self._options, describe(self._problem, matrix)
+            )
         )
 
     @property
@@ -221,7 +245,9 @@ class Norta:
     def _repr_html_(self) -> str:
         return self._report._repr_html_()
 
-    def sample(self, n: int, *, method: SampleMethod = "random", rng: Seed = None, workers: int = 1) -> Array:
+    def sample(
+        self, n: int, *, method: SampleMethod = "random", rng: Seed = None, workers: int = 1
+    ) -> Array:
         """n draws, as an (n, d) array.
 
         Parameters
@@ -256,11 +282,19 @@ class Norta:
                 method,
                 generator(rng),
             )
-        chunks = list(self.iter_samples(n, chunk_size=max(n, 1), method=method, rng=rng, workers=workers))  # type: ignore[arg-type]
+        chunks = list(
+            self.iter_samples(n, chunk_size=max(n, 1), method=method, rng=rng, workers=workers)
+        )  # type: ignore[arg-type]
         return chunks[0] if chunks else np.empty((0, len(self.names)))
 
     def iter_samples(
-        self, n: int, *, chunk_size: int | None = None, method: Design = "random", rng: Seed = None, workers: int = 1
+        self,
+        n: int,
+        *,
+        chunk_size: int | None = None,
+        method: Design = "random",
+        rng: Seed = None,
+        workers: int = 1,
     ) -> Iterator[Array]:
         """The rows of `sample`, `chunk_size` at a time, in memory that does not grow with n.
 
@@ -271,19 +305,26 @@ class Norta:
         [100, 100, 50]
         """
         if method in MATCHED_METHODS:
-            raise NortaError(f"method={method!r} works on the whole sample, so it cannot be streamed. Use sample().")
+            raise NortaError(
+                f"method={method!r} works on the whole sample, so it cannot be streamed. Use sample()."
+            )
         check_choice("method", method, DESIGNS)
         n, d = check_count("n", n, 0), len(self.names)
         size = max(2**20 // d, 256) if chunk_size is None else check_count("chunk_size", chunk_size)
         return self._law.chunks(
-            normal_stream(method, max(n, 1), d, generator(rng)), n, size, check_count("workers", workers)
+            normal_stream(method, max(n, 1), d, generator(rng)),
+            n,
+            size,
+            check_count("workers", workers),
         )
 
     def from_standard(self, u: ArrayLike) -> Array:
         """The values at independent standard normal points, of shape (n, d) or (d,)."""
         points, single = as_points("u", u, self.names)
         if np.isinf(points).any():
-            raise NortaError(f"u is infinite in row {np.argwhere(np.isinf(points))[0, 0]}. Give finite values.")
+            raise NortaError(
+                f"u is infinite in row {np.argwhere(np.isinf(points))[0, 0]}. Give finite values."
+            )
         x = self._law.from_standard(points)
         return x[0] if single else x
 
@@ -309,18 +350,24 @@ class Norta:
         Its ``getPearsonCorrelation()`` and ``getCovariance()`` are exact. A copy made inside OpenTURNS,
         such as ``ot.Distribution(joint)``, is the same law but answers them with OpenTURNS' coarse integrals.
         """
-        from ot_norta_adapters.openturns_joint import CorrelatedJoint, normal_copula
+        from ot_norta_adapters.openturns.joints import CorrelatedJoint, normal_copula
 
         copula = normal_copula(self._law.gaussian.definite)
-        return CorrelatedJoint(self.marginals, copula, self.names, self._pearson, self._law.quantiles.fast)
+        return CorrelatedJoint(
+            self.marginals, copula, self.names, self._pearson, self._law.quantiles.fast
+        )
 
     def to_chaospy(self) -> Any:
         """The law as a ``chaospy.Nataf`` that has moments, an exact density and unclipped tails."""
-        from ot_norta_adapters.chaospy_joint import CorrelatedNataf
+        from ot_norta_adapters.chaospy.joints import CorrelatedNataf
 
         law = self._law
         return CorrelatedNataf(
-            self.marginals, law.gaussian.definite, law.quantiles.one, Moments(law, self._pearson), law.logpdf
+            self.marginals,
+            law.gaussian.definite,
+            law.quantiles.one,
+            Moments(law, self._pearson),
+            law.logpdf,
         )
 
     def _pearson(self) -> Array:
@@ -328,7 +375,9 @@ class Norta:
 
     @cached_property
     def _pearson_of_ranks(self) -> Array:
-        problem = replace(self._problem, measure="pearson", maps=true_maps(self.marginals, self.names, "pearson"))
+        problem = replace(
+            self._problem, measure="pearson", maps=true_maps(self.marginals, self.names, "pearson")
+        )
         return describe(problem, self.gaussian_correlation).achieved
 
 

@@ -9,21 +9,20 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ot_norta_adapters import as_marginal
-from ot_norta_adapters.normal import Array
-
-from .analysis.comparison import Comparison
-from .analysis.indices import Sensitivity
-from .analysis.propagation import Propagation
-from .analysis.sweeps import Sweep
-from .correlation.estimate import read_columns
-from .correlation.pair import CorrelationMap
-from .errors import NortaError
-from .marginals.collection import default_names
-from .marginals.data import is_data, observations
-from .marginals.polynomial import PolynomialNormalTransform
-from .model import Norta
-from .support.extras import require
+from ot_norta.analysis.dependence.compare_copulas import Comparison
+from ot_norta.analysis.dependence.sweep import Sweep
+from ot_norta.analysis.propagation.propagate import Propagation
+from ot_norta.analysis.sensitivity.sensitivity import Sensitivity
+from ot_norta.correlation.estimate import read_columns
+from ot_norta.correlation.maps.correlation_map import CorrelationMap
+from ot_norta.errors import NortaError
+from ot_norta.marginals.as_marginal import as_marginal
+from ot_norta.marginals.empirical import is_data, observations
+from ot_norta.marginals.polynomial import PolynomialNormalTransform
+from ot_norta.model import Norta
+from ot_norta.support.extras import require
+from ot_norta.support.names import default_names
+from ot_norta.support.types import Array
 
 __all__ = [
     "convergence",
@@ -40,9 +39,9 @@ __all__ = [
 def _new_axes(ax: Any, size: tuple[float, float] = (6, 4), count: int = 1) -> Any:
     if ax is not None:
         return ax
-    return require("matplotlib.pyplot", "plot", "Plotting").subplots(count, count, figsize=size, layout="constrained")[
-        1
-    ]
+    return require("matplotlib.pyplot", "plot", "Plotting").subplots(
+        count, count, figsize=size, layout="constrained"
+    )[1]
 
 
 def _plain(names: Sequence[str]) -> list[str]:
@@ -56,10 +55,21 @@ def _error_bars(values: Array, interval: tuple[Array, Array]) -> Array:
 
 def correlation_map(rho_x: CorrelationMap, target: float | None = None, *, ax: Any = None) -> Any:
     """A pair's correlation against the Gaussian one, with its bounds and the solution for a target."""
-    ax, rho, (low, high) = (_new_axes(ax, (5.5, 4.5)), np.sin(np.linspace(-np.pi / 2, np.pi / 2, 121)), rho_x.bounds)
+    ax, rho, (low, high) = (
+        _new_axes(ax, (5.5, 4.5)),
+        np.sin(np.linspace(-np.pi / 2, np.pi / 2, 121)),
+        rho_x.bounds,
+    )
     ax.plot([-1, 1], [-1, 1], ":", color="gray", label="no correction")
     ax.plot(rho, rho_x(rho), linewidth=2, label="these marginals")
-    ax.axhspan(-1, low, color="gray", alpha=0.15, linewidth=0, label=f"out of reach (bounds {low:.3f}, {high:.3f})")
+    ax.axhspan(
+        -1,
+        low,
+        color="gray",
+        alpha=0.15,
+        linewidth=0,
+        label=f"out of reach (bounds {low:.3f}, {high:.3f})",
+    )
     ax.axhspan(high, 1, color="gray", alpha=0.15, linewidth=0)
     if target is not None and low <= target <= high:
         solved = rho_x.inverse(target)
@@ -74,7 +84,10 @@ def correlation_map(rho_x: CorrelationMap, target: float | None = None, *, ax: A
     elif target is not None:
         ax.axhline(target, linestyle="--", color="C3", label=f"target {target:g} is out of reach")
     ax.set(
-        xlim=(-1, 1), ylim=(-1, 1), xlabel="Gaussian correlation", ylabel=f"{rho_x.measure.capitalize()} correlation"
+        xlim=(-1, 1),
+        ylim=(-1, 1),
+        xlabel="Gaussian correlation",
+        ylabel=f"{rho_x.measure.capitalize()} correlation",
     )
     ax.legend(loc="upper left", fontsize="small")
     return ax
@@ -109,7 +122,11 @@ def scatter_matrix(sample: Any, names: Sequence[str] | None = None, *, ax: Any =
             cell.set_yticks([])
         else:
             cell.plot(
-                *both[:5000].T, ".", markersize=3, alpha=min(0.9, 15 / np.sqrt(len(both[:5000]) + 1)), markeredgewidth=0
+                *both[:5000].T,
+                ".",
+                markersize=3,
+                alpha=min(0.9, 15 / np.sqrt(len(both[:5000]) + 1)),
+                markeredgewidth=0,
             )
         cell.set(xlabel=labels[j] if i == d - 1 else "", ylabel=labels[i] if j == 0 else "")
         cell.tick_params(labelbottom=i == d - 1, labelleft=j == 0, labelsize="small")
@@ -120,9 +137,13 @@ def repair(model: Norta, *, ax: Any = None) -> Any:
     """How far each pair's achieved correlation lies from its target."""
     moved, d = model.achieved_correlation - model.target, len(model.names)
     ax, limit = _new_axes(ax, (6.5, 5.2)), max(float(np.abs(moved).max()), 1e-6)
-    ax.figure.colorbar(ax.imshow(moved, cmap="RdBu_r", vmin=-limit, vmax=limit), ax=ax, label="achieved − target")
+    ax.figure.colorbar(
+        ax.imshow(moved, cmap="RdBu_r", vmin=-limit, vmax=limit), ax=ax, label="achieved − target"
+    )
     if d <= 30:
-        ax.set_xticks(range(d), _plain(model.names), rotation=45, ha="right", rotation_mode="anchor")
+        ax.set_xticks(
+            range(d), _plain(model.names), rotation=45, ha="right", rotation_mode="anchor"
+        )
         ax.set_yticks(range(d), _plain(model.names))
     for i, j in np.argwhere((np.abs(moved) >= max(limit / 3, 5e-4)) & (d <= 12)):
         ax.text(
@@ -143,16 +164,33 @@ def polynomial_fit(fit: PolynomialNormalTransform, marginal_or_data: Any, *, ax:
     ax, z = _new_axes(ax), np.linspace(-5.5, 5.5, 441)
     if is_data(marginal_or_data):
         exact = observations(marginal_or_data)
-        ax.plot(special.ndtri((np.arange(len(exact)) + 0.5) / len(exact)), exact, ".", color="gray", label="data")
+        ax.plot(
+            special.ndtri((np.arange(len(exact)) + 0.5) / len(exact)),
+            exact,
+            ".",
+            color="gray",
+            label="data",
+        )
     else:
         exact = as_marginal(marginal_or_data).from_normal(z)
         ax.plot(z, exact, color="gray", linewidth=5, alpha=0.4, label="exact quantile")
     ax.plot(z, fit(z), label=f"polynomial of degree {fit.degree}")
-    spans = [(low, high) for low, high in ((z[0], fit.monotone_range[0]), (fit.monotone_range[1], z[-1])) if low < high]
+    spans = [
+        (low, high)
+        for low, high in ((z[0], fit.monotone_range[0]), (fit.monotone_range[1], z[-1]))
+        if low < high
+    ]
     for k, span in enumerate(spans):
-        ax.axvspan(*span, color="C3", alpha=0.1, linewidth=0, label=None if k else "past its first turn")
+        ax.axvspan(
+            *span, color="C3", alpha=0.1, linewidth=0, label=None if k else "past its first turn"
+        )
     margin = 0.25 * np.ptp(exact)
-    ax.set(xlim=(z[0], z[-1]), ylim=(exact[0] - margin, exact[-1] + margin), xlabel="normal score z", ylabel="x")
+    ax.set(
+        xlim=(z[0], z[-1]),
+        ylim=(exact[0] - margin, exact[-1] + margin),
+        xlabel="normal score z",
+        ylabel="x",
+    )
     ax.legend(fontsize="small")
     return ax
 
@@ -162,7 +200,13 @@ def convergence(*results: Propagation, output: int = 0, ax: Any = None) -> Any:
     ax = _new_axes(ax)
     for result in results:
         calls, _, widths = zip(*result.history)
-        ax.loglog(calls, [np.atleast_1d(width)[output] for width in widths], "o-", markersize=4, label=result.method)
+        ax.loglog(
+            calls,
+            [np.atleast_1d(width)[output] for width in widths],
+            "o-",
+            markersize=4,
+            label=result.method,
+        )
     ax.set(xlabel="model calls", ylabel="half-width of the mean's interval")
     ax.legend()
     return ax
@@ -198,7 +242,9 @@ def sweep(result: Sweep, *, ax: Any = None) -> Any:
 
 def _scale(result: Sweep | Comparison) -> str:
     return (
-        "log" if result.statistic == "probability" and 0 < 5 * result.values.min() < result.values.max() else "linear"
+        "log"
+        if result.statistic == "probability" and 0 < 5 * result.values.min() < result.values.max()
+        else "linear"
     )
 
 
@@ -230,7 +276,9 @@ def sensitivity(result: Sensitivity, *, most: int = 15, ax: Any = None) -> Any:
     """Bars with intervals for the three indices of the `most` inputs with the largest Shapley effects."""
     order = np.argsort(-result.shapley, kind="stable")[:most]
     ax = _new_axes(ax, (6, 1.4 + 0.5 * len(order)))
-    for k, (name, label) in enumerate((("shapley", "Shapley"), ("first_order", "first order"), ("total", "total"))):
+    for k, (name, label) in enumerate(
+        (("shapley", "Shapley"), ("first_order", "first order"), ("total", "total"))
+    ):
         values = getattr(result, name)
         bars = _error_bars(values, getattr(result, f"{name}_interval"))[:, order]
         ax.barh(

@@ -95,7 +95,8 @@ def lognormal_sample(n, seed):
 def calrel():
     """The CalREL example: a model and its limit state."""
     marginals = [
-        on.from_moments(*each) for each in (("lognormal", 500, 100), ("lognormal", 2000, 400), ("uniform", 5, 0.5))
+        on.from_moments(*each)
+        for each in (("lognormal", 500, 100), ("lognormal", 2000, 400), ("uniform", 5, 0.5))
     ]
     model = on.Norta(marginals, symmetric([0.3, 0.2], [0.2]))
     return model, lambda x: 1 - x[:, 1] / (1000 * x[:, 2]) - (x[:, 0] / (200 * x[:, 2])) ** 2
@@ -108,7 +109,9 @@ def network():
     """
     target = symmetric([0.5, 0.5, 0.3, 0, 0], [0.5, 0, 0.3, 0], [0, 0.5, 0.3], [0.1, 0.5], [0.3])
     model = on.Norta([st.expon(scale=mean) for mean in (10, 5, 12, 11, 5, 5)], target)
-    return model, lambda x: np.max([x[:, 0] + x[:, 3], x[:, 1] + x[:, 4] + x[:, 5], x[:, 2] + x[:, 5]], axis=0)
+    return model, lambda x: np.max(
+        [x[:, 0] + x[:, 3], x[:, 1] + x[:, 4] + x[:, 5], x[:, 2] + x[:, 5]], axis=0
+    )
 
 
 def benchmark_problem(d, seed=0):
@@ -133,4 +136,6 @@ def benchmark_problem(d, seed=0):
 def feasible_problem(d, seed=0):
     """The benchmark problem, with a target that needs no repair at any size."""
     marginals, matrix = benchmark_problem(d, seed)
-    return marginals, matrix if d <= 50 else np.array(on.Norta.from_gaussian(marginals, matrix).achieved_correlation)
+    return marginals, matrix if d <= 50 else np.array(
+        on.Norta.from_gaussian(marginals, matrix).achieved_correlation
+    )

@@ -23,9 +23,13 @@ def expectation(g, h, rho, breaks=(), reach=9.0):
     """E[g(Z1) h(Z2)], by nested quadrature cut at the scores where g or h is not smooth."""
     tau, breaks = np.sqrt(1 - rho**2), np.asarray(breaks, float)
     near = (breaks[:, None] / rho + tau * np.arange(-6, 7)).ravel()
-    s, outer = _normal_rule(np.unique(np.clip([*np.arange(-reach, reach + 0.1, 0.5), *breaks, *near], -reach, reach)))
+    s, outer = _normal_rule(
+        np.unique(np.clip([*np.arange(-reach, reach + 0.1, 0.5), *breaks, *near], -reach, reach))
+    )
     cuts = np.clip((breaks - rho * s[:, None]) / tau, -9, 9)
-    w, inner = _normal_rule(np.sort(np.hstack([np.tile(np.linspace(-9, 9, 10), (len(s), 1)), cuts])))
+    w, inner = _normal_rule(
+        np.sort(np.hstack([np.tile(np.linspace(-9, 9, 10), (len(s), 1)), cuts]))
+    )
     return outer * g(s) @ np.sum(inner * h(rho * s[:, None] + tau * w), axis=1)
 
 
@@ -39,9 +43,13 @@ def step_covariance(s, t, rho):
     """Φ2(s, t; rho) - Φ(s) Φ(t), by Plackett's integral."""
 
     def integrand(angle):
-        return np.exp(-(s * s - 2 * s * t * np.sin(angle) + t * t) / (2 * np.cos(angle) ** 2)) / (2 * np.pi)
+        return np.exp(-(s * s - 2 * s * t * np.sin(angle) + t * t) / (2 * np.cos(angle) ** 2)) / (
+            2 * np.pi
+        )
 
-    return integrate.quad_vec(integrand, 0, np.arcsin(rho), epsabs=1e-17, epsrel=1e-12, norm="max")[0]
+    return integrate.quad_vec(integrand, 0, np.arcsin(rho), epsabs=1e-17, epsrel=1e-12, norm="max")[
+        0
+    ]
 
 
 def joint_masses(first, second, rho):

@@ -29,13 +29,23 @@ def run(capsys, tmp_path, monkeypatch):
 
 def test_solve_and_reliability(run):
     assert "0.206717" in run("solve", CALREL).out
-    assert_allclose(json.loads(run("solve", CALREL, "--json").out)["gaussian"][0], [1, 0.304140, 0.206717], atol=1e-6)
+    assert_allclose(
+        json.loads(run("solve", CALREL, "--json").out)["gaussian"][0],
+        [1, 0.304140, 0.206717],
+        atol=1e-6,
+    )
     assert "beta 1.77277" in run("reliability", CALREL).out
-    assert_allclose(json.loads(run("reliability", CALREL, "--json").out)["design_point"]["X1"], 631.97, rtol=5e-5)
+    assert_allclose(
+        json.loads(run("reliability", CALREL, "--json").out)["design_point"]["X1"],
+        631.97,
+        rtol=5e-5,
+    )
     assert (
-        json.loads(run("reliability", CALREL, "--json", "--method", "monte-carlo", "-n", "1e4", "--seed", 1).out)[
-            "calls"
-        ]
+        json.loads(
+            run(
+                "reliability", CALREL, "--json", "--method", "monte-carlo", "-n", "1e4", "--seed", 1
+            ).out
+        )["calls"]
         == 10_000
     )
 
@@ -54,19 +64,30 @@ def test_reorder_and_repair(run):
     assert "moved from 0.9 to 0.870844" in run("repair", "r.csv", "-o", "valid.csv").err
     assert_allclose(on.read_correlation("valid.csv").matrix[0], [1, 0.870844, 0.516740], atol=1e-6)
     Path("r.csv").write_text(",x3,x2,x1\nx3,1\nx2,-.4,1\nx1,.5,0,1\n")
-    x = np.loadtxt(io.StringIO(run("reorder", "draws.csv", "r.csv", "--seed", 1).out), delimiter=",", skiprows=1)
+    x = np.loadtxt(
+        io.StringIO(run("reorder", "draws.csv", "r.csv", "--seed", 1).out),
+        delimiter=",",
+        skiprows=1,
+    )
     assert_allclose(np.corrcoef(x.T)[2], [0.5, -0.4, 1], atol=1e-4)
-    assert "warning: The target matrix is not" in run("repair", CALREL.with_name("satellite.toml")).err
+    assert (
+        "warning: The target matrix is not" in run("repair", CALREL.with_name("satellite.toml")).err
+    )
 
 
 def test_names_stay_text(run):
     names = ["=SUM(A1)", "-x", "a,b", "c;=1", "<i>"]
     Path("m.toml").write_text(
-        "version = 1\n[marginals]\n" + "".join(f'"{name}" = {{ low = 0, mode = 1, high = 2 }}\n' for name in names)
+        "version = 1\n[marginals]\n"
+        + "".join(f'"{name}" = {{ low = 0, mode = 1, high = 2 }}\n' for name in names)
     )
     run("sample", "m.toml", "-n", 5, "-o", "draws.csv")
     run("repair", "m.toml", "-o", "r.csv")
-    assert next(csv.reader(Path("draws.csv").read_text().splitlines())) == ["'=SUM(A1)", "'-x", *names[2:]]
+    assert next(csv.reader(Path("draws.csv").read_text().splitlines())) == [
+        "'=SUM(A1)",
+        "'-x",
+        *names[2:],
+    ]
     assert list(on.read_table("draws.csv")) == list(on.read_correlation("r.csv").names) == names
 
 
@@ -120,4 +141,6 @@ def test_progress_shows_only_on_a_terminal(run, monkeypatch, terminal):
     run("sample", CALREL, "-o", "draws.csv")
     run("repair", CALREL.with_name("satellite.toml"))
     run("reliability", CALREL)
-    assert [word in screen.getvalue() for word in ("Sampling", "Repairing", "Evaluating")] == [terminal] * 3
+    assert [word in screen.getvalue() for word in ("Sampling", "Repairing", "Evaluating")] == [
+        terminal
+    ] * 3

@@ -29,10 +29,14 @@ def assert_same_text(printed, shown):
     for ours, theirs in zip(NUMBER.findall(printed), NUMBER.findall(shown)):
         digits, _, power = theirs.partition("e")
         last = 10.0 ** (int(power or 0) - len(digits.partition(".")[2])) * ("." in digits)
-        assert float(ours) == pytest.approx(float(theirs), rel=1e-4, abs=max(1.01 * last, 1e-10)), printed
+        assert float(ours) == pytest.approx(float(theirs), rel=1e-4, abs=max(1.01 * last, 1e-10)), (
+            printed
+        )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda p: p.name
+)
 def test_code_samples(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -48,8 +52,12 @@ def test_code_samples(page, tmp_path, monkeypatch, capsys):
             assert_same_text(printed, text)
         else:
             assert language == "sh"
-            for program, *arguments in (shlex.split(line, comments=True) for line in text.splitlines()):
-                assert program in ("pip", "make") or (program == "ot-norta" and main(arguments) == 0)
+            for program, *arguments in (
+                shlex.split(line, comments=True) for line in text.splitlines()
+            ):
+                assert program in ("pip", "make") or (
+                    program == "ot-norta" and main(arguments) == 0
+                )
     plt.close("all")
 
 
@@ -69,7 +77,9 @@ def test_the_api_page_has_every_public_name_and_only_real_arguments():
         assert re.search(rf"`{name}\b", page), name
     for name, arguments in re.findall(r"`(\w+)\(([^`]*)\)`", page):
         if function := getattr(on, name, None) or getattr(on.Norta, name, None):
-            assert {*re.findall(r"(?:^|, )(\w+)", arguments)} <= {*inspect.signature(function).parameters}, name
+            assert {*re.findall(r"(?:^|, )(\w+)", arguments)} <= {
+                *inspect.signature(function).parameters
+            }, name
 
 
 def test_the_demo(capsys):
@@ -80,7 +90,9 @@ def test_the_demo(capsys):
     assert abs(uncorrected - corrected) > 1e-3
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
 def test_notebook(path, monkeypatch):
     """Each notebook's last cell asserts its conclusion."""
     monkeypatch.delenv("MPLBACKEND")
@@ -88,7 +100,9 @@ def test_notebook(path, monkeypatch):
     assert notebook.cells[-1].source.count("assert ") >= 2
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # within Jupyter's own packages
-        nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": path.parent}}).execute()
+        nbclient.NotebookClient(
+            notebook, timeout=300, resources={"metadata": {"path": path.parent}}
+        ).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert any("image/png" in output.get("data", ()) for output in outputs)
     assert not [output.text for output in outputs if "Warning:" in output.get("text", "")]

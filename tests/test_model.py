@@ -49,7 +49,9 @@ def test_names():
     named.setDescription(["load"])
     assert on.Norta([st.norm(), ot.Normal()], 0).names == ("X0", "X1")
     assert on.Norta([named], 0).names == ("load",)
-    assert on.Norta(list(LOGNORMALS.values()), pd.DataFrame(TARGET, list("xyz"), list("xyz"))).names == ("x", "y", "z")
+    assert on.Norta(
+        list(LOGNORMALS.values()), pd.DataFrame(TARGET, list("xyz"), list("xyz"))
+    ).names == ("x", "y", "z")
     assert on.Norta(cp.J(cp.Normal(), cp.Uniform()), 0.3).names == ("X0", "X1")
 
 
@@ -124,7 +126,9 @@ def test_limits_on_size():
 
 
 def test_constants():
-    model = on.Norta({"a": st.norm(), "k": ot.Dirac(3.0), "b": st.expon(), "m": 4}, {("a", "b"): 0.5})
+    model = on.Norta(
+        {"a": st.norm(), "k": ot.Dirac(3.0), "b": st.expon(), "m": 4}, {("a", "b"): 0.5}
+    )
     assert_array_equal(model.sample(3, rng=0)[:, [1, 3]], [[3, 4]] * 3)
     assert_allclose(on.Norta([st.norm(), 3.0], 0).logpdf([0, 3]), st.norm.logpdf(0))
     with pytest.raises(on.InfeasibleCorrelationError, match="constant"):
@@ -144,7 +148,13 @@ def test_inputs_are_not_touched_and_the_model_cannot_change():
 
 
 @pytest.mark.parametrize(
-    "make", [lambda: st.lognorm(1), lambda: st.triang(0.3), lambda: st.poisson(2), lambda: st.johnsonsu(1, 2)]
+    "make",
+    [
+        lambda: st.lognorm(1),
+        lambda: st.triang(0.3),
+        lambda: st.poisson(2),
+        lambda: st.johnsonsu(1, 2),
+    ],
 )
 @pytest.mark.parametrize("n", [50, 20_000])
 def test_equal_marginals_at_one_give_identical_columns(make, n):
@@ -175,17 +185,26 @@ def test_permuting_the_variables_permutes_the_result():
 def test_many_pairs_are_solved_as_each_alone():
     s = np.random.default_rng(0).uniform(0.1, 1, 150)
     gaussian = 0.9 ** np.abs(np.subtract.outer(range(150), range(150)))
-    target = np.expm1(gaussian * np.outer(s, s)) / np.sqrt(np.outer(np.expm1(s * s), np.expm1(s * s)))
-    assert_allclose(on.Norta(list(map(st.lognorm, s)), target).gaussian_correlation, gaussian, atol=1e-10)
+    target = np.expm1(gaussian * np.outer(s, s)) / np.sqrt(
+        np.outer(np.expm1(s * s), np.expm1(s * s))
+    )
+    assert_allclose(
+        on.Norta(list(map(st.lognorm, s)), target).gaussian_correlation, gaussian, atol=1e-10
+    )
 
 
 def test_transforms_and_density_match_the_multivariate_lognormal():
-    model, normal = on.Norta(LOGNORMALS, TARGET), st.multivariate_normal(cov=GAUSSIAN * np.outer(S, S))
+    model, normal = (
+        on.Norta(LOGNORMALS, TARGET),
+        st.multivariate_normal(cov=GAUSSIAN * np.outer(S, S)),
+    )
     u = np.random.default_rng(0).standard_normal((20, 3)) * 4
     x = model.from_standard(u)
     assert_allclose(np.log(x), u @ np.linalg.cholesky(normal.cov).T, atol=1e-9)
     assert_allclose(model.to_standard(x), u, atol=1e-10)
-    assert_allclose(model.to_standard(pd.DataFrame(x, columns=list("abc"))[list("cab")]), u, atol=1e-10)
+    assert_allclose(
+        model.to_standard(pd.DataFrame(x, columns=list("abc"))[list("cab")]), u, atol=1e-10
+    )
     assert_allclose(model.logpdf(x), normal.logpdf(np.log(x)) - np.log(x).sum(axis=1), atol=1e-8)
     assert model.logpdf([-1, 1, 1]) == -np.inf
     for call, point, message in [
@@ -197,12 +216,18 @@ def test_transforms_and_density_match_the_multivariate_lognormal():
             call(point)
 
 
-@pytest.mark.parametrize(("d", "tolerance"), [(1, 1e-14), (2, 1e-14), (3, 1e-7), (4, 1e-7), (7, 3e-4)])
+@pytest.mark.parametrize(
+    ("d", "tolerance"), [(1, 1e-14), (2, 1e-14), (3, 1e-7), (4, 1e-7), (7, 3e-4)]
+)
 def test_cdf(d, tolerance):
     # With all correlations 1/2, P(all below their median) = 1 / (d + 1).
     model = on.Norta.from_gaussian([st.expon()] * d, 0.5)
     assert_allclose(model.cdf([np.log(2)] * d), 1 / (d + 1), rtol=tolerance)
-    assert_allclose(model.cdf([[np.inf] * d, [-1] * d, [1] + [np.inf] * (d - 1)]), [1, 0, 1 - 1 / np.e], rtol=tolerance)
+    assert_allclose(
+        model.cdf([[np.inf] * d, [-1] * d, [1] + [np.inf] * (d - 1)]),
+        [1, 0, 1 - 1 / np.e],
+        rtol=tolerance,
+    )
 
 
 def test_a_tiny_probability_keeps_its_digits():
@@ -219,15 +244,23 @@ def test_masses_and_mixed_densities():
     assert_allclose(model.cdf([1.5, 1]), table[:2, :2].sum(), rtol=1e-12)
     assert model.logpdf([0.5, 1]) == -np.inf
     switches = on.Norta.from_gaussian([st.bernoulli(0.5)] * 3, 0.3)
-    assert_allclose(np.exp(switches.logpdf([1, 1, 1])), 1 / 8 + 3 * np.arcsin(0.3) / (4 * np.pi), rtol=1e-7)
+    assert_allclose(
+        np.exp(switches.logpdf([1, 1, 1])), 1 / 8 + 3 * np.arcsin(0.3) / (4 * np.pi), rtol=1e-7
+    )
     mixed = on.Norta.from_gaussian([on.censored(st.norm(), low=0), st.norm()], 0.6)
-    assert_allclose(np.exp(mixed.logpdf([0, 1])), st.norm.pdf(1) * st.norm.cdf(-0.6 / 0.8), rtol=1e-12)
-    assert_allclose(mixed.logpdf([0.5, 1]), st.multivariate_normal(cov=symmetric([0.6])).logpdf([0.5, 1]), rtol=1e-12)
+    assert_allclose(
+        np.exp(mixed.logpdf([0, 1])), st.norm.pdf(1) * st.norm.cdf(-0.6 / 0.8), rtol=1e-12
+    )
+    assert_allclose(
+        mixed.logpdf([0.5, 1]),
+        st.multivariate_normal(cov=symmetric([0.6])).logpdf([0.5, 1]),
+        rtol=1e-12,
+    )
 
 
 def test_with_correlation_does_not_fit_again(monkeypatch):
     model = on.Norta(LOGNORMALS, 0)
-    monkeypatch.setattr("ot_norta.correlation.measures.expand", None)
+    monkeypatch.setattr("ot_norta.correlation.maps.measures.expand", None)
     assert_allclose(model.with_correlation(TARGET).gaussian_correlation, GAUSSIAN, atol=1e-10)
     assert_array_equal(model.target, np.eye(3))
 

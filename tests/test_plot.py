@@ -28,7 +28,9 @@ def drawn():
 
 def test_correlation_map():
     _, ax = plt.subplots()
-    assert on.plot.correlation_map(on.correlation_map(st.lognorm(1), st.lognorm(2)), 0.3, ax=ax) is ax
+    assert (
+        on.plot.correlation_map(on.correlation_map(st.lognorm(1), st.lognorm(2)), 0.3, ax=ax) is ax
+    )
     for z, r in (ax.lines[1].get_data(), ax.lines[2].get_xydata()[1]):
         assert_allclose(r, lognormal_r(z, 1, 2), atol=1e-9)
 
@@ -43,7 +45,9 @@ def test_scatter_matrix():
 def test_repair():
     with pytest.warns(on.RepairWarning):
         model = on.Norta([st.norm()] * 3, symmetric([0.9, 0.5], [0.9]), repair="always")
-    assert_allclose(on.plot.repair(model).images[0].get_array()[0], [0, -0.029156, 0.016740], atol=1e-5)
+    assert_allclose(
+        on.plot.repair(model).images[0].get_array()[0], [0, -0.029156, 0.016740], atol=1e-5
+    )
 
 
 def test_polynomial_fit():
@@ -54,13 +58,22 @@ def test_polynomial_fit():
 
 def test_results():
     result = on.propagate(MODEL, margin, rng=0)
-    assert_allclose(on.plot.convergence(result).lines[0].get_xydata()[-1], [result.calls, np.ptp(result.interval) / 2])
-    r, beta = on.plot.sweep(on.sweep(MODEL, margin, {MODEL.names: [0.5, 0]}, statistic="beta")).lines[0].get_data()
+    assert_allclose(
+        on.plot.convergence(result).lines[0].get_xydata()[-1],
+        [result.calls, np.ptp(result.interval) / 2],
+    )
+    r, beta = (
+        on.plot.sweep(on.sweep(MODEL, margin, {MODEL.names: [0.5, 0]}, statistic="beta"))
+        .lines[0]
+        .get_data()
+    )
     assert_allclose(beta, 3 / np.sqrt(2 - 2 * r))
     table = on.compare_copulas(MODEL, margin, families=["gaussian", "frank"], rng=0)
     assert_allclose(on.plot.copulas(table).lines[0].get_xdata(), sorted(table.values))
     bars = on.plot.sensitivity(on.sensitivity(MODEL, margin, rng=0)).patches
-    assert_allclose([bar.get_width() for bar in bars], [0.5, 0.5, 0.35, 0.35, 0.65, 0.65], atol=0.01)
+    assert_allclose(
+        [bar.get_width() for bar in bars], [0.5, 0.5, 0.35, 0.35, 0.65, 0.65], atol=0.01
+    )
 
 
 def test_a_missing_extra_is_named(monkeypatch):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special, stats
 
-from ot_norta_adapters.normal import Array
+from ot_norta.support.types import Array
 
 
 def standard_error(estimates: Array) -> Array:
@@ -33,12 +33,17 @@ def margins(estimates: Array, confidence: float) -> tuple[Array, Array]:
     return reach(1), reach(-1)
 
 
-def jackknife(statistic: Callable[[Array], Array], means: Array, confidence: float) -> tuple[Array, Array, Array]:
+def jackknife(
+    statistic: Callable[[Array], Array], means: Array, confidence: float
+) -> tuple[Array, Array, Array]:
     """A function of the mean over replicates (the first axis), and the two ends of its interval."""
     count, total = len(means), means.sum(axis=0)
     value = statistic(total / count)
     below, above = margins(
-        np.array([(count - 1) * (value - statistic((total - each) / (count - 1))) for each in means]), confidence
+        np.array(
+            [(count - 1) * (value - statistic((total - each) / (count - 1))) for each in means]
+        ),
+        confidence,
     )
     return value, value - below, value + above
 
@@ -57,5 +62,11 @@ def looks_heavy_tailed(values: Array) -> bool:
 def binomial_interval(events: Array | int, trials: int, confidence: float) -> tuple[Array, Array]:
     """Clopper and Pearson's interval, which is not empty when there is no event."""
     tail = (1 - confidence) / 2
-    low = np.where(np.equal(events, 0), 0, stats.beta.ppf(tail, np.maximum(events, 1), trials - events + 1))
-    return low, np.where(np.equal(events, trials), 1, stats.beta.isf(tail, events + 1, np.maximum(trials - events, 1)))
+    low = np.where(
+        np.equal(events, 0), 0, stats.beta.ppf(tail, np.maximum(events, 1), trials - events + 1)
+    )
+    return low, np.where(
+        np.equal(events, trials),
+        1,
+        stats.beta.isf(tail, events + 1, np.maximum(trials - events, 1)),
+    )

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ot_norta.correlation.student import student_scores
 from ot_norta.errors import NortaError
-from ot_norta.marginals.collection import default_names, read_marginals
+from ot_norta.marginals.collection import read_marginals
+from ot_norta.marginals.families import Family
 from ot_norta.model import Norta
-from ot_norta.sampling.law import Quantiles
-from ot_norta_adapters.families import Family
-from ot_norta_adapters.normal import Array, normal_score
+from ot_norta.numerics.normal import normal_score, student_scores
+from ot_norta.sampling.quantiles import Quantiles
+from ot_norta.support.names import default_names
+from ot_norta.support.types import Array
 
 
 class Space:
@@ -33,15 +34,19 @@ class Space:
             self.scores: Callable[[Array], Array] = lambda u: law.gaussian.correlate(u).T
 
     def _read_joint(self, joint: Any) -> None:
-        from ot_norta_adapters.openturns_joint import elliptical_parameters
-        from ot_norta_adapters.openturns_laws import implementation
+        from ot_norta_adapters.openturns.joints import elliptical_parameters
+        from ot_norta_adapters.openturns.laws_in import implementation
 
         if not hasattr(joint, "getCopula"):
-            raise NortaError(f"The model is a {type(joint).__name__}. Pass a Norta or an OpenTURNS joint distribution.")
+            raise NortaError(
+                f"The model is a {type(joint).__name__}. Pass a Norta or an OpenTURNS joint distribution."
+            )
         d, described = joint.getDimension(), list(joint.getDescription())
         laws = joint.laws() if hasattr(joint, "laws") else None
         labels = described if len(set(described)) == d else default_names(d)
-        self.names, laws = read_marginals(dict(zip(labels, laws or [joint.getMarginal(k) for k in range(d)])))
+        self.names, laws = read_marginals(
+            dict(zip(labels, laws or [joint.getMarginal(k) for k in range(d)]))
+        )
         self.quantiles = Quantiles(laws)
         copula = joint.getCopula()
         self.df, self._shape = elliptical_parameters(copula) or (None, None)
@@ -52,19 +57,27 @@ class Space:
             try:
                 self.model = Norta.from_gaussian(dict(zip(self.names, laws)), self._shape)
             except NortaError:  # an infinite variance
-                self.model = Norta.from_gaussian(dict(zip(self.names, laws)), self._shape, measure="spearman")
+                self.model = Norta.from_gaussian(
+                    dict(zip(self.names, laws)), self._shape, measure="spearman"
+                )
         elif getattr(joint, "scores", None):
             self.scores = joint.scores
         elif implementation(copula.getStandardDistribution()).getClassName() != "Normal":
-            raise NortaError("The model's copula has no normal standard space. Build the joint with match_copula.")
+            raise NortaError(
+                "The model's copula has no normal standard space. Build the joint with match_copula."
+            )
         else:
             inverse = copula.getInverseIsoProbabilisticTransformation()
-            self.scores = lambda u: special.ndtri(np.clip(inverse(np.ascontiguousarray(u)), 1e-300, 1 - 1e-16))
+            self.scores = lambda u: special.ndtri(
+                np.clip(inverse(np.ascontiguousarray(u)), 1e-300, 1 - 1e-16)
+            )
 
     def _spherical(self, u: Array) -> Array:
         """Standard normal points, moved along their rays to a spherical Student law."""
         d, square = u.shape[1], np.maximum(np.sum(u * u, axis=1), 1e-300)
-        score = normal_score(special.chdtr(d, square), np.maximum(special.chdtrc(d, square), 1e-150))
+        score = normal_score(
+            special.chdtr(d, square), np.maximum(special.chdtrc(d, square), 1e-150)
+        )
         # The squared radius is df B / (1 - B) for a beta variable B. Each part is taken from its own tail.
         share, rest = Family("beta", (d / 2, self.df / 2)), Family("beta", (self.df / 2, d / 2))
         radius = self.df * share.from_normal(score) / np.maximum(rest.from_normal(-score), 1e-300)
@@ -84,10 +97,11 @@ class Space:
         if self.df is not None:
             import openturns as ot
 
-            from ot_norta_adapters.openturns_joint import student_copula
+            from ot_norta_adapters.openturns.joints import student_copula
 
             joint = ot.JointDistribution(
-                [law.to_openturns() for law in self.quantiles.laws], student_copula(self.df, self._shape)
+                [law.to_openturns() for law in self.quantiles.laws],
+                student_copula(self.df, self._shape),
             )
             joint.setDescription(list(self.names))
             return joint
@@ -96,12 +110,14 @@ class Space:
     def openturns_point(self, u: Array) -> Array:
         """A standard normal point in the standard space of `joint`."""
         if self.model is not None and self.model._law.gaussian.singular:
-            return np.linalg.solve(np.linalg.cholesky(self.model._law.gaussian.definite), self.scores(u[None])[0])
+            return np.linalg.solve(
+                np.linalg.cholesky(self.model._law.gaussian.definite), self.scores(u[None])[0]
+            )
         return self._spherical(u[None])[0] if self.df else u
 
     def openturns_curves_alike(self, u: Array) -> bool:
         """Whether OpenTURNS' transform has the right first two derivatives at u, which its SORM rests on."""
-        from ot_norta_adapters.openturns_laws import OPENTURNS_ERRORS
+        from ot_norta_adapters.openturns.laws_in import OPENTURNS_ERRORS
 
         if self.df is not None:  # it takes curvatures only in a normal standard space
             return False
@@ -114,7 +130,11 @@ class Space:
         try:
             inverse = self.joint.getInverseIsoProbabilisticTransformation()
             slope = way @ np.array(inverse.gradient(u))
-            theirs = [np.array(inverse(u)), slope, np.einsum("i,j,ijk->k", way, way, np.array(inverse.hessian(u)))]
+            theirs = [
+                np.array(inverse(u)),
+                slope,
+                np.einsum("i,j,ijk->k", way, way, np.array(inverse.hessian(u))),
+            ]
         except OPENTURNS_ERRORS:
             return False
         return bool(np.all(np.abs(np.subtract(ours, theirs)) < 1e-3 * unit))
@@ -122,7 +142,12 @@ class Space:
     def atom_bearer(self) -> str | None:
         """The first variable that has atoms and is not a constant."""
         return next(
-            (name for name, law in zip(self.names, self.quantiles.laws) if law.atoms and not law.constant), None
+            (
+                name
+                for name, law in zip(self.names, self.quantiles.laws)
+                if law.atoms and not law.constant
+            ),
+            None,
         )
 
 
@@ -130,5 +155,7 @@ def gaussian_model(source: Any, what: str) -> Norta:
     """The law as a `Norta`, for an analysis that needs a Gaussian copula."""
     model = Space(source).model
     if model is None:
-        raise NortaError(f"{what} needs a Gaussian copula. Pass a Norta, or an OpenTURNS joint with a NormalCopula.")
+        raise NortaError(
+            f"{what} needs a Gaussian copula. Pass a Norta, or an OpenTURNS joint with a NormalCopula."
+        )
     return model

@@ -6,37 +6,49 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ot_norta.correlation.maps.measures import MEASURES, Measure
 from ot_norta.errors import NortaError
-from ot_norta.marginals.collection import check_dimension, default_names
-from ot_norta.marginals.data import empirical
-from ot_norta.support.checks import about, as_floats, check_choice
-from ot_norta_adapters import Marginal
-from ot_norta_adapters.normal import Array
-
-from .measures import MEASURES, Measure
+from ot_norta.frameworks import framework_labels
+from ot_norta.marginals.empirical import empirical
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.support.checks import about, as_floats, check_choice, check_dimension
+from ot_norta.support.names import default_names
+from ot_norta.support.types import Array
 
 
 def read_columns(table: Any, what: str) -> tuple[tuple[str, ...] | None, Array]:
     """The names, if it has any, and the (n, d) values of an array, DataFrame, OpenTURNS sample or mapping."""
     if isinstance(table, Mapping) or (hasattr(table, "columns") and hasattr(table, "items")):
-        columns = [(str(name), as_floats(f"The column {name!r}", column)) for name, column in table.items()]
+        columns = [
+            (str(name), as_floats(f"The column {name!r}", column)) for name, column in table.items()
+        ]
         names = tuple(name for name, _ in columns)
-        if len(set(names)) < len(names) or len({column.shape for _, column in columns}) != 1 or columns[0][1].ndim != 1:
+        if (
+            len(set(names)) < len(names)
+            or len({column.shape for _, column in columns}) != 1
+            or columns[0][1].ndim != 1
+        ):
             shapes = ", ".join(f"{name!r} {column.shape}" for name, column in columns[:8]) or "none"
-            raise NortaError(f"{what} needs columns of one length with different names. It has: {shapes}.")
+            raise NortaError(
+                f"{what} needs columns of one length with different names. It has: {shapes}."
+            )
         values = np.column_stack([column for _, column in columns])
     else:
         names, values = (
-            tuple(table.getDescription()) if hasattr(table, "getDescription") else (),
+            framework_labels(table),
             as_floats(what, table),
         )
     if values.ndim != 2 or not values.shape[1]:
-        raise NortaError(f"{what} has shape {values.shape}. Give one row per observation and one column per variable.")
+        raise NortaError(
+            f"{what} has shape {values.shape}. Give one row per observation and one column per variable."
+        )
     check_dimension(values.shape[1])
     return (names if len(set(names) - {""}) == values.shape[1] else None), values
 
 
-def estimate_model(table: Any, smooth: bool, measure: Measure, complete: bool) -> tuple[dict[str, Marginal], Array]:
+def estimate_model(
+    table: Any, smooth: bool, measure: Measure, complete: bool
+) -> tuple[dict[str, Marginal], Array]:
     """The empirical marginals and the pairwise correlations of a table."""
     check_choice("measure", measure, MEASURES)
     labels, values = read_columns(table, "The table")
@@ -87,7 +99,9 @@ def pairwise_correlation(values: Array, measure: Measure) -> Array:
             value = np.nan
         else:
             value = (
-                stats.kendalltau(*both.T).statistic if measure == "kendall" else sample_correlation(both, measure)[0, 1]
+                stats.kendalltau(*both.T).statistic
+                if measure == "kendall"
+                else sample_correlation(both, measure)[0, 1]
             )
         matrix[i, j] = matrix[j, i] = value
     return matrix

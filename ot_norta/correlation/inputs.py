@@ -1,7 +1,5 @@
 """The forms in which users give a correlation matrix or its weights, read into one checked array."""
 
-import numbers
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ot_norta.errors import InfeasibleCorrelationError, NortaError
-from ot_norta.support.checks import as_floats, listing, suggestion
+from ot_norta.support.checks import as_floats
+from ot_norta.support.names import match_names, pair_positions
 from ot_norta.support.tables import Printable, Table
-from ot_norta_adapters.normal import Array
+from ot_norta.support.types import Array
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,54 +35,11 @@ class LabelledMatrix(Printable):
         return Table(f"Correlation matrix of {len(names)} variables", ("", *names[:8]), rows)
 
 
-def loose(name: str) -> str:
-    """A name without its case and spacing."""
-    return "".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
-
-
-def match_names(labels: Sequence[str], names: Sequence[str], what: str, *, exact: bool = True) -> list[int]:
-    """For each name, the position of its label. All labels must be used."""
-    if len(set(labels)) < len(labels):
-        twice = next(label for label in labels if labels.count(label) > 1)
-        raise NortaError(f"{what} has the label {twice!r} twice. Give each variable one row and one column.")
-    if not exact and set(labels) != set(names) and len({*map(loose, names)}) == len(names):
-        spelling = {loose(name): name for name in names}
-        return match_names([spelling.get(loose(label), label) for label in labels], names, what)
-    position, wanted = {label: k for k, label in enumerate(labels)}, set(names)
-    absent, extra = (
-        [name for name in names if name not in position],
-        [label for label in labels if label not in wanted],
-    )
-    if absent or extra:
-        faults = [f"lacks {listing(absent)}"] * bool(absent) + [
-            f"has {listing(extra)}, which names no variable"
-        ] * bool(extra)
-        raise NortaError(f"{what} {' and '.join(faults)}. Its labels must be the variables' names: {listing(names)}.")
-    return [position[name] for name in names]
-
-
 def labels_of(given: Any) -> Sequence[Any]:
     """The names that a matrix or table carries, if any."""
     if isinstance(given, LabelledMatrix):
         return given.names or ()
     return list(getattr(given, "columns", ()))
-
-
-def position_of(key: Any, positions: Mapping[str, int], what: str) -> int:
-    """The position of a variable given by name or by number."""
-    if str(key) in positions:
-        return positions[str(key)]
-    if isinstance(key, numbers.Integral) and 0 <= int(key) < len(positions):
-        return int(key)
-    raise NortaError(f"{what} names {key!r}, which is not a variable. {suggestion(key, positions)}")
-
-
-def pair_positions(key: Any, positions: Mapping[str, int], what: str) -> tuple[int, int]:
-    """The positions of a pair of variables."""
-    if not isinstance(key, tuple | frozenset) or len(key) != 2:
-        raise NortaError(f"{what} has the key {key!r}. Each key must be a pair, such as ('R', 'S').")
-    first, second = (position_of(each, positions, what) for each in key)
-    return first, second
 
 
 def read_symmetric(given: Any, names: Sequence[str], what: str, unlisted: float) -> Array:
@@ -100,12 +56,16 @@ def read_symmetric(given: Any, names: Sequence[str], what: str, unlisted: float)
         order = match_names(given.names, names, what, exact=False)
         matrix = matrix[np.ix_(order, order)]
     elif hasattr(given, "columns") and hasattr(given, "index"):
-        rows, columns = (_axis_order(list(axis), names, what) for axis in (given.index, given.columns))
+        rows, columns = (
+            _axis_order(list(axis), names, what) for axis in (given.index, given.columns)
+        )
         rows, columns = rows or columns, columns or rows  # one labelled side speaks for both
         if rows and matrix.shape == (d, d):
             matrix = matrix[np.ix_(rows, columns)]
     if matrix.shape != (d, d):
-        raise NortaError(f"{what} has shape {matrix.shape}, but there are {d} variables. Give a {d} × {d} matrix.")
+        raise NortaError(
+            f"{what} has shape {matrix.shape}, but there are {d} variables. Give a {d} × {d} matrix."
+        )
     with np.errstate(invalid="ignore"):
         uneven = np.abs(matrix - matrix.T) > rounding(given) * np.maximum(np.abs(matrix), 1)
     uneven |= np.isnan(matrix) != np.isnan(matrix.T)
@@ -113,7 +73,9 @@ def read_symmetric(given: Any, names: Sequence[str], what: str, unlisted: float)
         i, j = np.argwhere(uneven)[0]
         raise NortaError(
             f"{what} is not symmetric: it has {matrix[i, j]:.12g} for ({names[i]!r}, {names[j]!r}) and "
-            f"{matrix[j, i]:.12g} for ({names[j]!r}, {names[i]!r}). Give both the same value.".replace(" nan ", " NaN ")
+            f"{matrix[j, i]:.12g} for ({names[j]!r}, {names[i]!r}). Give both the same value.".replace(
+                " nan ", " NaN "
+            )
         )
     return (matrix + matrix.T) / 2
 
@@ -130,7 +92,9 @@ def _axis_order(labels: list[Any], names: Sequence[str], what: str) -> list[int]
     return match_names([str(label) for label in labels], names, what)
 
 
-def _from_pairs(given: Mapping[Any, Any], names: Sequence[str], what: str, unlisted: float) -> Array:
+def _from_pairs(
+    given: Mapping[Any, Any], names: Sequence[str], what: str, unlisted: float
+) -> Array:
     matrix = np.full((len(names), len(names)), unlisted)
     np.fill_diagonal(matrix, 1)
     positions, seen = {name: k for k, name in enumerate(names)}, set()
@@ -166,7 +130,9 @@ def read_target(
     if not complete and np.isnan(matrix).any():
         i, j = np.argwhere(np.isnan(matrix))[0]
         option = ', or pass missing="complete" to fill it in' if complete is False else ""
-        raise NortaError(f"{what} between {names[i]!r} and {names[j]!r} is NaN. Give it a value{option}.")
+        raise NortaError(
+            f"{what} between {names[i]!r} and {names[j]!r} is NaN. Give it a value{option}."
+        )
     if (np.abs(matrix) > 1 + slack).any():
         i, j = np.argwhere(np.abs(matrix) > 1 + slack)[0]
         raise InfeasibleCorrelationError(
@@ -189,5 +155,7 @@ def read_weights(given: Any, names: Sequence[str]) -> Array | None:
             f"The weight of {names[i]!r} and {names[j]!r} is {weights[i, j]:g}. Give a finite number, 0 or more."
         )
     if len(names) > 1 and not weights.any():
-        raise NortaError("All weights are 0, so any matrix would do. Give some entries a positive weight.")
+        raise NortaError(
+            "All weights are 0, so any matrix would do. Give some entries a positive weight."
+        )
     return weights

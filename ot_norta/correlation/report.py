@@ -7,22 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ot_norta.correlation.maps.measures import Measure
+from ot_norta.correlation.maps.pair_maps import PairMaps
+from ot_norta.numerics.pairs import largest_pairs
 from ot_norta.support.checks import read_only
+from ot_norta.support.names import pair_positions
 from ot_norta.support.tables import MOST_ROWS, Printable, Table
-from ot_norta_adapters.normal import Array
-
-from .inputs import pair_positions
-from .maps import PairMaps
-from .measures import Measure
-
-
-def largest_pairs(sizes: Array, count: int) -> tuple[Array, Array]:
-    """The pairs i < j with the largest entries, largest first."""
-    i, j = np.triu_indices(len(sizes), 1)
-    keys = -sizes[i, j]
-    top = np.argpartition(keys, count)[:count] if count < len(keys) else np.arange(len(keys))
-    top = top[np.argsort(keys[top], kind="stable")]
-    return i[top], j[top]
+from ot_norta.support.types import Array
 
 
 @dataclass(frozen=True)
@@ -83,7 +74,8 @@ class Repair:
         )
         rms = float(np.sqrt(np.sum(gaps**2) / (np.count_nonzero(~unknown) - len(names))))
         pairs = "; ".join(
-            f"{a!r} and {b!r} from {old:.6g} to {new:.6g} ({new - old:+.2g})" for a, b, old, new in moved[:3]
+            f"{a!r} and {b!r} from {old:.6g} to {new:.6g} ({new - old:+.2g})"
+            for a, b, old, new in moved[:3]
         )
         message = (
             f"{' '.join(causes.values())} The model has the nearest correlation that it can: the root mean square "
@@ -144,7 +136,9 @@ class Report(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """The whole report in plain types, ready for JSON."""
-        matrices = {name: getattr(self, name).tolist() for name in ("target", "gaussian", "achieved")}
+        matrices = {
+            name: getattr(self, name).tolist() for name in ("target", "gaussian", "achieved")
+        }
         repair = asdict(self.repair) if self.repair else None
         return {
             "names": list(self.names),
@@ -177,7 +171,11 @@ class Report(Printable):
             shown = self._pairs(*np.triu_indices(d, 1))
         else:
             # Among pairs that are all exact, those that the Gaussian matrix changes most say the most.
-            badness = np.abs(self.achieved - self.target) + self.error + 1e-8 * np.abs(self.gaussian - self.target)
+            badness = (
+                np.abs(self.achieved - self.target)
+                + self.error
+                + 1e-8 * np.abs(self.gaussian - self.target)
+            )
             shown = self._pairs(*largest_pairs(badness, 10))
             notes.append(
                 f"The 10 worst of {count:,} pairs. Over all: "
@@ -198,4 +196,6 @@ class Report(Printable):
         ]
         notes += [self.repair.message] if self.repair else []
         title = f"{self.measure.capitalize()} correlation of {d:,} variable{'s' * (d > 1)}"
-        return Table(title, ("pair", "target", "bounds", "Gaussian", "achieved", "error"), rows, notes)
+        return Table(
+            title, ("pair", "target", "bounds", "Gaussian", "achieved", "error"), rows, notes
+        )

@@ -9,10 +9,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ot_norta.errors import NortaError
-
-from .numbers import MISSING, readings
-from .text import FilePath, decode, read_bytes
-from .workbook import read_sheet
+from ot_norta.files.numbers import MISSING, readings
+from ot_norta.files.text import FilePath, decode, read_bytes
+from ot_norta.files.workbook import read_sheet
 
 #: Spreadsheets run a cell that starts with one of these as a formula, unless an apostrophe comes first.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -53,7 +52,9 @@ class Grid:
         while column:
             column, rest = divmod(column - 1, 26)
             letters = chr(65 + rest) + letters
-        where = f"cell {letters}{cell.line}" + (f" (line {cell.line}, column {cell.column})" if self.separator else "")
+        where = f"cell {letters}{cell.line}" + (
+            f" (line {cell.line}, column {cell.column})" if self.separator else ""
+        )
         return f"{where}, {cell.text[:60]!r}"
 
     def not_a_number(self, cell: Cell) -> NortaError:
@@ -73,11 +74,23 @@ class Grid:
             if cell.point != cell.comma:
                 sure = cell.point is None or cell.comma is None or small
                 kind = (
-                    "either" if not sure else "comma" if cell.point is None or (small and "," in cell.text) else "point"
+                    "either"
+                    if not sure
+                    else "comma"
+                    if cell.point is None or (small and "," in cell.text)
+                    else "point"
                 )
                 first.setdefault(kind, cell)
-        marks = [{".": "point", ",": "comma"}[given]] if given else [kind for kind in first if kind != "either"]
-        if not marks and "either" in first and ("," in first["either"].text or self.separator == ";"):
+        marks = (
+            [{".": "point", ",": "comma"}[given]]
+            if given
+            else [kind for kind in first if kind != "either"]
+        )
+        if (
+            not marks
+            and "either" in first
+            and ("," in first["either"].text or self.separator == ";")
+        ):
             raise NortaError(
                 f"{self.place(first['either'])}, may hold a decimal mark or a thousands separator. "
                 'Set decimal to "." or ",".'
@@ -92,14 +105,21 @@ class Grid:
 
 
 def read_grid(
-    path: FilePath, *, sheet: str | None, encoding: str | None, decimal: str | None, expected: Sequence[str] = ()
+    path: FilePath,
+    *,
+    sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    expected: Sequence[str] = (),
 ) -> Grid:
     """Read a file, whatever its name ends in."""
     if decimal not in (None, ".", ","):
         raise NortaError(f'decimal={decimal!r} must be "." or ",".')
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise NortaError("it is an old xls workbook, or one with a password. Save it as xlsx or CSV.")
+        raise NortaError(
+            "it is an old xls workbook, or one with a password. Save it as xlsx or CSV."
+        )
     if data.startswith(b"PK\x03\x04"):
         grid = Grid(_cells(enumerate(read_sheet(data, sheet), 1)), None)
     else:
@@ -138,13 +158,20 @@ def _cells(rows: Iterable[tuple[int, Sequence[str | float]]]) -> list[list[Cell]
 def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
     """Each row's line number and fields. A comment keeps its words, which may be the header, but not its numbers."""
     comments = {
-        number for number, line in enumerate(lines, 1) if re.match(r"\s*#(?!N/A|DIV|VALUE|REF|NUM|NAME|[,;\t])", line)
+        number
+        for number, line in enumerate(lines, 1)
+        if re.match(r"\s*#(?!N/A|DIV|VALUE|REF|NUM|NAME|[,;\t])", line)
     }
-    lines = [line.lstrip("# \t") if number in comments else line for number, line in enumerate(lines, 1)]
+    lines = [
+        line.lstrip("# \t") if number in comments else line for number, line in enumerate(lines, 1)
+    ]
     if separator.startswith(" "):
         # Two spaces stand for aligned columns, whose labels may hold single ones.
         field = r'"[^"]*"|\S+(?: \S+)*' if len(separator) > 1 else r'"[^"]*"|[^ \t]+'
-        rows = [(number, [each.strip('"') for each in re.findall(field, line)]) for number, line in enumerate(lines, 1)]
+        rows = [
+            (number, [each.strip('"') for each in re.findall(field, line)])
+            for number, line in enumerate(lines, 1)
+        ]
         width = max((len(row) for _, row in rows), default=0)
         for _, row in rows[:60]:  # a header may be set closer than the numbers below it
             words = " ".join(row).split()
@@ -155,7 +182,9 @@ def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
             ):
                 row[:] = words
     else:
-        reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(
+            (line + "\n" for line in lines), delimiter=separator, skipinitialspace=True
+        )
         try:
             rows = [(reader.line_num, row) for row in reader]
         except csv.Error as error:
@@ -185,10 +214,20 @@ def _separator(lines: list[str]) -> str:
         )
 
     def splits_all_numbers(separator: str) -> bool:
-        tails = (cell.text.split()[-2:] for row in _cells(_split(head, separator)) for cell in row if cell.is_word)
-        return not any(len(tail) == 2 and all(readings(each) != (None, None) for each in tail) for tail in tails)
+        tails = (
+            cell.text.split()[-2:]
+            for row in _cells(_split(head, separator))
+            for cell in row
+            if cell.is_word
+        )
+        return not any(
+            len(tail) == 2 and all(readings(each) != (None, None) for each in tail)
+            for tail in tails
+        )
 
-    marks = sorted((each for each in "\t;|," if any(each in line for line in head)), key=digits, reverse=True)
+    marks = sorted(
+        (each for each in "\t;|," if any(each in line for line in head)), key=digits, reverse=True
+    )
     spaced = digits(" ")
     usable = (
         each
@@ -205,14 +244,20 @@ def _one_column_of_commas(lines: list[str]) -> bool:
     return (
         bool(words)
         and any("," in line for line in body)
-        and not any(re.search(r"[,;\t|]", line) or readings(line.strip())[1] is not None for line in words)
+        and not any(
+            re.search(r"[,;\t|]", line) or readings(line.strip())[1] is not None for line in words
+        )
     )
 
 
 def counting(cells: Sequence[Cell]) -> bool:
     """Whether the cells are two or more whole numbers that count upwards, as row and column numbers do."""
     texts = [cell.text.rstrip(".") for cell in cells]
-    return len(texts) > 1 and all(map(str.isdecimal, texts)) and all(int(b) == int(a) + 1 for a, b in pairwise(texts))
+    return (
+        len(texts) > 1
+        and all(map(str.isdecimal, texts))
+        and all(int(b) == int(a) + 1 for a, b in pairwise(texts))
+    )
 
 
 def blank(line: int, column: int) -> Cell:

@@ -6,7 +6,25 @@ from decimal import Decimal
 
 #: What stands for a missing value.
 MISSING = frozenset(
-    ("", "na", "n/a", "n.a.", "nan", "#n/a", "<na>", "null", "none", "?", "-", "--", "---", ".", "—", "–", "−")
+    (
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "#n/a",
+        "<na>",
+        "null",
+        "none",
+        "?",
+        "-",
+        "--",
+        "---",
+        ".",
+        "—",
+        "–",
+        "−",
+    )
 )
 
 _PLAIN = re.compile(r"-?\d+\.\d+(e[-+]?\d+)?", re.ASCII)
@@ -32,7 +50,8 @@ def readings(text: str) -> tuple[float | None, float | None]:
     if not text.isascii():
         # Only spaces and full-width forms are folded: 10² is not 102.
         text = "".join(
-            unicodedata.normalize("NFKC", c) if c.isspace() or c > "\uff00" else c for c in text.translate(_SIGNS)
+            unicodedata.normalize("NFKC", c) if c.isspace() or c > "\uff00" else c
+            for c in text.translate(_SIGNS)
         )
     return _value(text, "."), _value(text, ",")
 
@@ -42,4 +61,8 @@ def _value(text: str, mark: str) -> float | None:
     if not found:
         return None
     power = int(found["power"] or 0) - 2 * bool(found["percent"])
-    return float(Decimal(f"{found['sign']}0{re.sub('[^0-9]', '', found['whole'])}.{found['part'] or 0}e{power}"))
+    return float(
+        Decimal(
+            f"{found['sign']}0{re.sub('[^0-9]', '', found['whole'])}.{found['part'] or 0}e{power}"
+        )
+    )

@@ -12,10 +12,9 @@ from pathlib import Path
 from typing import TextIO
 
 from ot_norta.errors import NortaError
-from ot_norta_adapters.normal import Array
-
-from .grid import FORMULA_STARTS
-from .text import FilePath
+from ot_norta.files.grid import FORMULA_STARTS
+from ot_norta.files.text import FilePath
+from ot_norta.support.types import Array
 
 
 @contextmanager
@@ -25,8 +24,12 @@ def output(path: FilePath | None) -> Iterator[TextIO]:
         yield sys.stdout
         return
     if Path(path).suffix.lower() in (".xlsx", ".xls"):
-        raise NortaError(f"{path}: workbooks are read but not written. Give a name that ends in .csv.")
-    special = Path(path).exists() and not Path(path).is_file()  # a pipe or a device cannot be replaced
+        raise NortaError(
+            f"{path}: workbooks are read but not written. Give a name that ends in .csv."
+        )
+    special = (
+        Path(path).exists() and not Path(path).is_file()
+    )  # a pipe or a device cannot be replaced
     target = Path(path) if special else Path(path).resolve()
     partial = target if special else target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
     try:
@@ -40,7 +43,9 @@ def output(path: FilePath | None) -> Iterator[TextIO]:
                 shutil.copymode(target, partial)
             partial.replace(target)
     except OSError as error:
-        raise NortaError(f"{path}: it cannot be written ({error.strerror}). Check the folder.") from error
+        raise NortaError(
+            f"{path}: it cannot be written ({error.strerror}). Check the folder."
+        ) from error
     finally:
         if not special and partial.exists():
             partial.unlink()
@@ -55,7 +60,9 @@ def _write_names(file: TextIO, cells: Sequence[str], end: str) -> None:
     # Quotes also around the other separators, which a spreadsheet in another locale would split at.
     quote_all = any(mark in cell for cell in cells for mark in ";\t\r\n|")
     line = io.StringIO()
-    csv.writer(line, quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL).writerow(map(as_text, cells))
+    csv.writer(line, quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL).writerow(
+        map(as_text, cells)
+    )
     file.write(line.getvalue().removesuffix("\r\n") + end)
 
 

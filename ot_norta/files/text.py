@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ot_norta.correlation.inputs import loose
 from ot_norta.errors import NortaError, warn
 from ot_norta.support.extras import require
+from ot_norta.support.names import loose
 
 FilePath = str | os.PathLike[str]
 
@@ -88,9 +88,13 @@ def _encoding(data: bytes, expected: Sequence[str]) -> str:
 
 def _code_page(data: bytes, expected: Sequence[str]) -> str:
     """A code page does not name itself, so one that is in doubt comes with a warning."""
-    lines = [(number, line) for number, line in enumerate(data.splitlines(), 1) if not line.isascii()][:200]
+    lines = [
+        (number, line) for number, line in enumerate(data.splitlines(), 1) if not line.isascii()
+    ][:200]
     sample = b"\n".join(line for _, line in lines)
-    readings = {page: sample.decode(page, errors="replace") for page in (*_CODE_PAGES, "mac-roman", "cp850")}
+    readings = {
+        page: sample.decode(page, errors="replace") for page in (*_CODE_PAGES, "mac-roman", "cp850")
+    }
     readings = {page: text for page, text in readings.items() if "\ufffd" not in text}
     special = [loose(name) for name in expected if not name.isascii()]
     for page, text in readings.items():
@@ -105,7 +109,9 @@ def _code_page(data: bytes, expected: Sequence[str]) -> str:
     if not western:
         detector = require("charset_normalizer", "files", "Detecting this file's encoding")
         words = b" ".join(re.findall(rb"[^\s,;]*[\x80-\xff][^\s,;]*", sample))
-        best = detector.from_bytes(words, cp_isolation=[page.replace("cp936", "gbk") for page in readings]).best()
+        best = detector.from_bytes(
+            words, cp_isolation=[page.replace("cp936", "gbk") for page in readings]
+        ).best()
         page = best.encoding if best else next(iter(readings))
     word = re.search(r"[^\s,;]*[^\x00-\x7f][^\s,;]*", lines[0][1].decode(page, errors="replace"))
     warn(

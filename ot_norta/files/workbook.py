@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ot_norta.errors import NortaError
+from ot_norta.files.text import MAX_BYTES
 from ot_norta.support.checks import listing, suggestion
 from ot_norta.support.extras import require
-
-from .text import MAX_BYTES
 
 #: Blank cells count too: a sheet can claim any size without holding anything.
 _MAX_CELLS = 10**7
@@ -27,20 +26,36 @@ def read_sheet(data: bytes, sheet: str | None) -> list[list[str | float]]:
                 )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=flag) for flag in (True, False)]
+            books = [
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=flag)
+                for flag in (True, False)
+            ]
             titles = [each.title for each in books[0].worksheets]
             if sheet is not None and sheet not in titles:
                 raise NortaError(f"it has no sheet {sheet!r}. {suggestion(sheet, titles)}")
-            sheets = {title: list(_rows(books[0][title], books[1][title])) for title in ([sheet] if sheet else titles)}
+            sheets = {
+                title: list(_rows(books[0][title], books[1][title]))
+                for title in ([sheet] if sheet else titles)
+            }
     except NortaError:
         raise
     except Exception as error:
-        raise NortaError(f"it is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV.") from error
-    filled = [title for title, rows in sheets.items() if any(cell != "" for row in rows for cell in row)]
-    numeric = [title for title in filled if any(isinstance(cell, float) for row in sheets[title] for cell in row)]
+        raise NortaError(
+            f"it is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
+        ) from error
+    filled = [
+        title for title, rows in sheets.items() if any(cell != "" for row in rows for cell in row)
+    ]
+    numeric = [
+        title
+        for title in filled
+        if any(isinstance(cell, float) for row in sheets[title] for cell in row)
+    ]
     candidates = numeric or filled
     if len(candidates) > 1:
-        raise NortaError(f"it has data in the sheets {listing(candidates)}. Name the sheet to read.")
+        raise NortaError(
+            f"it has data in the sheets {listing(candidates)}. Name the sheet to read."
+        )
     return sheets[candidates[0]] if candidates else []
 
 
@@ -48,7 +63,9 @@ def _rows(values: Any, formulas: Any) -> Iterator[list[str | float]]:
     values.reset_dimensions()  # some writers declare too few
     formulas.reset_dimensions()
     count = 0
-    for row, written in zip(values.iter_rows(values_only=True), formulas.iter_rows(values_only=True)):
+    for row, written in zip(
+        values.iter_rows(values_only=True), formulas.iter_rows(values_only=True)
+    ):
         count += len(row) + 1
         if count > _MAX_CELLS:
             raise NortaError(
@@ -61,4 +78,8 @@ def _rows(values: Any, formulas: Any) -> Iterator[list[str | float]]:
 def _cell(value: Any, formula: Any) -> str | float:
     if value is None:
         return "" if formula is None else f"{formula} (a formula with no saved result)"
-    return float(value) if isinstance(value, int | float) and not isinstance(value, bool) else str(value)
+    return (
+        float(value)
+        if isinstance(value, int | float) and not isinstance(value, bool)
+        else str(value)
+    )

@@ -1,1 +1,1 @@
-"""Laws from moments, three points or data, and the polynomial normal transform."""
+"""`Marginal`, and every law of ours: families, discrete, composite, data and polynomial."""

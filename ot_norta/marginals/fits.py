@@ -12,12 +12,12 @@ from numpy.polynomial import Chebyshev, HermiteE, legendre
 from scipy import optimize, special
 
 from ot_norta.errors import NortaError
+from ot_norta.marginals.discrete import Discrete
+from ot_norta.marginals.hermite import expand, hermite
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.numerics.normal import phi
 from ot_norta.support.checks import check_choice, check_count
-from ot_norta_adapters import Marginal
-from ot_norta_adapters.discrete import Discrete
-from ot_norta_adapters.normal import Array, phi
-
-from .hermite import expand, hermite
+from ot_norta.support.types import Array
 
 Method = Literal["auto", "pwm", "percentile"]
 
@@ -43,7 +43,9 @@ def fit_law(law: Marginal, method: str, degree: int | None) -> Array:
     degree = int(degree) if degree else _DEGREES[method][0]
     if method == "auto" or degree is None:
         expansion = expand(base)
-        degree = degree or int(np.clip(np.count_nonzero(expansion.remainder > 1e-7), 1, _DEGREES["auto"][2]))
+        degree = degree or int(
+            np.clip(np.count_nonzero(expansion.remainder > 1e-7), 1, _DEGREES["auto"][2])
+        )
         coefficients = base.profile.std * expansion.coefficients[: degree + 1]
         coefficients[0] = base.profile.mean
     elif method == "pwm":
@@ -77,7 +79,9 @@ def fit_data(values: Array, method: str, degree: int | None) -> Array:
     # The unbiased order-statistic estimates, by the recurrence of the discrete Legendre polynomials.
     position, rows = 2.0 * np.arange(n) - (n - 1), [np.zeros(n), np.ones(n)]
     for r in range(degree):
-        rows.append(((2 * r + 1) * position * rows[-1] - r * (n + r) * rows[-2]) / ((r + 1) * (n - r - 1)))
+        rows.append(
+            ((2 * r + 1) * position * rows[-1] - r * (n + r) * rows[-2]) / ((r + 1) * (n - r - 1))
+        )
     coefficients = _match_l_moments(np.array(rows[1:]) @ (values - values.mean()) / n)
     coefficients[0] += values.mean()
     return coefficients
@@ -99,7 +103,10 @@ def _match_l_moments(l_moments: Array) -> Array:
 
 
 def _percentiles(alpha: float) -> Array:
-    low, middle = np.linspace(alpha, 0.01, 14, endpoint=False), np.linspace(0.01, 0.99, 16, endpoint=False)
+    low, middle = (
+        np.linspace(alpha, 0.01, 14, endpoint=False),
+        np.linspace(0.01, 0.99, 16, endpoint=False),
+    )
     return np.concatenate([low, middle, np.linspace(0.99, 1 - alpha, 15)])
 
 
@@ -122,13 +129,21 @@ def fit_fleishman(skewness: float, excess_kurtosis: float) -> Array:
     basis, weights = np.array(list(hermite(z, np.ones(7), 3)))[1:], weights / weights.sum()
 
     def mismatch(c: Array) -> Array:
-        return (c @ basis) ** np.array([[2], [3], [4]]) @ weights - [1, skewness, excess_kurtosis + 3]
+        return (c @ basis) ** np.array([[2], [3], [4]]) @ weights - [
+            1,
+            skewness,
+            excess_kurtosis + 3,
+        ]
 
     starts = [
-        [np.sqrt(1 - c2**2 - c3**2), np.copysign(c2, skewness), c3] for c2 in (0, 0.3, 0.6) for c3 in (0, 0.3, 0.7)
+        [np.sqrt(1 - c2**2 - c3**2), np.copysign(c2, skewness), c3]
+        for c2 in (0, 0.3, 0.6)
+        for c3 in (0, 0.3, 0.7)
     ]
     found = [optimize.root(mismatch, start, tol=1e-14).x for start in starts]
-    roots = [c * [np.sign(c[0]), 1, np.sign(c[0])] for c in found if np.abs(mismatch(c)).max() < 1e-10]
+    roots = [
+        c * [np.sign(c[0]), 1, np.sign(c[0])] for c in found if np.abs(mismatch(c)).max() < 1e-10
+    ]
     if not roots:
         raise NortaError(
             f"No cubic of a normal variable has skewness {skewness:g} and excess kurtosis {excess_kurtosis:g}: "

@@ -6,9 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from ot_norta_adapters import Marginal
-from ot_norta_adapters.normal import Array, phi
-from ot_norta_adapters.profile import BANDS, Profile
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.marginals.profile import BANDS, Profile
+from ot_norta.numerics.normal import phi
+from ot_norta.support.types import Array
 
 #: The highest degree kept. Where it is not enough, pairs are integrated directly.
 MAX_DEGREE = 256
@@ -61,7 +62,9 @@ def expand_profile(profile: Profile) -> Expansion:
             coefficients[1:] += [term.sum() for term in hermite(z[part], weight, MAX_DEGREE - 1)]
     coefficients[1:] /= np.sqrt(np.arange(1, MAX_DEGREE + 1))
     unexplained = abs(1 - float(coefficients @ coefficients)) + 1e-15 if profile.std else 0.0
-    return Expansion(coefficients, remainders(coefficients**2, unexplained), profile.error, profile.magnitude)
+    return Expansion(
+        coefficients, remainders(coefficients**2, unexplained), profile.error, profile.magnitude
+    )
 
 
 def expand_polynomial(coefficients: Array) -> Expansion:

@@ -9,12 +9,20 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ot_norta.errors import NortaError, warn
+from ot_norta.marginals.as_marginal import as_marginal
+from ot_norta.marginals.empirical import is_data, observations
+from ot_norta.marginals.fits import (
+    Method,
+    check_method,
+    fit_data,
+    fit_fleishman,
+    fit_law,
+    hermite_scales,
+)
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.numerics.normal import MAX_SCORE, log_phi
 from ot_norta.support.checks import as_floats, check_number, read_only
-from ot_norta_adapters import Marginal, as_marginal
-from ot_norta_adapters.normal import Z_MAX, Array, log_phi
-
-from .data import is_data, observations
-from .fits import Method, check_method, fit_data, fit_fleishman, fit_law, hermite_scales
+from ot_norta.support.types import Array
 
 _CHECKED = np.linspace(0.001, 0.999, 999)
 
@@ -56,7 +64,9 @@ class PolynomialNormalTransform(Marginal):
     def __init__(self, coefficients: ArrayLike) -> None:
         powers = as_floats("coefficients", coefficients)
         if powers.ndim != 1 or not 2 <= len(powers) <= 41 or not np.isfinite(powers).all():
-            raise NortaError(f"coefficients={coefficients!r} must be 2 to 41 finite numbers, from the constant up.")
+            raise NortaError(
+                f"coefficients={coefficients!r} must be 2 to 41 finite numbers, from the constant up."
+            )
         self._set(HermiteE(np.polynomial.hermite_e.poly2herme(powers)), powers.copy())
 
     def _set(self, series: HermiteE, powers: Array) -> None:
@@ -68,12 +78,12 @@ class PolynomialNormalTransform(Marginal):
                 "Lower the degree, or use the law or empirical(data) itself."
             )
         roots = self._slope.roots()
-        turns = roots.real[(np.abs(roots.imag) < 1e-7) & (np.abs(roots) < Z_MAX)]
+        turns = roots.real[(np.abs(roots.imag) < 1e-7) & (np.abs(roots) < MAX_SCORE)]
         self.monotone_range = (
             float(max(turns[turns < 0], default=-np.inf)),
             float(min(turns[turns > 0], default=np.inf)),
         )
-        self._ends = np.clip(0.99 * np.array(self.monotone_range), -Z_MAX, Z_MAX)
+        self._ends = np.clip(0.99 * np.array(self.monotone_range), -MAX_SCORE, MAX_SCORE)
         self.kinks = series(self._ends[np.abs(self._ends) < 12])
         self._knots = np.linspace(self._ends[0], self._ends[1], 2001)
         self._values = series(self._knots)
@@ -117,7 +127,9 @@ class PolynomialNormalTransform(Marginal):
         else:
             law = as_marginal(marginal_or_data)
             if law.constant:
-                raise NortaError(f"{law!r} is constant, so there is nothing to fit. Use it as it is.")
+                raise NortaError(
+                    f"{law!r} is constant, so there is nothing to fit. Use it as it is."
+                )
             coefficients = fit_law(law, method, degree)
             exact, std = law.ppf(_CHECKED), law.profile.std
         self = cls._from_hermite(coefficients)
@@ -170,7 +182,9 @@ class PolynomialNormalTransform(Marginal):
         return self._series(np.asarray(z, dtype=float))
 
     def __repr__(self) -> str:
-        error = "" if self.quantile_error is None else f", quantile error {self.quantile_error:.1e} sd"
+        error = (
+            "" if self.quantile_error is None else f", quantile error {self.quantile_error:.1e} sd"
+        )
         low, high = self.monotone_range
         return f"PolynomialNormalTransform(degree {self.degree}, monotone for z in [{low:.3g}, {high:.3g}]{error})"
 

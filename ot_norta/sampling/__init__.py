@@ -1,1 +1,1 @@
-"""The joint law at work: designs, fast quantiles, probabilities, moments and the reordering of samples."""
+"""The joint law at work: fast quantiles, moments, matched samples and reordering."""

@@ -3,17 +3,17 @@
 import numpy as np
 from scipy import optimize
 
-from ot_norta.correlation.definite import floored
 from ot_norta.correlation.estimate import pairwise_correlation, standardised
-from ot_norta.correlation.measures import Measure
-from ot_norta.correlation.nearest import plain
+from ot_norta.correlation.maps.measures import Measure
+from ot_norta.correlation.matrices.nearest_correlation import plain
 from ot_norta.errors import NortaError
-from ot_norta_adapters.normal import Array
-
-from .classical import whitened
-from .designs import normal_stream
-from .law import JointLaw, Quantiles
-from .reordering import check_sample, reorder_named, warn_if_missed
+from ot_norta.numerics.definite import floored
+from ot_norta.numerics.designs import normal_stream
+from ot_norta.sampling.classical import whitened
+from ot_norta.sampling.joint import JointLaw
+from ot_norta.sampling.quantiles import Quantiles
+from ot_norta.sampling.reorder import check_sample, reorder_named, warn_if_missed
+from ot_norta.support.types import Array
 
 MATCHED_METHODS = ("matched", "lurie-goldberg", "lurie-goldberg-modified")
 
@@ -43,12 +43,20 @@ def matched_sample(
     u = rng.standard_normal((n, len(free)))
     check_sample(u, names, len(free))
     # The modified form tunes the factor on draws freed of sampling error, and applies it to the raw ones.
-    search = _LurieGoldberg(quantiles, u if method == "lurie-goldberg" else whitened(u), target, measure)
+    search = _LurieGoldberg(
+        quantiles, u if method == "lurie-goldberg" else whitened(u), target, measure
+    )
     factor = search.run(law.gaussian.matrix[where])
     check_sample(search.values(factor), names, 1)
-    limit = 0.01 if method == "lurie-goldberg" else max(0.01, n**-0.5)  # the sampling error that it keeps anyway
+    limit = (
+        0.01 if method == "lurie-goldberg" else max(0.01, n**-0.5)
+    )  # the sampling error that it keeps anyway
     warn_if_missed(
-        names, target, target - search.errors(factor), limit, lambda *_: 'Use more rows, or method="matched".'
+        names,
+        target,
+        target - search.errors(factor),
+        limit,
+        lambda *_: 'Use more rows, or method="matched".',
     )
     sample[:, free] = quantiles(factor @ u.T).T
     return sample
@@ -65,7 +73,9 @@ class _LurieGoldberg:
 
     def errors(self, factor: Array) -> Array:
         with np.errstate(invalid="ignore"):  # a column of rare events may come out constant
-            return self.target - np.nan_to_num(pairwise_correlation(self.values(factor), self.measure))
+            return self.target - np.nan_to_num(
+                pairwise_correlation(self.values(factor), self.measure)
+            )
 
     def run(self, matrix: Array) -> Array:
         # Feeding the error back into the Gaussian matrix needs no derivative, so it serves atoms and ranks too.
@@ -111,7 +121,11 @@ class _LurieGoldberg:
         scores = standardised(values, "pearson")
         errors = scores.T @ scores - self.target
         pull = 4 * scores @ errors
-        pull = (pull - scores * np.sum(pull * scores, axis=0)) / (values.std(axis=0) * np.sqrt(len(values)))
-        gradient = (pull * (self.values(factor, 1e-4) - self.values(factor, -1e-4)) / 2e-4).T @ self.u
+        pull = (pull - scores * np.sum(pull * scores, axis=0)) / (
+            values.std(axis=0) * np.sqrt(len(values))
+        )
+        gradient = (
+            pull * (self.values(factor, 1e-4) - self.values(factor, -1e-4)) / 2e-4
+        ).T @ self.u
         gradient = (gradient - factor * np.sum(gradient * factor, axis=1, keepdims=True)) / lengths
         return float(np.sum(errors**2)), gradient[np.tril_indices(len(factor))]

@@ -14,15 +14,16 @@ import numpy as np
 from scipy import interpolate, special
 from scipy.stats import qmc
 
-from ot_norta.correlation.definite import blocks
 from ot_norta.errors import warn
+from ot_norta.numerics.definite import blocks
+from ot_norta.numerics.normal import MAX_SCORE, phi
+from ot_norta.numerics.quadrature import spread_on_grid
+from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.checks import about, listing
-from ot_norta_adapters.normal import Z_MAX, Array, phi, spread_on_grid
-
-from .law import JointLaw
+from ot_norta.support.types import Array
 
 _STEP = 1 / 32
-_HALF = int(Z_MAX / _STEP) + 4
+_HALF = int(MAX_SCORE / _STEP) + 4
 _GRID = np.arange(-_HALF, _HALF + 1) * _STEP
 #: Relative to the moment, or to 1 for a small one.
 _TOLERANCE, _WARN_ABOVE = 1e-10, 1e-5
@@ -50,11 +51,18 @@ class Moments:
         terms = []
         for orders in itertools.product(*(range(power + 1) for _, power in used)):
             weight = math.prod(
-                math.comb(power, order) * self._scale(k)[0] ** (power - order) * self._scale(k)[1] ** order
+                math.comb(power, order)
+                * self._scale(k)[0] ** (power - order)
+                * self._scale(k)[1] ** order
                 for (k, power), order in zip(used, orders)
             )
             if weight:
-                terms.append(weight * self._standard(tuple((k, order) for (k, _), order in zip(used, orders) if order)))
+                terms.append(
+                    weight
+                    * self._standard(
+                        tuple((k, order) for (k, _), order in zip(used, orders) if order)
+                    )
+                )
         return math.fsum(terms)
 
     def _scale(self, k: int) -> tuple[float, float]:
@@ -90,7 +98,10 @@ class Moments:
         factors = [self._factor(k, order, noise) for k, order in powers]
         result, error = np.nan, np.inf
         for nodes, weights in _rules(int(keep.sum())):
-            previous, result = (result, float(weights @ np.prod([f(y) for f, y in zip(factors, axes @ nodes)], axis=0)))
+            previous, result = (
+                result,
+                float(weights @ np.prod([f(y) for f, y in zip(factors, axes @ nodes)], axis=0)),
+            )
             error = abs(result - previous) / max(abs(result), 1)
             if error < _TOLERANCE:
                 break
@@ -111,9 +122,11 @@ class Moments:
         if (k, order, noise) not in self._factors:
             if len(self._factors) > 256:
                 self._factors.clear()
-            reach = int(min(24 * np.sqrt(noise), Z_MAX) / _STEP)
+            reach = int(min(24 * np.sqrt(noise), MAX_SCORE) / _STEP)
             kernel = phi(np.arange(-reach, reach + 1) * _STEP / np.sqrt(noise)) / np.sqrt(noise)
-            blurred = np.convolve(spread_on_grid(z, weights * values, _STEP, _HALF), kernel, mode="same")
+            blurred = np.convolve(
+                spread_on_grid(z, weights * values, _STEP, _HALF), kernel, mode="same"
+            )
             self._factors[k, order, noise] = _interpolant(blurred)
         return self._factors[k, order, noise]
 
@@ -122,7 +135,7 @@ def _interpolant(values: Array) -> Callable[[Array], Array]:
     """Local cubics. A spline would carry rounding from a huge tail into the bulk."""
     slopes = np.convolve(values, np.array([1, -9, 45, 0, -45, 9, -1]) / (60 * _STEP), mode="same")
     curve = interpolate.CubicHermiteSpline(_GRID, values, slopes)
-    return lambda y: curve(np.clip(y, -Z_MAX, Z_MAX))
+    return lambda y: curve(np.clip(y, -MAX_SCORE, MAX_SCORE))
 
 
 def _rules(dimension: int) -> Iterator[tuple[Array, Array]]:

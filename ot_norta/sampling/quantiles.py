@@ -1,11 +1,13 @@
 """Fast quantiles: a table of z → x on an even grid, which gives way to the exact quantile wherever it falls short."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ot_norta_adapters import Marginal
-from ot_norta_adapters.normal import Array, normal_mass
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.numerics.normal import normal_mass
+from ot_norta.support.types import Array
 
 #: The table covers scores up to this size, which is all but 4e-8 of the draws.
 _RANGE = 5.5
@@ -47,8 +49,13 @@ class FastQuantile:
     def _table(self) -> tuple[Array, Array]:
         """The table, and the cells that are too coarse though they hold some probability."""
         if self.law.discrete:
-            edges = np.linspace(-_RANGE, _RANGE, int(np.clip(64 * len(self.law.atoms), 4096, 2**20)) + 1)
-            low, high = self.law.from_normal(edges[:-1] - 1e-12), self.law.from_normal(edges[1:] + 1e-12)
+            edges = np.linspace(
+                -_RANGE, _RANGE, int(np.clip(64 * len(self.law.atoms), 4096, 2**20)) + 1
+            )
+            low, high = (
+                self.law.from_normal(edges[:-1] - 1e-12),
+                self.law.from_normal(edges[1:] + 1e-12),
+            )
             return _padded(np.where(low == high, low, np.nan)[None]), np.zeros(len(low), bool)
         cells = 1024
         x = self.law.from_normal(_nodes(cells))
@@ -87,11 +94,15 @@ class FastQuantile:
         fourth = np.lib.stride_tricks.sliding_window_view(np.abs(np.diff(x, 4)), 4).max(axis=1)
         # On a smooth stretch the error is a fortieth of the fourth difference; at a kink, under half of it.
         coarse = ~(
-            fourth / 2 <= _TOLERANCE * (np.abs(left - x[len(x) // 2]) + self._spread) + 8 * np.spacing(np.abs(left))
+            fourth / 2
+            <= _TOLERANCE * (np.abs(left - x[len(x) // 2]) + self._spread)
+            + 8 * np.spacing(np.abs(left))
         )
         start, end = table[2], table[2] + 2 * table[1] + 3 * table[0]
         good = ~coarse & (start >= 0) & (end >= 0) & (start + end <= 3 * (right - left))
-        good &= np.minimum(left - self.law.support[0], self.law.support[1] - right) > 16 * np.spacing(np.abs(left))
+        good &= np.minimum(
+            left - self.law.support[0], self.law.support[1] - right
+        ) > 16 * np.spacing(np.abs(left))
         edges = np.append(self.law.atoms.low, self.law.atoms.high)
         good &= np.diff(np.searchsorted(np.sort(edges), [z[2:-5], z[5:-2]]), axis=0)[0] == 0
         flat = (x[2:-5] == x[5:-2]) & np.isfinite(left)
@@ -127,3 +138,27 @@ def _look_up(table: Array, z: Array) -> Array:
         x *= position
         x += row.take(index, mode="clip", out=floor)
     return x
+
+
+class Quantiles:
+    """The map from normal scores to values, for all variables."""
+
+    def __init__(self, laws: Sequence[Marginal]) -> None:
+        self.laws = tuple(laws)
+
+    @cached_property
+    def fast(self) -> list[FastQuantile]:
+        """One table for each variable, shared between equal laws."""
+        tables: dict[object, FastQuantile] = {}
+        return [tables.setdefault(law.key, FastQuantile(law)) for law in self.laws]
+
+    def __call__(self, z: Array, draws: int = 0) -> Array:
+        """Turn scores, one row per variable, into values in place. Tables are used if `draws` in all pay for them."""
+        for k, row in enumerate(z):
+            row[:] = self.one(k, row, draws)
+        return z
+
+    def one(self, k: int, z: Array, draws: int | None = None) -> Array:
+        """The values of variable k."""
+        draws = len(z) if draws is None else draws
+        return self.fast[k](z, draws) if draws >= WORTH_A_TABLE else self.laws[k].from_normal(z)

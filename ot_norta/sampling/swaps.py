@@ -5,7 +5,7 @@ A sample is held as scores: columns of mean 0 and length 1, so that XᵀX is its
 
 import numpy as np
 
-from ot_norta_adapters.normal import Array
+from ot_norta.support.types import Array
 
 _CANDIDATES = 192
 _OFFSETS = 4
@@ -37,7 +37,9 @@ def _misfit(scores: Array, target: Array) -> float:
     return float(np.sum((scores.T @ scores - target) ** 2))
 
 
-def rank_passes(ordered: Array, target: Array, valid: Array, patient: bool, rng: np.random.Generator) -> Array:
+def rank_passes(
+    ordered: Array, target: Array, valid: Array, patient: bool, rng: np.random.Generator
+) -> Array:
     """Start from a Gaussian arrangement, and alternate between the right correlation and the right values.
 
     A `patient` search is slower to settle, and better at finding rows for outliers.
@@ -65,7 +67,12 @@ def rank_passes(ordered: Array, target: Array, valid: Array, patient: bool, rng:
 
 
 def polish(
-    scores: Array, target: Array, weights: Array, columns: Array, tolerance: float, rng: np.random.Generator
+    scores: Array,
+    target: Array,
+    weights: Array,
+    columns: Array,
+    tolerance: float,
+    rng: np.random.Generator,
 ) -> None:
     """Swap values within `columns`, in place, while that lowers Σ (weight × error)²."""
     n = len(scores)
@@ -80,7 +87,9 @@ def polish(
         lengths = np.einsum("ij,ij->i", scores, scores) / scores.shape[1]
         for j in columns:
             if np.abs(errors[j]).max() > tolerance / 2:
-                offsets = np.unique(np.exp(rng.uniform(0, np.log(widest + 1), _OFFSETS)).astype(int))
+                offsets = np.unique(
+                    np.exp(rng.uniform(0, np.log(widest + 1), _OFFSETS)).astype(int)
+                )
                 _improve(scores, j, order[j], errors, weights[j], lengths, offsets)
         gain = 1 - np.sum(errors[columns] ** 2) / before
         if gain < 0.1 and widest < n - 1:
@@ -90,26 +99,44 @@ def polish(
 
 
 def _improve(
-    scores: Array, j: int, order: Array, errors: Array, weights: Array, lengths: Array, offsets: Array
+    scores: Array,
+    j: int,
+    order: Array,
+    errors: Array,
+    weights: Array,
+    lengths: Array,
+    offsets: Array,
 ) -> None:
     """Greedy swaps in one column, whose rows by increasing value are `order`."""
     n, column, error = len(scores), scores[:, j], errors[j]
-    values, pull, size = (column[order], (scores @ (error * weights))[order], lengths[order] * (weights @ weights))
+    values, pull, size = (
+        column[order],
+        (scores @ (error * weights))[order],
+        lengths[order] * (weights @ weights),
+    )
     # Swapping rows a and b changes the column's correlations by (x_b - x_a)(X_a - X_b). A rough gain picks the
     # candidates, which are then weighed exactly.
     gains = []
     for offset in offsets:
         gap = values[offset:] - values[:-offset]
         gains.append(
-            gap * (2 * (pull[:-offset] - pull[offset:]) - 0.5 * gap * (size[offset:] + size[:-offset])) - (gap == 0)
+            gap
+            * (2 * (pull[:-offset] - pull[offset:]) - 0.5 * gap * (size[offset:] + size[:-offset]))
+            - (gap == 0)
         )
     rough = np.concatenate(gains)
-    picks = np.argpartition(-rough, _CANDIDATES)[:_CANDIDATES] if len(rough) > _CANDIDATES else np.arange(len(rough))
+    picks = (
+        np.argpartition(-rough, _CANDIDATES)[:_CANDIDATES]
+        if len(rough) > _CANDIDATES
+        else np.arange(len(rough))
+    )
     ends = np.cumsum(n - offsets)
     which = np.searchsorted(ends, picks, side="right")
     low = picks - ends[which] + n - offsets[which]
     high = low + offsets[which]
-    moves = (scores[order[low]] - scores[order[high]]) * ((values[high] - values[low])[:, None] * weights)
+    moves = (scores[order[low]] - scores[order[high]]) * (
+        (values[high] - values[low])[:, None] * weights
+    )
     products = 2 * moves @ moves.T
     gain = 2 * moves @ error - np.diag(products) / 2
     used: set[int] = set()
@@ -130,7 +157,12 @@ def _improve(
 
 
 def match(
-    ordered: Array, target: Array, valid: Array, groups: list[Array], tolerance: float, rng: np.random.Generator
+    ordered: Array,
+    target: Array,
+    valid: Array,
+    groups: list[Array],
+    tolerance: float,
+    rng: np.random.Generator,
 ) -> Array:
     """The best arrangement found. `valid` is the target made semidefinite, and `groups` its independent blocks."""
     n, d = ordered.shape
@@ -154,7 +186,14 @@ def match(
         if 0 < coarse.sum() < d and error(found[-1]) > tolerance:
             # Settle the coarse columns among themselves, then fit the rest to them.
             found.append(found[-1].copy(order="F"))
-            polish(found[-1], target, weights * np.outer(coarse, coarse), everything[coarse], tolerance, rng)
+            polish(
+                found[-1],
+                target,
+                weights * np.outer(coarse, coarse),
+                everything[coarse],
+                tolerance,
+                rng,
+            )
             polish(found[-1], target, weights, everything[~coarse], tolerance, rng)
         found = [min(found, key=error)]
         if error(found[0]) <= tolerance * (10 if attempt and n * d > 10_000 else 1):

@@ -7,18 +7,31 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ot_norta.errors import NortaError
-from ot_norta_adapters.normal import Array
+from ot_norta.support.types import Array, Seed
 
-Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+def as_correlations(name: str, values: ArrayLike) -> Array:
+    """An array of values from -1 to 1."""
+    array = as_floats(name, values)
+    if not (np.abs(array) <= 1).all():
+        raise NortaError(
+            f"{name}={array[~(np.abs(array) <= 1)][0]} is not a correlation. Give a value from -1 to 1."
+        )
+    return array
 
 
 def suggestion(word: Any, options: Collection[str]) -> str:
     """A sentence that offers the closest option, or lists them."""
     lowered = {option.lower(): option for option in options}
     close = difflib.get_close_matches(str(word).lower(), lowered, n=1)
-    return f"Did you mean {lowered[close[0]]!r}?" if close else f"Choose from {listing(list(options), 20)}."
+    return (
+        f"Did you mean {lowered[close[0]]!r}?"
+        if close
+        else f"Choose from {listing(list(options), 20)}."
+    )
 
 
 def listing(names: Sequence[Any], most: int = 8) -> str:
@@ -35,7 +48,11 @@ def check_choice(name: str, value: Any, options: Collection[str]) -> None:
 
 def check_count(name: str, value: Any, least: int = 1, most: float = np.inf) -> int:
     """A whole number within limits. A float such as 1e6 counts."""
-    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and float(value).is_integer()
+    whole = (
+        isinstance(value, numbers.Real)
+        and not isinstance(value, bool)
+        and float(value).is_integer()
+    )
     if not (whole and least <= value <= most):
         limits = f"of at least {least}" if most == np.inf else f"from {least} to {most:,}"
         raise NortaError(f"{name}={value!r} must be a whole number {limits}.")
@@ -44,7 +61,9 @@ def check_count(name: str, value: Any, least: int = 1, most: float = np.inf) -> 
 
 def check_number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
     """A finite number strictly between limits."""
-    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and low < float(value) < high):
+    if isinstance(value, bool) or not (
+        isinstance(value, numbers.Real) and low < float(value) < high
+    ):
         limits = (
             f" above {low:g}" * (low > -np.inf)
             + " and" * bool(np.isfinite(high - low))
@@ -76,14 +95,20 @@ def as_points(name: str, values: Any, names: Sequence[str]) -> tuple[Array, bool
     if sorted(labels) == sorted(names):
         points = points[:, [labels.index(each) for each in names]]
     elif set(labels) & set(names):
-        raise NortaError(f"{name} has the columns {listing(labels)}. Give exactly {listing(names)}.")
+        raise NortaError(
+            f"{name} has the columns {listing(labels)}. Give exactly {listing(names)}."
+        )
     single = points.ndim < 2
     shape, points = points.shape, np.atleast_2d(points)
     if points.ndim != 2 or points.shape[1] != len(names):
-        raise NortaError(f"{name} has shape {shape}. Give one row per point and {len(names)} columns.")
+        raise NortaError(
+            f"{name} has shape {shape}. Give one row per point and {len(names)} columns."
+        )
     if np.isnan(points).any():
         row, column = np.argwhere(np.isnan(points))[0]
-        raise NortaError(f"{name} is NaN in row {row} for {names[column]!r}. Remove or fill that row.")
+        raise NortaError(
+            f"{name} is NaN in row {row} for {names[column]!r}. Remove or fill that row."
+        )
     return points, single
 
 
@@ -92,7 +117,9 @@ def generator(rng: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
-        raise NortaError(f"rng={rng!r} must be a non-negative whole number or a numpy.random.Generator.") from None
+        raise NortaError(
+            f"rng={rng!r} must be a non-negative whole number or a numpy.random.Generator."
+        ) from None
 
 
 def read_only(array: Array) -> Array:
@@ -109,3 +136,15 @@ def about(subject: str) -> Iterator[None]:
     except NortaError as error:
         error.args = (f"{subject}: {error}",)
         raise
+
+
+#: One matrix of this size takes 800 MB, and a model holds five.
+MAX_DIMENSION = 10_000
+
+
+def check_dimension(d: int) -> None:
+    """Refuse a problem that would exhaust memory."""
+    if d > MAX_DIMENSION:
+        raise NortaError(
+            f"{d:,} variables are more than the limit of {MAX_DIMENSION:,}. Split them into independent groups."
+        )

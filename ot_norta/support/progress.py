@@ -17,4 +17,12 @@ def progress(description: str, total: int | None = None, unit: str = "step") -> 
     """A ``tqdm`` bar on standard error, to be used in a ``with`` block."""
     notebook = type(sys.stderr).__module__.startswith("ipykernel")
     shown = notebook or (sys.stderr is not None and sys.stderr.isatty())
-    return _Bar(desc=description, miniters=0, total=total, unit=unit, delay=DELAY, leave=False, disable=not shown)
+    return _Bar(
+        desc=description,
+        miniters=0,
+        total=total,
+        unit=unit,
+        delay=DELAY,
+        leave=False,
+        disable=not shown,
+    )

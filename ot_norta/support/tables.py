@@ -32,7 +32,8 @@ class Table:
         widths = [max(map(len, column)) for column in zip(*lines)]
         body = [
             "  ".join(
-                cell.rjust(width) if k else cell.ljust(width) for k, (cell, width) in enumerate(zip(line, widths))
+                cell.rjust(width) if k else cell.ljust(width)
+                for k, (cell, width) in enumerate(zip(line, widths))
             )
             for line in lines
         ]
@@ -42,7 +43,9 @@ class Table:
         """HTML in which every name stays text."""
         cells, notes = self._cells()
         head = "".join(f"<th>{escape(cell)}</th>" for cell in self.header)
-        body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in cells)
+        body = "".join(
+            "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in cells
+        )
         foot = "".join(f"<p>{escape(note)}</p>" for note in notes)
         title = f"<p><b>{escape(self.title)}</b></p>"
         return f"{title}<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{foot}"
@@ -51,7 +54,11 @@ class Table:
 def cell_text(value: Any) -> str:
     """Six digits for a number, and brackets for an interval."""
     if isinstance(value, tuple):
-        return "[" + ", ".join(f"{float(end):.4g}" if _wide(value) else cell_text(end) for end in value) + "]"
+        return (
+            "["
+            + ", ".join(f"{float(end):.4g}" if _wide(value) else cell_text(end) for end in value)
+            + "]"
+        )
     if isinstance(value, float | np.floating):
         return f"{value + 0.0:.6g}"
     return "" if value is None else str(value)

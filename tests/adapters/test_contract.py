@@ -10,8 +10,8 @@ import scipy.stats as st
 from numpy.testing import assert_allclose
 from scipy import special
 
-from ot_norta_adapters import as_marginal
-from ot_norta_adapters.openturns_laws import implementation
+from ot_norta.marginals.as_marginal import as_marginal
+from ot_norta_adapters.openturns.laws_in import implementation
 from tests.oracles import quantile
 
 new = st.make_distribution
@@ -27,17 +27,29 @@ NATIVE = {
     "chi-square": (st.chi2(5), ot.ChiSquare(5), cp.ChiSquared(5, 0)),
     "exponential": (st.expon(1, 4), ot.Exponential(0.25, 1), cp.Exponential(4, 1)),
     "weibull-min": (st.weibull_min(1.7, 1, 3), ot.WeibullMin(3, 1.7, 1), cp.Weibull(1.7, 3, 1)),
-    "weibull-max": (st.weibull_max(2, 1, 3), ot.WeibullMax(3, 2, 1), cp.GeneralizedExtreme(0.5, 1.5, -2)),
+    "weibull-max": (
+        st.weibull_max(2, 1, 3),
+        ot.WeibullMax(3, 2, 1),
+        cp.GeneralizedExtreme(0.5, 1.5, -2),
+    ),
     "gumbel": (st.gumbel_r(5, 2), ot.Gumbel(2, 5), cp.LogWeibull(2, 5)),
     "frechet": (st.invweibull(5, 1, 2), ot.Frechet(2, 5, 1), cp.GeneralizedExtreme(-0.2, 0.4, 3)),
-    "gev": (st.genextreme(-0.1, 1, 2), ot.GeneralizedExtremeValue(1, 2, 0.1), cp.GeneralizedExtreme(-0.1, 2, 1)),
+    "gev": (
+        st.genextreme(-0.1, 1, 2),
+        ot.GeneralizedExtremeValue(1, 2, 0.1),
+        cp.GeneralizedExtreme(-0.1, 2, 1),
+    ),
     "pareto": (st.pareto(4.5, 1, 2), ot.Pareto(2, 4.5, 1), cp.Pareto1(4.5, 2, 1)),
     "rayleigh": (st.rayleigh(1, 2), ot.Rayleigh(2, 1), cp.Rayleigh(2, 1)),
     "logistic": (st.logistic(1, 2), ot.Logistic(1, 2), cp.Logistic(1, 1, 2)),
     "laplace": (st.laplace(1, 2), ot.Laplace(1, 0.5), cp.Laplace(1, 2)),
     "student": (st.t(5, 1, 2), ot.Student(5, 1, 2), cp.StudentT(5, 1, 2)),
     "inverse-gamma": (st.invgamma(6, 0, 4), ot.InverseGamma(6, 0.25), cp.InverseGamma(6, 4)),
-    "truncated-normal": (st.truncnorm(-0.5, 2, 1, 2), ot.TruncatedNormal(1, 2, 0, 5), cp.TruncNormal(0, 5, 1, 2)),
+    "truncated-normal": (
+        st.truncnorm(-0.5, 2, 1, 2),
+        ot.TruncatedNormal(1, 2, 0, 5),
+        cp.TruncNormal(0, 5, 1, 2),
+    ),
 }
 
 
@@ -80,11 +92,17 @@ EXACT = {
     "parametrized": (st.gamma(4, scale=1.5), ot.GammaMuSigma(6, 3, 0).getDistribution()),
     "mirrored-chaospy": (st.gumbel_l(3, 2), 3 - 2 * cp.LogWeibull()),
     "mirrored-new": (st.gumbel_l(3, 2), 3 - 2 * new(st.gumbel_r)()),
-    "truncated-openturns": (st.truncexpon(2, 1), ot.TruncatedDistribution(ot.Exponential(), 1.0, 3.0)),
+    "truncated-openturns": (
+        st.truncexpon(2, 1),
+        ot.TruncatedDistribution(ot.Exponential(), 1.0, 3.0),
+    ),
     "truncated-chaospy": (st.truncexpon(2, 1), cp.Trunc(cp.Exponential(), 1, 3)),
     "truncated-new": (st.truncexpon(2, 1), st.truncate(new(st.expon)(), 1, 3)),
     "mixture-openturns": (HALVES, ot.Mixture([ot.Uniform(0, 1), ot.Uniform(1, 2)], [1, 3])),
-    "mixture-new": (HALVES, st.Mixture([st.Uniform(a=0, b=1), st.Uniform(a=1, b=2)], weights=[0.25, 0.75])),
+    "mixture-new": (
+        HALVES,
+        st.Mixture([st.Uniform(a=0, b=1), st.Uniform(a=1, b=2)], weights=[0.25, 0.75]),
+    ),
     "histogram-scipy": (HALVES, HALVES),
     "histogram-openturns": (HALVES, ot.Histogram([0.0, 1.0, 2.0], [0.25, 0.75])),
     "kernel-openturns": (st.norm(1, 2), ot.KernelMixture(ot.Normal(), [2.0], [[1.0], [1.0]])),
@@ -121,7 +139,9 @@ def test_quantiles(case):
 def test_tails(case):
     truth, law = case
     z = np.array([-12, -8.5, 8.5, 12])
-    assert_allclose(law.from_normal(z), quantile(truth, z), rtol=1e-7 if law.reach[1] > 12 else 1e-3, atol=1e-7)
+    assert_allclose(
+        law.from_normal(z), quantile(truth, z), rtol=1e-7 if law.reach[1] > 12 else 1e-3, atol=1e-7
+    )
     assert (np.diff(law.from_normal(np.linspace(-37, 37, 75))) >= -1e-14).all()
 
 
@@ -159,9 +179,14 @@ def test_pickles(case):
 def test_common_families_become_native_classes(name):
     classic, in_openturns, in_chaospy = NATIVE[name]
     for source in (classic, new_style(classic)):
-        assert implementation(as_marginal(source).to_openturns()).getClassName() == in_openturns.getClassName()
+        assert (
+            implementation(as_marginal(source).to_openturns()).getClassName()
+            == in_openturns.getClassName()
+        )
     for source in (classic, in_openturns):
-        assert type(as_marginal(source).to_chaospy()) is (cp.Gamma if name == "chi-square" else type(in_chaospy))
+        assert type(as_marginal(source).to_chaospy()) is (
+            cp.Gamma if name == "chi-square" else type(in_chaospy)
+        )
     assert implementation(as_marginal(in_chaospy).to_openturns()).getClassName() != "Distribution"
 
 
@@ -204,12 +229,23 @@ class Dry(st.rv_continuous):
         return np.where(x >= 0, 0.7 * np.exp(-np.abs(x)), 0)
 
 
-@pytest.mark.parametrize("source", [ot.Mixture([ot.Dirac(0.0), ot.Exponential()], [0.3, 0.7]), Dry(a=-1)()])
+@pytest.mark.parametrize(
+    "source", [ot.Mixture([ot.Dirac(0.0), ot.Exponential()], [0.3, 0.7]), Dry(a=-1)()]
+)
 def test_atoms_beside_a_density(source):
     law = as_marginal(source)
     assert list(law.atoms.values) == [0]
-    assert_allclose([law.pmf(0), law.pdf(1), law.mean(), law.var()], [0.3, 0.7 / np.e, 0.7, 1.4 - 0.49], rtol=1e-9)
-    assert law.ppf(0.29) == law.to_openturns().computeQuantile(0.29)[0] == law.to_chaospy().inv(0.29) == 0
+    assert_allclose(
+        [law.pmf(0), law.pdf(1), law.mean(), law.var()],
+        [0.3, 0.7 / np.e, 0.7, 1.4 - 0.49],
+        rtol=1e-9,
+    )
+    assert (
+        law.ppf(0.29)
+        == law.to_openturns().computeQuantile(0.29)[0]
+        == law.to_chaospy().inv(0.29)
+        == 0
+    )
 
 
 def test_a_later_change_to_the_source_does_not_reach_the_marginal():
@@ -221,7 +257,10 @@ def test_a_later_change_to_the_source_does_not_reach_the_marginal():
 
 
 @pytest.mark.parametrize(
-    "law", [st.gamma(2, scale=1e-14), st.beta(2, 3, scale=1e-13), st.invgamma(5, 3, 2), st.chi(3, 1, 2)]
+    "law",
+    [st.gamma(2, scale=1e-14), st.beta(2, 3, scale=1e-13), st.invgamma(5, 3, 2), st.chi(3, 1, 2)],
 )
 def test_exports_hold_where_the_native_class_would_not(law):
-    assert_allclose([as_marginal(law).to_openturns().computeQuantile(p)[0] for p in P], law.ppf(P), rtol=1e-6)
+    assert_allclose(
+        [as_marginal(law).to_openturns().computeQuantile(p)[0] for p in P], law.ppf(P), rtol=1e-6
+    )

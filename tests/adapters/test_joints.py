@@ -30,13 +30,18 @@ def model():
 
 
 def resistance_and_load():
-    laws = {"R": ot.LogNormalMuSigma(5, 5).getDistribution(), "S": ot.LogNormalMuSigma(1, 1).getDistribution()}
+    laws = {
+        "R": ot.LogNormalMuSigma(5, 5).getDistribution(),
+        "S": ot.LogNormalMuSigma(1, 1).getDistribution(),
+    }
     return on.Norta(laws, 0.5), "R - S"
 
 
 def event_of(joint, formula):
     function = ot.SymbolicFunction(joint.getDescription(), [formula])
-    return ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(joint)), ot.Less(), 0)
+    return ot.ThresholdEvent(
+        ot.CompositeRandomVector(function, ot.RandomVector(joint)), ot.Less(), 0
+    )
 
 
 def analytical(kind, joint, formula):
@@ -60,7 +65,9 @@ def test_openturns_joint_knows_its_correlation(model):
 
 
 def test_openturns_joint_gives_pearson_for_a_rank_model_and_forgets_when_changed():
-    joint = on.Norta([st.lognorm(1)] * 2, 2 / np.pi * np.arcsin(0.7), measure="kendall").to_openturns()
+    joint = on.Norta(
+        [st.lognorm(1)] * 2, 2 / np.pi * np.arcsin(0.7), measure="kendall"
+    ).to_openturns()
     assert_allclose(joint.getPearsonCorrelation()[0, 1], np.expm1(0.7) / np.expm1(1), rtol=1e-10)
     joint.setCopula(ot.IndependentCopula(2))
     assert joint.getPearsonCorrelation()[0, 1] == 0
@@ -69,20 +76,30 @@ def test_openturns_joint_gives_pearson_for_a_rank_model_and_forgets_when_changed
 def test_plain_form_gives_the_reference_indices():
     first, formula = resistance_and_load()
     assert_allclose(
-        analytical(ot.FORM, first.to_openturns(), formula).getHasoferReliabilityIndex(), 2.121792, atol=1e-4
+        analytical(ot.FORM, first.to_openturns(), formula).getHasoferReliabilityIndex(),
+        2.121792,
+        atol=1e-4,
     )
     wrong = on.Norta.from_gaussian(dict(zip(first.names, first.marginals)), 0.5).to_openturns()
-    assert_allclose(analytical(ot.FORM, wrong, formula).getHasoferReliabilityIndex(), 1.933132, atol=1e-4)
+    assert_allclose(
+        analytical(ot.FORM, wrong, formula).getHasoferReliabilityIndex(), 1.933132, atol=1e-4
+    )
     second = calrel()[0]
-    assert_allclose(second.gaussian_correlation, symmetric([0.304140, 0.206717], [0.206717]), atol=1e-6)
-    result = analytical(ot.FORM, second.to_openturns(), "1 - X1 / (1000 * X2) - (X0 / (200 * X2))^2")
+    assert_allclose(
+        second.gaussian_correlation, symmetric([0.304140, 0.206717], [0.206717]), atol=1e-6
+    )
+    result = analytical(
+        ot.FORM, second.to_openturns(), "1 - X1 / (1000 * X2) - (X0 / (200 * X2))^2"
+    )
     assert_allclose(result.getHasoferReliabilityIndex(), 1.772773, atol=1e-4)
 
 
 def test_sorm_and_simulation():
     model, formula = resistance_and_load()
     joint, exact = model.to_openturns(), st.norm.sf(2.121792)
-    assert_allclose(analytical(ot.SORM, joint, formula).getEventProbabilityBreitung(), exact, rtol=1e-3)
+    assert_allclose(
+        analytical(ot.SORM, joint, formula).getEventProbabilityBreitung(), exact, rtol=1e-3
+    )
     ot.RandomGenerator.SetSeed(0)
     for algorithm in (
         ot.ProbabilitySimulationAlgorithm(event_of(joint, formula), ot.MonteCarloExperiment()),
@@ -118,7 +135,9 @@ def test_functional_chaos_and_ancova():
     ot.RandomGenerator.SetSeed(0)
     # Each index is Cov(X_i, Y) / Var Y.
     assert_allclose(
-        ot.ANCOVA(algorithm.getResult(), joint.getSample(50_000)).getIndices(), [1 / 8, 2 / 8, 5 / 8], atol=0.01
+        ot.ANCOVA(algorithm.getResult(), joint.getSample(50_000)).getIndices(),
+        [1 / 8, 2 / 8, 5 / 8],
+        atol=0.01,
     )
 
 
@@ -130,7 +149,9 @@ def test_chaospy_joint(model):
     assert_allclose(cp.Corr(joint), TARGET, atol=1e-12)
     assert_allclose(np.corrcoef(joint.sample(50_000, seed=0)), TARGET, atol=0.02)
     # At moderate probabilities, chaospy's own Nataf is right.
-    plain = cp.Nataf(cp.J(*[law.to_chaospy() for law in model.marginals]), model.gaussian_correlation)
+    plain = cp.Nataf(
+        cp.J(*[law.to_chaospy() for law in model.marginals]), model.gaussian_correlation
+    )
     q = np.random.default_rng(0).uniform(0.05, 0.95, (3, 20))
     x = plain.inv(q)
     assert_allclose(joint.inv(q), x, rtol=1e-9)
@@ -151,11 +172,17 @@ def test_chaospy_moments_match_the_lognormal_closed_form():
 
 def test_chaospy_moments_with_atoms_and_at_a_large_mean():
     joint = on.Norta.from_gaussian([st.binom(3, 0.4), st.binom(2, 0.3)], 0.7).to_chaospy()
-    table = oracles.joint_masses(st.binom(3, 0.4).pmf(range(4)), st.binom(2, 0.3).pmf(range(3)), 0.7)
+    table = oracles.joint_masses(
+        st.binom(3, 0.4).pmf(range(4)), st.binom(2, 0.3).pmf(range(3)), 0.7
+    )
     assert_allclose(joint.mom([2, 3]), np.arange(4) ** 2 @ table @ np.arange(3) ** 3, rtol=1e-7)
     assert_allclose(joint.pdf([[1], [2]]), table[1, 2], rtol=1e-9)
     assert_allclose(
-        cp.Corr(on.Norta([on.from_moments("lognormal", 2e11, 1e9), st.expon()], 0.4).to_chaospy())[0, 1], 0.4, atol=1e-9
+        cp.Corr(on.Norta([on.from_moments("lognormal", 2e11, 1e9), st.expon()], 0.4).to_chaospy())[
+            0, 1
+        ],
+        0.4,
+        atol=1e-9,
     )
     with pytest.raises(on.NortaError, match="no finite moment"):
         on.Norta([st.t(3), st.norm()], 0.3).to_chaospy().mom([4, 0])
@@ -179,9 +206,14 @@ def test_chaospy_tails_are_not_clipped():
 
 
 def test_both_joints_sample_true_atoms():
-    model = on.Norta([cp.Binomial(4, 0.5), cp.DiscreteUniform(1, 3), on.zero_inflated(st.gamma(2), 0.4)], 0.3)
+    model = on.Norta(
+        [cp.Binomial(4, 0.5), cp.DiscreteUniform(1, 3), on.zero_inflated(st.gamma(2), 0.4)], 0.3
+    )
     ot.RandomGenerator.SetSeed(0)
-    for x in (model.to_chaospy().sample(20_000, seed=0).T, np.array(model.to_openturns().getSample(20_000))):
+    for x in (
+        model.to_chaospy().sample(20_000, seed=0).T,
+        np.array(model.to_openturns().getSample(20_000)),
+    ):
         assert set(x[:, 0]) == {0, 1, 2, 3, 4}
         assert set(x[:, 1]) == {1, 2, 3}
         assert_allclose(np.mean(x[:, 2] == 0), 0.4, atol=0.015)
@@ -208,7 +240,9 @@ assert not {"chaospy", "openturns", "matplotlib"} & set(sys.modules)
 model.to_chaospy()
 assert logging.root.handlers == [] and logging.root.level == logging.WARNING
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=False
+    )
     assert done.returncode == 0, done.stderr
 
 
@@ -226,6 +260,8 @@ def test_part_of_an_openturns_joint_knows_its_correlation_too(family):
     marginals = {"a": st.lognorm(0.8), "b": st.norm(), "c": st.lognorm(0.7)}
     part = on.match_copula(marginals, symmetric([0.1, 0.5], [0.3]), family).getMarginal([2, 0])
     assert list(part.getDescription()) == ["c", "a"]
-    assert_allclose(part.getCovariance()[0, 1], 0.5 * marginals["a"].std() * marginals["c"].std(), rtol=1e-9)
+    assert_allclose(
+        part.getCovariance()[0, 1], 0.5 * marginals["a"].std() * marginals["c"].std(), rtol=1e-9
+    )
     ot.RandomGenerator.SetSeed(0)
     assert_allclose(np.corrcoef(np.array(part.getSample(50_000)).T)[0, 1], 0.5, atol=0.03)

@@ -26,7 +26,9 @@ def copula_correlation(joint, a, b, reach=6.5):
     if copula.hasEllipticalCopula():  # OpenTURNS drops this density to zero in the tails
         df, *_, rho = copula.getParameter()
         t = st.t.ppf(points, df)
-        density = st.multivariate_t(shape=symmetric([rho]), df=df).pdf(t) / st.t.pdf(t, df).prod(axis=1)
+        density = st.multivariate_t(shape=symmetric([rho]), df=df).pdf(t) / st.t.pdf(t, df).prod(
+            axis=1
+        )
     else:
         density = np.array(copula.computePDF(points))
     left, right = (weights * (oracles.quantile(law, z) - law.mean()) / law.std() for law in (a, b))
@@ -55,7 +57,10 @@ def test_matched_copulas_have_the_target(family, r):
     assert joint.getPearsonCorrelation()[0, 1] == r
     assert_allclose(copula_correlation(joint, a, b), r, atol=1e-5)
     result = on.propagate(
-        joint, lambda x: (x[:, 0] - a.mean()) * (x[:, 1] - b.mean()) / (a.std() * b.std()), n=2048, rng=0
+        joint,
+        lambda x: (x[:, 0] - a.mean()) * (x[:, 1] - b.mean()) / (a.std() * b.std()),
+        n=2048,
+        rng=0,
     )
     assert abs(result.mean - r) < 4 * result.standard_error
 
@@ -69,9 +74,15 @@ def test_ranks_and_atoms(family):
     joint = on.match_copula([st.norm(), st.expon()], 0.4, family, measure="kendall")
     x = np.array(joint.getSample(20_000))
     assert_allclose(
-        [st.kendalltau(*x.T).statistic, np.corrcoef(x.T)[0, 1]], [0.4, joint.getPearsonCorrelation()[0, 1]], atol=0.015
+        [st.kendalltau(*x.T).statistic, np.corrcoef(x.T)[0, 1]],
+        [0.4, joint.getPearsonCorrelation()[0, 1]],
+        atol=0.015,
     )
-    both = on.match_copula([st.bernoulli(0.3), st.bernoulli(0.4)], 0.5, family).getCopula().computeCDF([0.7, 0.6])
+    both = (
+        on.match_copula([st.bernoulli(0.3), st.bernoulli(0.4)], 0.5, family)
+        .getCopula()
+        .computeCDF([0.7, 0.6])
+    )
     assert_allclose((both - 0.42) / np.sqrt(0.21 * 0.24), 0.5, atol=1e-4)
 
 
@@ -90,7 +101,9 @@ def test_more_variables(family, target):
     ot.RandomGenerator.SetSeed(0)
     assert_allclose(np.corrcoef(np.array(joint.getSample(40_000)).T), wanted, atol=0.02)
     variance = np.array([law.std() for law in laws]) @ wanted @ [law.std() for law in laws]
-    assert_allclose(on.propagate(joint, lambda x: x.sum(axis=1), rng=0).std ** 2, variance, rtol=0.01)
+    assert_allclose(
+        on.propagate(joint, lambda x: x.sum(axis=1), rng=0).std ** 2, variance, rtol=0.01
+    )
 
 
 @pytest.mark.parametrize("family", ["frank", "gumbel", "survival-clayton"])
@@ -99,9 +112,16 @@ def test_form_agrees_with_openturns_own(family):
     function = ot.SymbolicFunction(["a", "b"], ["20 - a * b"])
     solver = ot.AbdoRackwitz()
     solver.setStartingPoint(joint.getMean())
-    form = ot.FORM(solver, ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(joint)), ot.Less(), 0))
+    form = ot.FORM(
+        solver,
+        ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(joint)), ot.Less(), 0),
+    )
     form.run()
-    assert_allclose(on.reliability(joint, function).probability, form.getResult().getEventProbability(), rtol=1e-3)
+    assert_allclose(
+        on.reliability(joint, function).probability,
+        form.getResult().getEventProbability(),
+        rtol=1e-3,
+    )
 
 
 def test_form_is_exact_for_a_plane_under_a_student_law():
@@ -111,7 +131,9 @@ def test_form_is_exact_for_a_plane_under_a_student_law():
         ot.JointDistribution([ot.Student(5.0, 0, 1)] * 2, ot.StudentCopula(5, shape)),
     ):
         assert_allclose(
-            on.reliability(joint, lambda x: 9 - x.sum(axis=1)).probability, st.t.sf(9 / np.sqrt(3), 5), rtol=1e-5
+            on.reliability(joint, lambda x: 9 - x.sum(axis=1)).probability,
+            st.t.sf(9 / np.sqrt(3), 5),
+            rtol=1e-5,
         )
 
 
@@ -122,7 +144,13 @@ def test_form_is_exact_for_a_plane_under_a_student_law():
         (2, 0.999, "frank", on.InfeasibleCorrelationError, "as far as"),
         (2, -0.9, "student", on.InfeasibleCorrelationError, "these marginals allow"),
         (3, 0.3, "clayton", on.NortaError, "independent pairs"),
-        (3, symmetric([0.9, 0], [0.9]), "student", on.InfeasibleCorrelationError, "target matrix is not"),
+        (
+            3,
+            symmetric([0.9, 0], [0.9]),
+            "student",
+            on.InfeasibleCorrelationError,
+            "target matrix is not",
+        ),
         (2, 0.3, "gumble", on.NortaError, "Did you mean 'gumbel'"),
     ],
 )
@@ -136,9 +164,13 @@ def test_one_correlation_and_a_fourteen_fold_spread():
         on.Norta([st.norm()] * 2, 0.5), lambda x: 3 * np.sqrt(3) - x.sum(axis=1), n=50_000, rng=0
     )
     assert_allclose(table["gaussian"], st.norm.sf(3), rtol=0.03)
-    assert_allclose([table["clayton"], table["frank"], table["gumbel"]], [2.2e-4, 4.0e-4, 3.1e-3], rtol=0.1)
+    assert_allclose(
+        [table["clayton"], table["frank"], table["gumbel"]], [2.2e-4, 4.0e-4, 3.1e-3], rtol=0.1
+    )
     assert_allclose(table["gumbel"] / table["clayton"], 14, rtol=0.1)
-    wider = on.compare_copulas(on.Norta([st.norm()] * 3, 0.3), lambda x: x.sum(axis=1), statistic="std", rng=0)
+    wider = on.compare_copulas(
+        on.Norta([st.norm()] * 3, 0.3), lambda x: x.sum(axis=1), statistic="std", rng=0
+    )
     assert wider.families == ("gaussian", "student")
     assert "independent pairs" in wider.skipped["frank"]
     assert_allclose(wider.values, np.sqrt(4.8), rtol=0.01)
@@ -160,15 +192,21 @@ def test_ng_joints_with_equal_marginals_and_correlation():
     ot.RandomGenerator.SetSeed(0)
     for family in ("gaussian", "clayton"):
         x = np.array(on.match_copula([st.norm(10)] * 2, 0.95, family).getSample(50_000))
-        assert_allclose([np.corrcoef(x.T)[0, 1], *x.mean(axis=0), *x.std(axis=0)], [0.95, 10, 10, 1, 1], atol=0.01)
+        assert_allclose(
+            [np.corrcoef(x.T)[0, 1], *x.mean(axis=0), *x.std(axis=0)],
+            [0.95, 10, 10, 1, 1],
+            atol=0.01,
+        )
         spreads[family] = margin(x[x.sum(axis=1) > 23]).std() / margin(x[x.sum(axis=1) < 17]).std()
     assert_allclose(spreads["gaussian"], 1, atol=0.06)
     assert spreads["clayton"] > 5
 
 
 def test_a_sweep_follows_the_closed_form_without_refitting(monkeypatch):
-    model = on.Norta({"R": on.from_moments("lognormal", 5, 5), "S": on.from_moments("lognormal", 1, 1)}, 0.5)
-    monkeypatch.setattr("ot_norta.correlation.measures.expand", None)
+    model = on.Norta(
+        {"R": on.from_moments("lognormal", 5, 5), "S": on.from_moments("lognormal", 1, 1)}, 0.5
+    )
+    monkeypatch.setattr("ot_norta.correlation.maps.measures.expand", None)
     result = on.sweep(model, margin, ("R", "S"), statistic="beta", points=5)
     r = result.correlations[:, 0]
     assert_allclose(r, np.linspace(-0.485, 0.985, 5))
@@ -178,7 +216,14 @@ def test_a_sweep_follows_the_closed_form_without_refitting(monkeypatch):
 
 
 def test_sweeps_share_their_random_numbers_and_keep_to_valid_matrices():
-    result = on.sweep(NORMALS, margin, {("R", "S"): np.linspace(0, 0.01, 6)}, statistic="std", method="random", n=16)
+    result = on.sweep(
+        NORMALS,
+        margin,
+        {("R", "S"): np.linspace(0, 0.01, 6)},
+        statistic="std",
+        method="random",
+        n=16,
+    )
     assert (np.diff(result.values) < 0).all()
     model = on.Norta([st.norm()] * 3, symmetric([0.8, 0.5], [0.6]))
     ends = on.sweep(model, margin, (0, 2), statistic="mean", points=2, n=2).correlations[:, 0]
@@ -193,9 +238,13 @@ def test_a_worst_case_on_the_edge_of_the_valid_matrices(statistic, tolerance):
     # X0 + X1 with both tied to X2 at 0.8: their own correlation cannot go below 2 × 0.64 - 1.
     model = on.Norta([st.norm()] * 3, symmetric([0.6, 0.85], [0.85]))
     intervals = {(0, 1): (-0.5, 0.9), (0, 2): (0.8, 0.9), (1, 2): (0.8, 0.9)}
-    result = on.worst_case(model, lambda x: 5 - x[:, 0] - x[:, 1], intervals, statistic=statistic, starts=3, rng=0)
+    result = on.worst_case(
+        model, lambda x: 5 - x[:, 0] - x[:, 1], intervals, statistic=statistic, starts=3, rng=0
+    )
     stds = np.sqrt([2 * 1.28, 2 * 1.9])
-    assert_allclose([result.low, result.high], 5 / stds[::-1] if statistic == "beta" else stds, atol=tolerance)
+    assert_allclose(
+        [result.low, result.high], 5 / stds[::-1] if statistic == "beta" else stds, atol=tolerance
+    )
     narrow = result.high_correlation if statistic == "beta" else result.low_correlation
     assert_allclose(
         model.with_correlation(narrow, repair="never").achieved_correlation,

@@ -21,10 +21,12 @@ total = partial(np.sum, axis=1)
 
 
 def variance_reduction(model, f, method):
-    results = [on.propagate(model, f, n=128, replicates=100, method=method, rng=seed) for seed in range(6)]
-    return np.mean([each.mean for each in results]), np.mean([each.std**2 / 12800 for each in results]) / np.mean(
-        [each.standard_error**2 for each in results]
-    )
+    results = [
+        on.propagate(model, f, n=128, replicates=100, method=method, rng=seed) for seed in range(6)
+    ]
+    return np.mean([each.mean for each in results]), np.mean(
+        [each.std**2 / 12800 for each in results]
+    ) / np.mean([each.standard_error**2 for each in results])
 
 
 @pytest.mark.parametrize(
@@ -54,7 +56,9 @@ def test_intervals_cover_the_truth(method):
         hits.append(
             [
                 low <= value <= high
-                for (low, high), value in zip(intervals, (truth.mean(), truth.std(), truth.ppf(0.8), truth.sf(1.3)))
+                for (low, high), value in zip(
+                    intervals, (truth.mean(), truth.std(), truth.ppf(0.8), truth.sf(1.3))
+                )
             ]
         )
     assert_allclose(np.mean(hits, axis=0), 0.95, atol=0.03)
@@ -62,7 +66,9 @@ def test_intervals_cover_the_truth(method):
 
 def test_several_outputs():
     result = on.propagate(
-        on.Norta([st.norm()] * 2, 0.5), lambda x: np.column_stack([x.sum(axis=1), 5 + x[:, 0] - x[:, 1]]), rng=0
+        on.Norta([st.norm()] * 2, 0.5),
+        lambda x: np.column_stack([x.sum(axis=1), 5 + x[:, 0] - x[:, 1]]),
+        rng=0,
     )
     laws = st.norm([0, 5], [np.sqrt(3), 1])
     assert_allclose([result.mean, result.std], [laws.mean(), laws.std()], atol=0.01)
@@ -94,7 +100,14 @@ def test_running_to_a_precision(method):
 
 @pytest.mark.parametrize("d", [2, 3, 4, 8])
 @pytest.mark.parametrize(
-    "f", [lambda x: x[0] + x[1], lambda x: np.array([x[0], x[1]]), np.sum, lambda x: math.exp(x[0]), lambda x: sum(x)]
+    "f",
+    [
+        lambda x: x[0] + x[1],
+        lambda x: np.array([x[0], x[1]]),
+        np.sum,
+        lambda x: math.exp(x[0]),
+        lambda x: sum(x),
+    ],
 )
 def test_a_function_of_one_point_is_never_misread(d, f):
     model = on.Norta([st.norm()] * d, 0)
@@ -146,7 +159,9 @@ def test_a_function_cannot_spoil_the_inputs_and_openturns_names_are_matched():
 
     assert on.propagate(PAIR, spoiling, n=8, rng=0).inputs.all()
     model = on.Norta({"R": st.norm(5), "S": st.norm(2)}, 0)
-    assert_allclose(on.propagate(model, ot.SymbolicFunction(["S", "R"], ["R - S"]), rng=0).mean, 3, atol=0.01)
+    assert_allclose(
+        on.propagate(model, ot.SymbolicFunction(["S", "R"], ["R - S"]), rng=0).mean, 3, atol=0.01
+    )
 
 
 def all_analyses(executor):
@@ -171,8 +186,15 @@ def test_a_process_pool_gives_the_same_results():
 def test_a_dask_cluster_gives_the_same_results():
     from distributed import Client, LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
         assert_array_equal(all_analyses(client.get_executor()), all_analyses(None))
         with pytest.raises(on.ModelError, match="NaN"):
             on.propagate(PAIR, lambda x: x[:, 0] * np.nan, n=2, executor=client)
@@ -184,9 +206,15 @@ def test_chaos_on_ten_correlated_inputs(backend):
     law = st.lognorm(0.2)
     surrogate = on.chaos(model, total, degree=3, backend=backend, rng=0)
     assert surrogate.terms == 286
-    assert_allclose([surrogate.mean, surrogate.variance], [10 * law.mean(), 46 * law.var()], rtol=2e-4)
+    assert_allclose(
+        [surrogate.mean, surrogate.variance], [10 * law.mean(), 46 * law.var()], rtol=2e-4
+    )
     x = model.sample(2000, rng=1)
-    assert_allclose(np.mean((surrogate(x) - total(x)) ** 2) / total(x).var(), surrogate.validation_error, rtol=0.7)
+    assert_allclose(
+        np.mean((surrogate(x) - total(x)) ** 2) / total(x).var(),
+        surrogate.validation_error,
+        rtol=0.7,
+    )
     assert surrogate.validation_error < 1e-5
     assert_allclose(surrogate(x[0]), x[0].sum(), rtol=1e-3)
     own = (
@@ -201,7 +229,11 @@ def test_chaos_on_ten_correlated_inputs(backend):
 def test_chaos_is_exact_for_polynomials_and_says_when_it_is_poor(backend):
     model = on.Norta([st.norm()] * 3, 0.5)
     surrogate = on.chaos(
-        model, lambda x: np.column_stack([x[:, 0] * x[:, 1], x[:, 0], 0 * x[:, 0]]), degree=2, backend=backend, rng=0
+        model,
+        lambda x: np.column_stack([x[:, 0] * x[:, 1], x[:, 0], 0 * x[:, 0]]),
+        degree=2,
+        backend=backend,
+        rng=0,
     )
     assert_allclose([surrogate.mean, surrogate.variance], [[0.5, 0, 0], [1.25, 1, 0]], atol=1e-12)
     assert_allclose(surrogate([[2, 3, 4]]), [[6, 2, 0]], atol=1e-10)
@@ -219,7 +251,9 @@ def test_moments_of_an_output_with_no_variance_come_with_a_warning():
         for name in ("mean", "interval", "standard_error", "std", "std_interval"):
             with pytest.warns(on.AccuracyWarning, match="variance may be infinite"):
                 getattr(result, name)
-        assert_allclose(on.propagate(model, lambda x: x[:, 1], rng=seed).mean, np.exp(0.5), rtol=0.02)
+        assert_allclose(
+            on.propagate(model, lambda x: x[:, 1], rng=seed).mean, np.exp(0.5), rtol=0.02
+        )
         assert on.propagate(model, lambda x: x[:, 1] > 30, rng=seed).mean < 2e-3
 
 

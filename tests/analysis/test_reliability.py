@@ -11,7 +11,9 @@ import ot_norta as on
 from tests import oracles
 from tests.cases import calrel, feasible_problem
 
-LOGNORMALS = on.Norta({"R": on.from_moments("lognormal", 5, 5), "S": on.from_moments("lognormal", 1, 1)}, 0.5)
+LOGNORMALS = on.Norta(
+    {"R": on.from_moments("lognormal", 5, 5), "S": on.from_moments("lognormal", 1, 1)}, 0.5
+)
 NORMALS = on.Norta([st.norm()] * 2, 0)
 
 
@@ -19,7 +21,9 @@ def margin(x):
     return x[:, 0] - x[:, 1]
 
 
-@pytest.mark.parametrize("model", [LOGNORMALS, LOGNORMALS.to_openturns(), ot.Distribution(LOGNORMALS.to_openturns())])
+@pytest.mark.parametrize(
+    "model", [LOGNORMALS, LOGNORMALS.to_openturns(), ot.Distribution(LOGNORMALS.to_openturns())]
+)
 @pytest.mark.parametrize("method", ["form", "sorm"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_two_lognormals(model, method, sign):
@@ -50,9 +54,14 @@ def test_the_gradient_against_differences_and_the_order_of_variables(measure):
     for i, j in zip(*np.triu_indices(5, 1)):
         step = np.zeros((5, 5))
         step[i, j] = step[j, i] = 1e-3
-        up, down = (on.reliability(model.with_correlation(model.target + sign * step), g).beta for sign in (1, -1))
+        up, down = (
+            on.reliability(model.with_correlation(model.target + sign * step), g).beta
+            for sign in (1, -1)
+        )
         assert_allclose(result.correlation_gradient[i, j], (up - down) / 2e-3, atol=1e-4)
-    reverse = on.Norta(dict(zip(model.names[::-1], marginals[::-1])), model.target[::-1, ::-1], measure=measure)
+    reverse = on.Norta(
+        dict(zip(model.names[::-1], marginals[::-1])), model.target[::-1, ::-1], measure=measure
+    )
     assert on.reliability(reverse, lambda x: g(x[:, ::-1])).importance_factors == pytest.approx(
         result.importance_factors, abs=1e-5
     )
@@ -67,25 +76,37 @@ def test_pascals_beside_metres(unit):
     )
     weights = s * [-1, 1, -1]
     for method in ("form", "sorm"):
-        result = on.reliability(model, lambda x: unit * (2 - x[:, 1] / (x[:, 0] * x[:, 2])), method=method)
+        result = on.reliability(
+            model, lambda x: unit * (2 - x[:, 1] / (x[:, 0] * x[:, 2])), method=method
+        )
         assert_allclose(result.beta, np.log(4) / np.sqrt(weights @ gaussian @ weights), atol=1e-5)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("bend", [0.1, -0.1])
 def test_sorm_on_a_parabola(bend, sign):
-    result = on.reliability(NORMALS, lambda x: sign * (3 - x[:, 0] + bend * x[:, 1] ** 2 / 2), method="sorm")
+    result = on.reliability(
+        NORMALS, lambda x: sign * (3 - x[:, 0] + bend * x[:, 1] ** 2 / 2), method="sorm"
+    )
     assert_allclose(
-        result.probability if sign > 0 else 1 - result.probability, st.norm.sf(3) / np.sqrt(1 + 3 * bend), rtol=1e-4
+        result.probability if sign > 0 else 1 - result.probability,
+        st.norm.sf(3) / np.sqrt(1 + 3 * bend),
+        rtol=1e-4,
     )
 
 
 def test_hard_searches():
     assert_allclose(on.reliability(NORMALS, lambda x: 12 - x[:, 0]).beta, 12, atol=1e-6)
-    assert_allclose(on.reliability(NORMALS, lambda x: np.exp(8) - np.exp(2 * x[:, 0])).beta, 4, atol=1e-6)
+    assert_allclose(
+        on.reliability(NORMALS, lambda x: np.exp(8) - np.exp(2 * x[:, 0])).beta, 4, atol=1e-6
+    )
     assert_allclose(on.reliability(NORMALS, margin).beta, 0, atol=1e-6)
     assert_allclose(
-        on.reliability(on.Norta([st.norm(), 2.0, st.norm()], {(0, 2): 1}), lambda x: x.sum(axis=1)).beta, 1, atol=1e-6
+        on.reliability(
+            on.Norta([st.norm(), 2.0, st.norm()], {(0, 2): 1}), lambda x: x.sum(axis=1)
+        ).beta,
+        1,
+        atol=1e-6,
     )
 
     def wavy(x):
@@ -119,7 +140,9 @@ def test_refusals():
         on.reliability(on.Norta([st.norm(), st.poisson(2)], 0.2), margin)
     for method in ("form", "importance", "subset", "monte-carlo"):
         with pytest.raises(on.ModelError, match="NaN"):
-            on.reliability(NORMALS, lambda x: np.where(x[:, 0] > 1, np.nan, 3 - x[:, 0]), method=method, rng=0)
+            on.reliability(
+                NORMALS, lambda x: np.where(x[:, 0] > 1, np.nan, 3 - x[:, 0]), method=method, rng=0
+            )
     with pytest.warns(on.AccuracyWarning, match="between 0 and"):
         result = on.reliability(NORMALS, lambda x: 9 - x[:, 0], method="monte-carlo", n=1000, rng=0)
     assert_allclose(result.interval, [0, 1 - 0.025**0.001])
@@ -133,7 +156,9 @@ SIMULATIONS = {
     "counts": (
         on.Norta.from_gaussian([st.poisson(3)] * 2, 0.4),
         lambda x: 13 - x.sum(axis=1),
-        oracles.joint_masses(*[st.poisson(3).pmf(COUNTS)] * 2, 0.4)[np.add.outer(COUNTS, COUNTS) > 13].sum(),
+        oracles.joint_masses(*[st.poisson(3).pmf(COUNTS)] * 2, 0.4)[
+            np.add.outer(COUNTS, COUNTS) > 13
+        ].sum(),
     ),
 }
 
@@ -145,7 +170,9 @@ def test_simulation_intervals(name, method):
     results = [on.reliability(model, g, method=method, n=4000, rng=seed) for seed in range(30)]
     assert np.mean([each.interval[0] <= truth <= each.interval[1] for each in results]) >= 0.85
     assert_allclose(np.mean([each.probability for each in results]), truth, rtol=0.07)
-    assert on.reliability(model, g, method=method, n=4000, rng=0).probability == results[0].probability
+    assert (
+        on.reliability(model, g, method=method, n=4000, rng=0).probability == results[0].probability
+    )
 
 
 @pytest.mark.parametrize("method", ["form", "sorm"])
@@ -153,12 +180,16 @@ def test_a_constant_variable_changes_nothing(method):
     """For a parabola of curvature 0.2 at β = 3, Breitung's formula is Φ(-3) / √1.6."""
     model = on.Norta([st.norm(), 3.0, st.norm()], 0)
     result = on.reliability(model, lambda x: x[:, 1] - x[:, 0] + 0.1 * x[:, 2] ** 2, method=method)
-    assert_allclose(result.probability, st.norm.cdf(-3) / (np.sqrt(1.6) if method == "sorm" else 1), rtol=1e-4)
+    assert_allclose(
+        result.probability, st.norm.cdf(-3) / (np.sqrt(1.6) if method == "sorm" else 1), rtol=1e-4
+    )
 
 
 def test_a_limit_state_of_true_and_false_is_pointed_out():
     with pytest.warns(on.AccuracyWarning, match="exactly 0 or False"):
-        on.reliability(on.Norta([st.norm()] * 2, 0), lambda x: x[:, 0] < 2, method="monte-carlo", n=1000, rng=0)
+        on.reliability(
+            on.Norta([st.norm()] * 2, 0), lambda x: x[:, 0] < 2, method="monte-carlo", n=1000, rng=0
+        )
 
 
 def test_a_failure_mode_between_the_axes_and_in_other_units_is_found():
@@ -174,13 +205,17 @@ def test_a_failure_mode_between_the_axes_and_in_other_units_is_found():
 
 
 def test_importance_sampling_covers_many_failure_modes():
-    result = on.reliability(on.Norta([st.norm()] * 20, 0), lambda x: 4 - x.max(axis=1), method="importance", rng=0)
+    result = on.reliability(
+        on.Norta([st.norm()] * 20, 0), lambda x: 4 - x.max(axis=1), method="importance", rng=0
+    )
     assert_allclose(result.probability, 1 - st.norm.cdf(4) ** 20, rtol=0.08)
     assert result.calls < 30_000
 
 
 def test_certain_failure_has_an_ordered_interval():
     with pytest.warns(on.AccuracyWarning):
-        result = on.reliability(on.Norta([st.norm()] * 2, 0), lambda x: -1 - x[:, 0] ** 2, method="subset", rng=0)
+        result = on.reliability(
+            on.Norta([st.norm()] * 2, 0), lambda x: -1 - x[:, 0] ** 2, method="subset", rng=0
+        )
     assert (result.probability, result.standard_error) == (1, 0)
     assert 0.99 < result.interval[0] <= result.interval[1] == 1

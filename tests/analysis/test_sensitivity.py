@@ -34,7 +34,11 @@ CLOSED_FORMS = [
     (
         on.Norta([st.uniform(-np.pi, 2 * np.pi)] * 3, 0),
         ishigami,
-        {"first_order": [0.3139, 0.4424, 0], "total": [0.5576, 0.4424, 0.2437], "shapley": [0.4357, 0.4424, 0.1218]},
+        {
+            "first_order": [0.3139, 0.4424, 0],
+            "total": [0.5576, 0.4424, 0.2437],
+            "shapley": [0.4357, 0.4424, 0.1218],
+        },
     ),
 ]
 
@@ -65,14 +69,27 @@ def test_permutations_for_many_inputs():
 @pytest.mark.parametrize("method", ["subsets", "permutations"])
 def test_intervals_cover_the_truth(method):
     model, f, expected = CLOSED_FORMS[2]
-    ends = np.array([on.sensitivity(model, f, n=512, method=method, rng=seed).shapley_interval for seed in range(60)])
-    assert 0.88 <= np.mean((ends[:, 0] <= expected["shapley"]) & (expected["shapley"] <= ends[:, 1])) <= 0.995
+    ends = np.array(
+        [
+            on.sensitivity(model, f, n=512, method=method, rng=seed).shapley_interval
+            for seed in range(60)
+        ]
+    )
+    assert (
+        0.88
+        <= np.mean((ends[:, 0] <= expected["shapley"]) & (expected["shapley"] <= ends[:, 1]))
+        <= 0.995
+    )
 
 
 def test_groups_and_a_surrogate():
-    result = on.sensitivity(LINEAR, on.chaos(LINEAR, total, degree=1, rng=0), groups={"pair": ["b", "c"]}, rng=0)
+    result = on.sensitivity(
+        LINEAR, on.chaos(LINEAR, total, degree=1, rng=0), groups={"pair": ["b", "c"]}, rng=0
+    )
     assert result.names == ("pair", "a")
-    assert_allclose([result.shapley, result.first_order, result.total], [[7 / 8, 1 / 8]] * 3, atol=0.003)
+    assert_allclose(
+        [result.shapley, result.first_order, result.total], [[7 / 8, 1 / 8]] * 3, atol=0.003
+    )
 
 
 def test_knowing_an_atom_is_not_knowing_its_score():
@@ -80,15 +97,21 @@ def test_knowing_an_atom_is_not_knowing_its_score():
     assert_allclose([result.first_order[0], result.total[1]], [0.49, 0.51], atol=0.01)
     # Two correlated switches, which together tell E[X2 | both].
     model = on.Norta.from_gaussian(
-        [st.bernoulli(0.5), st.bernoulli(0.5), st.norm()], [[1, 0.8, 0.9], [0.8, 1, 0.8], [0.9, 0.8, 1]]
+        [st.bernoulli(0.5), st.bernoulli(0.5), st.norm()],
+        [[1, 0.8, 0.9], [0.8, 1, 0.8], [0.9, 0.8, 1]],
     )
     slopes, table = (
         np.linalg.solve([[1, 0.8], [0.8, 1]], [0.9, 0.8]),
         oracles.joint_masses([0.5, 0.5], [0.5, 0.5], 0.8),
     )
-    alike, unlike = (slopes.sum() * 1.8 / np.sqrt(8 * np.pi), (slopes[0] - slopes[1]) * 0.2 / np.sqrt(8 * np.pi))
+    alike, unlike = (
+        slopes.sum() * 1.8 / np.sqrt(8 * np.pi),
+        (slopes[0] - slopes[1]) * 0.2 / np.sqrt(8 * np.pi),
+    )
     explained = 2 * alike**2 / table[0, 0] + 2 * unlike**2 / table[0, 1]
-    assert_allclose(on.sensitivity(model, lambda x: x[:, 2], rng=0).total[2], 1 - explained, atol=0.015)
+    assert_allclose(
+        on.sensitivity(model, lambda x: x[:, 2], rng=0).total[2], 1 - explained, atol=0.015
+    )
 
 
 @pytest.mark.parametrize(

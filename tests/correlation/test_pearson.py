@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import ot_norta as on
-from ot_norta_adapters import as_marginal
+from ot_norta.marginals.as_marginal import as_marginal
 from tests import oracles
 from tests.cases import CONTINUOUS_PAIRS, DISCRETE_PAIRS, lognormal_r
 
@@ -58,7 +58,9 @@ def test_hard_laws_against_quadrature(name):
     assert_allclose(rho_x(rho), expected, atol=1e-9, rtol=0)
     assert_allclose(rho_x(rho_x.inverse(expected)), expected, atol=1e-9, rtol=0)
     for at in (-0.97, 0.4, 0.999):
-        assert_allclose(rho_x.derivative(at), (rho_x(at + 1e-5) - rho_x(at - 1e-5)) / 2e-5, rtol=1e-4, atol=2e-6)
+        assert_allclose(
+            rho_x.derivative(at), (rho_x(at + 1e-5) - rho_x(at - 1e-5)) / 2e-5, rtol=1e-4, atol=2e-6
+        )
 
 
 @pytest.mark.parametrize("rho", [-0.9999, -0.5, 0.97, 0.99999, 1 - 1e-8])
@@ -77,14 +79,26 @@ def test_atoms_with_a_density(rho):
     assert_allclose(on.correlation_map(second, second)(rho), expected, atol=1e-9, rtol=0)
 
 
-@pytest.mark.parametrize(("p", "q"), [(1e-4, 1e-4), (1e-4, 3e-4), (1e-4, 0.5), (0.3, 0.31), (1 - 1e-6, 0.999)])
+@pytest.mark.parametrize(
+    ("p", "q"), [(1e-4, 1e-4), (1e-4, 3e-4), (1e-4, 0.5), (0.3, 0.31), (1 - 1e-6, 0.999)]
+)
 def test_rare_events_and_targets_near_a_bound(p, q):
     scale = np.sqrt(p * (1 - p) * q * (1 - q))
     low, high = (max(p + q - 1, 0) - p * q) / scale, (min(p, q) - p * q) / scale
     rho_x = on.correlation_map(st.bernoulli(p), st.bernoulli(q))
     assert_allclose(rho_x.bounds, [low, high], atol=1e-11, rtol=0)
-    for target in (0.999 * low, 0.5 * low, 0.01 * high, 0.5 * high, 0.999 * high, (1 - 1e-5) * high):
-        achieved = oracles.step_covariance(special.ndtri(p), special.ndtri(q), rho_x.inverse(target)) / scale
+    for target in (
+        0.999 * low,
+        0.5 * low,
+        0.01 * high,
+        0.5 * high,
+        0.999 * high,
+        (1 - 1e-5) * high,
+    ):
+        achieved = (
+            oracles.step_covariance(special.ndtri(p), special.ndtri(q), rho_x.inverse(target))
+            / scale
+        )
         assert_allclose(achieved, target, atol=1e-10, rtol=0)
 
 
@@ -100,13 +114,17 @@ def test_many_atoms():
     k = np.arange(-9000, 9001)
     rounded = st.rv_discrete(values=(k, np.diff(st.norm.cdf(np.append(k - 0.5, 9000.5) / 1000))))
     rho = np.array([0.5, 0.99, 0.9999])
-    assert_allclose(on.correlation_map(rounded, rounded)(rho), rho / (1 + 1 / 12e6), atol=1e-10, rtol=0)
+    assert_allclose(
+        on.correlation_map(rounded, rounded)(rho), rho / (1 + 1 / 12e6), atol=1e-10, rtol=0
+    )
     counts = as_marginal(st.poisson(1e6))
     assert_allclose([counts.mean(), counts.std()], [1e6, 1e3], rtol=1e-10)
     first, second = np.sort(np.random.default_rng(0).lognormal(size=(2, 100_000)))
     rho_x = on.correlation_map(on.empirical(first), on.empirical(second))
     assert_allclose(
-        rho_x.bounds, [np.corrcoef(first, second[::-1])[0, 1], np.corrcoef(first, second)[0, 1]], atol=1e-10
+        rho_x.bounds,
+        [np.corrcoef(first, second[::-1])[0, 1], np.corrcoef(first, second)[0, 1]],
+        atol=1e-10,
     )
     assert_allclose(rho_x.inverse(0.97), np.log1p(0.97 * np.expm1(1)), atol=0.01)
 
@@ -114,17 +132,25 @@ def test_many_atoms():
 @pytest.mark.parametrize(("loc", "scale"), [(2e11, 1e9), (0, 1e-9), (1, 1e-9), (-1e12, 1)])
 def test_location_and_scale_do_not_matter(loc, scale):
     for a in (st.expon(loc, scale), ot.Exponential(1 / scale, loc), st.gengamma(1, 1, loc, scale)):
-        assert_allclose(on.correlation_map(a, st.lognorm(1)).inverse(0.5), 0.599540147, atol=1e-8, rtol=0)
+        assert_allclose(
+            on.correlation_map(a, st.lognorm(1)).inverse(0.5), 0.599540147, atol=1e-8, rtol=0
+        )
 
 
 @pytest.mark.parametrize("shape", [2.04, 2.06])
 def test_a_barely_finite_variance_gives_an_honest_warning(shape):
     # With a normal partner the map is linear, with the slope E[Z X] / sd.
     law = st.pareto(shape)
-    slope = oracles.expectation(lambda z: z, lambda z: oracles.quantile(law, z), 0.9999, reach=12) / 0.9999 / law.std()
+    slope = (
+        oracles.expectation(lambda z: z, lambda z: oracles.quantile(law, z), 0.9999, reach=12)
+        / 0.9999
+        / law.std()
+    )
     with pytest.warns(on.AccuracyWarning, match="may be off") as caught:
         value = on.correlation_map(st.norm(), law)(0.9)
-    assert abs(value - 0.9 * slope) <= float(re.search(r"about (\S+)\. ", str(caught[0].message))[1])
+    assert abs(value - 0.9 * slope) <= float(
+        re.search(r"about (\S+)\. ", str(caught[0].message))[1]
+    )
 
 
 def test_an_unusable_tail_is_right_or_warned_of():
@@ -172,7 +198,9 @@ def test_product_moments():
     assert_allclose(on.product_moment(3, 3, rho), 9 * rho + 6 * rho**3)
     assert_allclose(on.product_moment(4, 2, rho), 3 + 12 * rho**2)
     assert_allclose(
-        on.product_moment(7, 5, 0.6), oracles.expectation(lambda z: z**7, lambda z: z**5, 0.6, reach=12), rtol=1e-9
+        on.product_moment(7, 5, 0.6),
+        oracles.expectation(lambda z: z**7, lambda z: z**5, 0.6, reach=12),
+        rtol=1e-9,
     )
     assert on.product_moment(3, 2, 0.5) == 0
     assert on.product_moment(0, 0, 0.5) == 1
@@ -185,7 +213,11 @@ def test_the_map_keeps_shapes_and_refuses_what_is_out_of_reach():
     rho_x = on.correlation_map(st.lognorm(1), st.lognorm(1))
     assert rho_x(np.zeros((2, 3))).shape == rho_x.inverse(np.zeros((2, 3))).shape == (2, 3)
     assert isinstance(rho_x(0.5), float)
-    assert_allclose(rho_x.coefficients[:6], np.array([0, 1, 1 / 2, 1 / 6, 1 / 24, 1 / 120]) / np.expm1(1), atol=1e-13)
+    assert_allclose(
+        rho_x.coefficients[:6],
+        np.array([0, 1, 1 / 2, 1 / 6, 1 / 24, 1 / 120]) / np.expm1(1),
+        atol=1e-13,
+    )
     assert rho_x.inverse(-1 / np.e) == -1
     with pytest.raises(on.InfeasibleCorrelationError, match=r"-0\.368 to 1"):
         rho_x.inverse(-0.5)

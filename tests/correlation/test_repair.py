@@ -16,7 +16,11 @@ MATRICES = [
     (LURIE, None, symmetric([0.870844, 0.516740], [0.870844])),  # Lurie and Goldberg (1994)
     (LURIE, symmetric([1, 0.001], [1]), symmetric([0.899785, 0.619228], [0.899785])),
     (LURIE, symmetric([1, 0], [1]), symmetric([0.9, 0.62], [0.9])),  # 2 × 0.81 - 1
-    (symmetric([1, 0], [1]), None, symmetric([0.76068985, 0.15729811], [0.76068985])),  # Higham (2002)
+    (
+        symmetric([1, 0], [1]),
+        None,
+        symmetric([0.76068985, 0.15729811], [0.76068985]),
+    ),  # Higham (2002)
     (1.5 * np.eye(5) - 0.5, None, 1.25 * np.eye(5) - 0.25),
 ]
 
@@ -34,7 +38,9 @@ def least_misfit(mapping, target, weights):
         rows = entries.reshape(d, d) / np.linalg.norm(entries.reshape(d, d), axis=1, keepdims=True)
         return np.sum((1 - np.eye(d)) * weights * (mapping(rows @ rows.T) - target) ** 2)
 
-    return optimize.minimize(misfit, np.eye(d).ravel() + 0.1 * np.sin(np.arange(d * d)), method="BFGS", tol=1e-10).fun
+    return optimize.minimize(
+        misfit, np.eye(d).ravel() + 0.1 * np.sin(np.arange(d * d)), method="BFGS", tol=1e-10
+    ).fun
 
 
 @pytest.mark.parametrize(("given", "weights", "expected"), MATRICES)
@@ -53,7 +59,11 @@ def test_reference_matrices(given, weights, expected):
 @pytest.mark.parametrize("seed", range(4))
 def test_plain_against_alternating_projections(seed):
     given = random_symmetric(np.random.default_rng(seed), 12 + 5 * seed)
-    assert_allclose(on.nearest_correlation(given, floor=0), oracles.alternating_projections(given, 1000), atol=1e-8)
+    assert_allclose(
+        on.nearest_correlation(given, floor=0),
+        oracles.alternating_projections(given, 1000),
+        atol=1e-8,
+    )
     result = on.nearest_correlation(given, floor=0.05)
     assert_allclose(np.linalg.eigvalsh(result)[0], 0.05, atol=1e-10)
     assert_array_equal(result, result.T)
@@ -67,7 +77,10 @@ def test_weighted_against_a_general_optimiser(seed):
     weights[random_symmetric(rng, 6) < -0.6] = 0
     result = on.nearest_correlation(given, weights=weights, floor=0)
     assert np.linalg.eigvalsh(result)[0] > -1e-12
-    assert np.sum(weights * (result - given) ** 2) <= least_misfit(lambda c: c, given, weights) * (1 + 1e-6) + 1e-10
+    assert (
+        np.sum(weights * (result - given) ** 2)
+        <= least_misfit(lambda c: c, given, weights) * (1 + 1e-6) + 1e-10
+    )
 
 
 def test_a_valid_matrix_comes_back_unchanged_and_bad_ones_are_refused():
@@ -90,9 +103,14 @@ def test_the_three_settings():
     with pytest.raises(on.InfeasibleCorrelationError, match="Gaussian matrix"):
         on.Norta(uniforms, LI_HAMMOND, repair="never")
     for mode in ("auto", "never"):
-        with pytest.raises(on.InfeasibleCorrelationError, match="target matrix is not positive semidefinite"):
+        with pytest.raises(
+            on.InfeasibleCorrelationError, match="target matrix is not positive semidefinite"
+        ):
             on.Norta(uniforms, LURIE, repair=mode)
-        with pytest.raises(on.InfeasibleCorrelationError, match=r"-0\.5 between 'X0' and 'X1'.*-0\.368 to 1\. Change"):
+        with pytest.raises(
+            on.InfeasibleCorrelationError,
+            match=r"-0\.5 between 'X0' and 'X1'.*-0\.368 to 1\. Change",
+        ):
             on.Norta(skewed, -0.5, repair=mode)
     with pytest.warns(on.RepairWarning, match=r"from -0\.5 to -0\.367879"):
         assert on.Norta(skewed, -0.5, repair="always").gaussian_correlation[0, 1] == -1
@@ -108,7 +126,11 @@ def test_repair_minimises_the_distance_in_achieved_correlation(seed):
     )
     with pytest.warns(on.RepairWarning):
         model = on.Norta([st.lognorm(each) for each in s], target, repair="always", weights=weights)
-    assert_allclose(model.achieved_correlation, lognormal_r(model.gaussian_correlation, s[:, None], s), atol=1e-10)
+    assert_allclose(
+        model.achieved_correlation,
+        lognormal_r(model.gaussian_correlation, s[:, None], s),
+        atol=1e-10,
+    )
     best = least_misfit(lambda c: lognormal_r(c, s[:, None], s), target, weights)
     assert np.sum(weights * (model.achieved_correlation - target) ** 2) <= best * (1 + 1e-4) + 1e-6
 
@@ -122,7 +144,9 @@ def test_repair_beats_clipping_and_the_plain_nearest_matrix():
     pairwise[i, j] = pairwise[j, i] = model._problem.maps.solve(i, j, target[i, j]).rho
 
     def error(gaussian):
-        return np.linalg.norm(on.Norta.from_gaussian(marginals, gaussian).achieved_correlation - target)
+        return np.linalg.norm(
+            on.Norta.from_gaussian(marginals, gaussian).achieved_correlation - target
+        )
 
     assert error(model.gaussian_correlation) <= min(
         0.8 * error(oracles.clipped(pairwise)), error(on.nearest_correlation(pairwise))
@@ -133,11 +157,15 @@ def test_repair_beats_clipping_and_the_plain_nearest_matrix():
 def test_repair_of_every_kind_of_marginal(measure):
     laws = [st.bernoulli(0.4), st.poisson(3), on.zero_inflated(st.expon(), 0.3), st.triang(0.2)]
     with pytest.warns(on.RepairWarning):
-        model = on.Norta(laws, symmetric([0.6, 0.6, 0.1], [-0.5, 0.3], [0.2]), measure=measure, repair="always")
+        model = on.Norta(
+            laws, symmetric([0.6, 0.6, 0.1], [-0.5, 0.3], [0.2]), measure=measure, repair="always"
+        )
     x = model.sample(2**15, method="sobol", rng=0)
     estimate = {"pearson": st.pearsonr, "spearman": st.spearmanr, "kendall": st.kendalltau}[measure]
     for i, j in zip(*np.triu_indices(4, 1)):
-        assert_allclose(estimate(x[:, i], x[:, j]).statistic, model.achieved_correlation[i, j], atol=3e-3)
+        assert_allclose(
+            estimate(x[:, i], x[:, j]).statistic, model.achieved_correlation[i, j], atol=3e-3
+        )
 
 
 def test_blocks_stay_independent_and_the_conflict_is_named():
@@ -154,17 +182,25 @@ def test_blocks_stay_independent_and_the_conflict_is_named():
 
 def test_ilich_problem_builds_and_samples_what_it_reports():
     model = on.Norta(ILICH_MARGINALS, ILICH_TARGET, repair="always")
-    assert_allclose(np.corrcoef(model.sample(2**19, method="sobol", rng=0).T), model.achieved_correlation, atol=2e-3)
+    assert_allclose(
+        np.corrcoef(model.sample(2**19, method="sobol", rng=0).T),
+        model.achieved_correlation,
+        atol=2e-3,
+    )
 
 
 def test_completion_has_the_largest_determinant():
     chain = on.Norta([st.norm()] * 4, {(0, 1): 0.8, (1, 2): -0.5, (2, 3): 0.9}, missing="complete")
-    assert_allclose(chain.achieved_correlation, symmetric([0.8, -0.4, -0.36], [-0.5, -0.45], [0.9]), atol=1e-12)
+    assert_allclose(
+        chain.achieved_correlation, symmetric([0.8, -0.4, -0.36], [-0.5, -0.45], [0.9]), atol=1e-12
+    )
     assert chain.report[0, 2].completed
     assert not chain.report[0, 1].completed
     # A ring has no closed form, but its inverse must vanish at the unknown pairs.
     ring = symmetric([0.7, np.nan, 0.2], [0.6, np.nan], [0.7])
-    model = on.Norta([st.lognorm(0.5), st.expon(), st.poisson(4), st.uniform()], ring, missing="complete")
+    model = on.Norta(
+        [st.lognorm(0.5), st.expon(), st.poisson(4), st.uniform()], ring, missing="complete"
+    )
     assert_allclose(np.linalg.inv(model.gaussian_correlation)[np.isnan(ring)], 0, atol=1e-10)
     assert_allclose(model.achieved_correlation[~np.isnan(ring)], ring[~np.isnan(ring)], atol=1e-10)
     twins = on.Norta([st.norm()] * 3, {(0, 1): -1, (1, 2): 0.4}, missing="complete")
@@ -179,5 +215,7 @@ def test_a_ring_with_no_completion():
         model = on.Norta([st.norm()] * 5, ring, missing="complete", repair="always")
     # The four angles must sum to a half turn.
     assert_allclose(
-        model.achieved_correlation[[0, 1, 2, 0, 3], [1, 2, 3, 3, 4]], [*[0.5**0.5] * 3, -(0.5**0.5), 0.5], atol=1e-5
+        model.achieved_correlation[[0, 1, 2, 0, 3], [1, 2, 3, 3, 4]],
+        [*[0.5**0.5] * 3, -(0.5**0.5), 0.5],
+        atol=1e-5,
     )

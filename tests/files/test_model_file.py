@@ -17,16 +17,27 @@ def test_version_one():
     content = on.read_model(VERSION_ONE)
     model = content.model
     assert model.names == ("R", "wind speed", "count", "cost", "share", "depth", "gamma")
-    assert_allclose([law.mean() for law in model.marginals], [5, 3 + 2 * np.euler_gamma, 4, 4, 0.3, 2.5, 9.81])
-    assert (model.measure, model.target[0, 1], model.target[2, 3], model.target[0, 2]) == ("spearman", 0.4, -0.25, 0)
-    assert_allclose(content.limit_state([1, 2, 3, 4, 5, 6, 7])[0], 1e3 * 1 - 2**2 / 7 + np.sqrt(4) - np.pi)
+    assert_allclose(
+        [law.mean() for law in model.marginals], [5, 3 + 2 * np.euler_gamma, 4, 4, 0.3, 2.5, 9.81]
+    )
+    assert (model.measure, model.target[0, 1], model.target[2, 3], model.target[0, 2]) == (
+        "spearman",
+        0.4,
+        -0.25,
+        0,
+    )
+    assert_allclose(
+        content.limit_state([1, 2, 3, 4, 5, 6, 7])[0], 1e3 * 1 - 2**2 / 7 + np.sqrt(4) - np.pi
+    )
     assert on.Norta.from_file(str(VERSION_ONE)).names == model.names
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_matrix_file_and_windows_text(tmp_path, encoding):
     (tmp_path / "r.csv").write_text(";s;r\ns;1\nr;0,3;1\n")
-    (tmp_path / "model.toml").write_text(SMALL + '[correlation]\nfile = "r.csv"\n', encoding, newline="\r\n")
+    (tmp_path / "model.toml").write_text(
+        SMALL + '[correlation]\nfile = "r.csv"\n', encoding, newline="\r\n"
+    )
     assert on.Norta.from_file(tmp_path / "model.toml").target[0, 1] == 0.3
 
 
@@ -77,7 +88,9 @@ def test_a_data_file_is_read_once_for_all_its_columns(tmp_path, monkeypatch):
     columns = "".join(f'{name} = {{ data = "d.csv", column = "{name}" }}\n' for name in "ab")
     (tmp_path / "model.toml").write_text(f"version = 1\n[marginals]\n{columns}")
     reads = []
-    monkeypatch.setattr("ot_norta.files.grid.read_bytes", lambda path: reads.append(path) or path.read_bytes())
+    monkeypatch.setattr(
+        "ot_norta.files.grid.read_bytes", lambda path: reads.append(path) or path.read_bytes()
+    )
     means = [law.mean() for law in on.Norta.from_file(tmp_path / "model.toml").marginals]
     assert means == pytest.approx([2, 30])
     assert reads == [tmp_path / "d.csv"]

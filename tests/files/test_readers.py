@@ -33,7 +33,9 @@ def european(text):
 
 
 def quoted(text, separator=","):
-    return "\n".join(separator.join(f'"{cell}"' for cell in line.split(",")) for line in text.splitlines())
+    return "\n".join(
+        separator.join(f'"{cell}"' for cell in line.split(",")) for line in text.splitlines()
+    )
 
 
 SPELLINGS = {
@@ -70,14 +72,25 @@ def test_spellings(saved, spelling):
     assert_array_equal(table, DATA)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 def test_encodings(saved, encoding):
-    assert on.read_correlation(saved(FULL, encoding)).names == on.read_table(saved(TABLE, encoding)).names == NAMES
+    assert (
+        on.read_correlation(saved(FULL, encoding)).names
+        == on.read_table(saved(TABLE, encoding)).names
+        == NAMES
+    )
 
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [("Нагрузка", "cp1251"), ("Obciążenie", "cp1250"), ("荷重", "cp932"), ("Portée à vide", "cp1252")],
+    [
+        ("Нагрузка", "cp1251"),
+        ("Obciążenie", "cp1250"),
+        ("荷重", "cp932"),
+        ("Portée à vide", "cp1252"),
+    ],
 )
 def test_a_code_page_in_doubt_is_settled_by_the_names_or_warned_of(saved, name, encoding):
     path, names = saved(FULL.replace("Höhe", name), encoding), (name, *NAMES[1:])
@@ -126,7 +139,9 @@ def test_layouts(saved, text):
 
 
 def test_labels_meet_a_model_in_any_order_case_or_spacing(saved):
-    model = on.Norta(dict.fromkeys(["load1", "HÖHE", "wind_speed"], st.norm()), on.read_correlation(saved(FULL)))
+    model = on.Norta(
+        dict.fromkeys(["load1", "HÖHE", "wind_speed"], st.norm()), on.read_correlation(saved(FULL))
+    )
     assert_allclose(model.target, symmetric([-0.2, 0.125], [0.35]))
     assert on.read_correlation(saved(",E,e\nE,1,.5\ne,.5,1")).names == ("E", "e")
     assert np.isnan(on.read_correlation(saved(",a,b,c\na,1\nb,.3,1\nc,,.2,1")).matrix[0, 2])
@@ -263,11 +278,15 @@ def test_damage_never_crashes_or_invents_a_number(saved, seed):
         assert_array_equal(result, MATRIX, "".join(text))
 
 
-@pytest.mark.parametrize("labels", [("2020", "2021", "2022"), ("0.5", "2.5", "10"), ("30", "10", "20")])
+@pytest.mark.parametrize(
+    "labels", [("2020", "2021", "2022"), ("0.5", "2.5", "10"), ("30", "10", "20")]
+)
 @pytest.mark.parametrize("corner", ["", "depth"])
 def test_a_matrix_whose_labels_are_numbers(tmp_path, labels, corner):
     a, b, c = labels
-    (tmp_path / "m.csv").write_text(f"{corner},{a},{b},{c}\n{a},1,.5,.1\n{b},.5,1,.2\n{c},.1,.2,1\n")
+    (tmp_path / "m.csv").write_text(
+        f"{corner},{a},{b},{c}\n{a},1,.5,.1\n{b},.5,1,.2\n{c},.1,.2,1\n"
+    )
     found = on.read_correlation(tmp_path / "m.csv", names=[c, a, b])
     assert found.matrix.tolist() == [[1, 0.1, 0.2], [0.1, 1, 0.5], [0.2, 0.5, 1]]
 

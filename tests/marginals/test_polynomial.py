@@ -32,7 +32,9 @@ def quiet_fit(*args, **options):
 )
 def test_quantile_errors(law, method, degree, limit):
     transform = quiet_fit(law, method=method, degree=degree)
-    error = np.abs(np.polynomial.polynomial.polyval(special.ndtri(P), transform.coefficients) / law.ppf(P) - 1).max()
+    error = np.abs(
+        np.polynomial.polynomial.polyval(special.ndtri(P), transform.coefficients) / law.ppf(P) - 1
+    ).max()
     assert error < limit
     assert_allclose(transform.relative_error, error, rtol=0.5, atol=1e-12)
 
@@ -49,17 +51,24 @@ def test_two_lognormals_at_degree_11(method):
 
 def test_the_projection_of_a_lognormal_is_its_taylor_series():
     assert_allclose(
-        fit(st.lognorm(0.5), degree=20).coefficients[:8], [0.5**k / math.factorial(k) for k in range(8)], atol=1e-10
+        fit(st.lognorm(0.5), degree=20).coefficients[:8],
+        [0.5**k / math.factorial(k) for k in range(8)],
+        atol=1e-10,
     )
     assert_allclose(fit(st.norm(3, 2)).coefficients, [3, 2])
 
 
 def test_pwm_matches_the_weighted_moments_of_a_law_and_of_data():
     def weighted_moment(transform, r):
-        return integrate.quad(lambda z: transform(z) * special.ndtr(z) ** r * st.norm.pdf(z), -10, 10)[0]
+        return integrate.quad(
+            lambda z: transform(z) * special.ndtr(z) ** r * st.norm.pdf(z), -10, 10
+        )[0]
 
     data, n = np.sort(np.random.default_rng(0).gamma(3, size=200)), 200
-    of_law, of_data = quiet_fit(st.uniform(), method="pwm", degree=5), quiet_fit(data, method="pwm", degree=5)
+    of_law, of_data = (
+        quiet_fit(st.uniform(), method="pwm", degree=5),
+        quiet_fit(data, method="pwm", degree=5),
+    )
     for r in range(6):
         assert_allclose(weighted_moment(of_law, r), 1 / (r + 2), rtol=1e-9)
         assert_allclose(
@@ -88,7 +97,9 @@ def test_the_power_basis_sum_and_the_hermite_form_are_one_polynomial():
 
     expected = covariance(a, b, rho) / np.sqrt(covariance(a, a, 1) * covariance(b, b, 1))
     assert_allclose(
-        np.polynomial.polynomial.polyval(rho, on.correlation_map(*laws, degree=7).coefficients), expected, atol=1e-13
+        np.polynomial.polynomial.polyval(rho, on.correlation_map(*laws, degree=7).coefficients),
+        expected,
+        atol=1e-13,
     )
 
 
@@ -98,7 +109,9 @@ def test_the_uniform_trap():
     with pytest.warns(on.AccuracyWarning, match="polynomial fit moves"):
         model = on.Norta([st.uniform()] * 2, 0.5, method="percentile", degree=19)
     assert_allclose(
-        model.achieved_correlation[0, 1], 6 / np.pi * np.arcsin(model.gaussian_correlation[0, 1] / 2), atol=1e-10
+        model.achieved_correlation[0, 1],
+        6 / np.pi * np.arcsin(model.gaussian_correlation[0, 1] / 2),
+        atol=1e-10,
     )
     with pytest.warns(on.AccuracyWarning, match="polynomial fit moves"):
         on.correlation_map(st.uniform(), st.uniform(), method="percentile")
@@ -108,19 +121,28 @@ def test_fleishman():
     transform = on.PolynomialNormalTransform.from_moments(10, 2, 1, 3)
     z, weights = np.polynomial.hermite_e.hermegauss(10)
     standard = (transform(z) - 10) / 2
-    assert_allclose([weights @ standard**k / weights.sum() for k in (1, 2, 3, 4)], [0, 1, 1, 6], atol=1e-9)
+    assert_allclose(
+        [weights @ standard**k / weights.sum() for k in (1, 2, 3, 4)], [0, 1, 1, 6], atol=1e-9
+    )
     assert transform.monotone_range == (-np.inf, np.inf)
     with pytest.warns(on.AccuracyWarning, match="monotone only"):
         flat = on.PolynomialNormalTransform.from_moments(0, 1, 0, -1)
-    assert_allclose(flat.monotone_range[1], np.sqrt(-flat.coefficients[1] / (3 * flat.coefficients[3])))
+    assert_allclose(
+        flat.monotone_range[1], np.sqrt(-flat.coefficients[1] / (3 * flat.coefficients[3]))
+    )
     assert (np.diff(flat.from_normal(np.linspace(-8, 8, 99))) > 0).all()
 
 
 def test_it_is_a_marginal():
     cubic = on.PolynomialNormalTransform([1, 1, 0, 0.1])
-    assert_allclose([cubic.cdf(2.1), cubic.pdf(2.1), cubic.var()], [st.norm.cdf(1), st.norm.pdf(1) / 1.3, 1.75])
+    assert_allclose(
+        [cubic.cdf(2.1), cubic.pdf(2.1), cubic.var()], [st.norm.cdf(1), st.norm.pdf(1) / 1.3, 1.75]
+    )
     model = on.Norta([cubic, st.norm()], 0.5)
-    assert_allclose(oracles.expectation(cubic, lambda z: z, model.gaussian_correlation[0, 1]) / np.sqrt(1.75), 0.5)
+    assert_allclose(
+        oracles.expectation(cubic, lambda z: z, model.gaussian_correlation[0, 1]) / np.sqrt(1.75),
+        0.5,
+    )
     assert_allclose(model.to_openturns().getMarginal(0).computeCDF(2.1), st.norm.cdf(1))
     assert_allclose(model.to_chaospy().inv([st.norm.cdf(1), 0.5])[0], 2.1)
 

@@ -21,15 +21,24 @@ def own_correlation(x, measure="pearson"):
 
 
 @pytest.mark.parametrize("measure", ["pearson", "spearman"])
-@pytest.mark.parametrize(("method", "limit"), [("auto", 1e-4), ("ilich", 0.1), ("iman-conover", 0.15)])
+@pytest.mark.parametrize(
+    ("method", "limit"), [("auto", 1e-4), ("ilich", 0.1), ("iman-conover", 0.15)]
+)
 def test_ilich_problem_one(method, limit, measure):
     x = ilich_sample(1000, 1)
     result = on.reorder(
-        x, ILICH_TARGET, method=method, measure=measure, tolerance=limit if method == "iman-conover" else None, rng=2
+        x,
+        ILICH_TARGET,
+        method=method,
+        measure=measure,
+        tolerance=limit if method == "iman-conover" else None,
+        rng=2,
     )
     assert_array_equal(x, ilich_sample(1000, 1))
     assert_array_equal(np.sort(result.sample, axis=0), np.sort(x, axis=0))
-    assert_allclose(result.achieved_correlation, own_correlation(result.sample, measure), atol=1e-12)
+    assert_allclose(
+        result.achieved_correlation, own_correlation(result.sample, measure), atol=1e-12
+    )
     assert_allclose(result.max_error, np.abs(result.achieved_correlation - ILICH_TARGET).max())
     assert result.max_error <= limit
 
@@ -54,16 +63,23 @@ def test_ilich_iterates_to_its_tolerance():
 
 def test_the_scatter_stays_gaussian():
     scores = st.norm.ppf(
-        st.rankdata(on.reorder(np.random.default_rng(0).gamma(2, size=(1000, 2)), 0.9, rng=1).sample, axis=0) / 1001
+        st.rankdata(
+            on.reorder(np.random.default_rng(0).gamma(2, size=(1000, 2)), 0.9, rng=1).sample, axis=0
+        )
+        / 1001
     )
     assert st.shapiro(scores[:, 0] - scores[:, 1]).pvalue > 0.01
 
 
-@pytest.mark.parametrize(("method", "limit"), [("auto", 1e-3), ("ilich", 0.2), ("iman-conover", 0.3)])
+@pytest.mark.parametrize(
+    ("method", "limit"), [("auto", 1e-3), ("ilich", 0.2), ("iman-conover", 0.3)]
+)
 def test_independent_blocks_with_more_variables_than_rows(method, limit):
     target = linalg.block_diag(*[0.6 + 0.4 * np.eye(size) for size in (30, 40, 25, 38, 35, 35)])
     with pytest.warns(on.AccuracyWarning, match="misses its target"):
-        result = on.reorder(np.random.default_rng(0).lognormal(0, 0.4, (200, 203)), target, method=method, rng=1)
+        result = on.reorder(
+            np.random.default_rng(0).lognormal(0, 0.4, (200, 203)), target, method=method, rng=1
+        )
     assert np.abs(own_correlation(result.sample) - target)[target != 0].max() < limit
 
 
@@ -71,15 +87,21 @@ def test_a_target_out_of_reach_gives_the_best_found():
     x = np.sort(np.random.default_rng(0).lognormal(size=(300, 2)), axis=0)
     with pytest.warns(on.AccuracyWarning, match="allow only"):
         result = on.reorder(x, -0.9, rng=0)
-    assert_allclose(result.achieved_correlation[0, 1], np.corrcoef(x[:, 0], x[::-1, 1])[0, 1], atol=1e-4)
+    assert_allclose(
+        result.achieved_correlation[0, 1], np.corrcoef(x[:, 0], x[::-1, 1])[0, 1], atol=1e-4
+    )
     with pytest.warns(on.AccuracyWarning, match="not positive semidefinite"):
-        assert on.reorder(np.random.default_rng(0).normal(size=(300, 5)), -0.5, rng=0).max_error < 0.26
+        assert (
+            on.reorder(np.random.default_rng(0).normal(size=(300, 5)), -0.5, rng=0).max_error < 0.26
+        )
 
 
 def test_an_outlier_that_fits_in_no_row_is_named():
     """Each pair is within reach, but the other columns have no values large enough for the outlier's row."""
     x, target = lognormal_sample(1000, 0)
-    with pytest.warns(on.AccuracyWarning, match=f"the value {x[:, 46].max():.6g} of 'X46' lies too far out"):
+    with pytest.warns(
+        on.AccuracyWarning, match=f"the value {x[:, 46].max():.6g} of 'X46' lies too far out"
+    ):
         on.reorder(x, target, rng=0)
     assert on.reorder(x, target, measure="spearman", rng=0).max_error < 1e-4
 
@@ -88,7 +110,9 @@ def test_labels_are_matched_by_name():
     frame = pd.DataFrame(np.random.default_rng(0).random((100, 3)), columns=list("abc"))
     target = pd.DataFrame(symmetric([0.5, 0], [-0.3]), list("abc"), list("abc"))
     assert_allclose(
-        on.reorder(frame, target.loc[list("cab"), list("cab")], rng=0).achieved_correlation, target, atol=1e-3
+        on.reorder(frame, target.loc[list("cab"), list("cab")], rng=0).achieved_correlation,
+        target,
+        atol=1e-3,
     )
 
 
@@ -115,9 +139,13 @@ def test_a_matched_sample_is_a_latin_hypercube():
 @pytest.mark.parametrize("measure", ["pearson", "spearman", "kendall"])
 def test_lurie_goldberg_with_atoms_and_ranks(measure):
     x = on.Norta(
-        [st.poisson(4), st.lognorm(0.5), 7, st.uniform()], {(0, 1): 0.5, (1, 3): -0.3}, measure=measure
+        [st.poisson(4), st.lognorm(0.5), 7, st.uniform()],
+        {(0, 1): 0.5, (1, 3): -0.3},
+        measure=measure,
     ).sample(500, method="lurie-goldberg", rng=0)
-    assert_allclose(own_correlation(x[:, [0, 1, 3]], measure), symmetric([0.5, 0], [-0.3]), atol=2e-3)
+    assert_allclose(
+        own_correlation(x[:, [0, 1, 3]], measure), symmetric([0.5, 0], [-0.3]), atol=2e-3
+    )
     assert set(x[:, 2]) == {7}
 
 
@@ -142,17 +170,24 @@ def satellite():
 
 
 def test_lurie_goldberg_example_one(satellite):
-    assert_allclose([[law.mean(), law.std()] for law in satellite.marginals], np.column_stack([MEANS, STDS]), atol=0.51)
+    assert_allclose(
+        [[law.mean(), law.std()] for law in satellite.marginals],
+        np.column_stack([MEANS, STDS]),
+        atol=0.51,
+    )
     x = satellite.sample(1000, method="lurie-goldberg", rng=0)
     assert (
-        np.sqrt(np.mean((own_correlation(x) - satellite.target)[np.triu_indices(10, 1)] ** 2)) < 0.005
+        np.sqrt(np.mean((own_correlation(x) - satellite.target)[np.triu_indices(10, 1)] ** 2))
+        < 0.005
     )  # theirs: 0.00
     assert (np.abs(x.mean(axis=0) - MEANS) < 3.5 * STDS / np.sqrt(1000)).all()
     assert_allclose(x.std(axis=0), STDS, rtol=0.07)
 
 
 def test_lurie_goldberg_example_two(satellite):
-    samples = [satellite.sample(100, method="lurie-goldberg-modified", rng=seed) for seed in range(4)]
+    samples = [
+        satellite.sample(100, method="lurie-goldberg-modified", rng=seed) for seed in range(4)
+    ]
     errors = [(own_correlation(x) - satellite.target)[np.triu_indices(10, 1)] for x in samples]
     assert_allclose(np.sqrt(np.mean(np.square(errors))), 0.08, atol=0.02)
 

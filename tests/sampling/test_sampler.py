@@ -9,14 +9,16 @@ import scipy.stats as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ot_norta as on
-from ot_norta.sampling import designs
+from ot_norta.marginals.as_marginal import as_marginal
+from ot_norta.numerics import designs
 from ot_norta.sampling.quantiles import FastQuantile
-from ot_norta_adapters import as_marginal
 from tests import oracles
 from tests.cases import feasible_problem
 
 DATA = np.random.default_rng(0).lognormal(size=2000)
-SCORES = np.sort(np.append(np.random.default_rng(1).uniform(-6, 6, 30_000), [-20, -9, -5.5, 0, 5.5, 9, 20]))
+SCORES = np.sort(
+    np.append(np.random.default_rng(1).uniform(-6, 6, 30_000), [-20, -9, -5.5, 0, 5.5, 9, 20])
+)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +56,10 @@ def test_tables_keep_accuracy_bounds_atoms_and_order(law):
 def test_a_large_sample_agrees_with_scipy_quantiles():
     marginals, target = feasible_problem(5)
     model = on.Norta(marginals, target)
-    z = np.random.default_rng(3).standard_normal((20_000, 5)) @ np.linalg.cholesky(model.gaussian_correlation).T
+    z = (
+        np.random.default_rng(3).standard_normal((20_000, 5))
+        @ np.linalg.cholesky(model.gaussian_correlation).T
+    )
     for law, scores, column in zip(marginals, z.T, model.sample(20_000, rng=3).T):
         assert_allclose(column, oracles.quantile(law, scores), rtol=1e-8, atol=1e-8 * law.std())
 
@@ -64,19 +69,31 @@ def test_rows_do_not_depend_on_chunks_or_workers(method):
     model = on.Norta([st.gamma(2), st.poisson(3), st.norm()], 0.4)
     whole = model.sample(70_001, method=method, rng=5)
     assert np.isfinite(whole).all()
-    assert_allclose(np.corrcoef(whole.T), model.target, atol=0.015 if method in ("random", "lhs") else 1e-3)
     assert_allclose(
-        np.vstack(list(model.iter_samples(70_001, chunk_size=999, method=method, rng=5))), whole, atol=1e-12
+        np.corrcoef(whole.T), model.target, atol=0.015 if method in ("random", "lhs") else 1e-3
     )
-    assert_array_equal(model.sample(70_001, method=method, rng=np.random.default_rng(5), workers=3), whole)
-    assert not np.array_equal(model.sample(8, method=method, rng=6), model.sample(8, method=method, rng=7))
+    assert_allclose(
+        np.vstack(list(model.iter_samples(70_001, chunk_size=999, method=method, rng=5))),
+        whole,
+        atol=1e-12,
+    )
+    assert_array_equal(
+        model.sample(70_001, method=method, rng=np.random.default_rng(5), workers=3), whole
+    )
+    assert not np.array_equal(
+        model.sample(8, method=method, rng=6), model.sample(8, method=method, rng=7)
+    )
     assert model.sample(0, method=method).shape == (0, 3)
 
 
 @pytest.mark.parametrize("largest", [10**6, 0])
 def test_a_hypercube_has_one_point_in_each_stratum(largest, monkeypatch):
     monkeypatch.setattr(designs, "_LARGEST_HYPERCUBE", largest)
-    x = np.vstack(list(on.Norta([st.uniform()] * 4, 0).iter_samples(5000, chunk_size=700, method="lhs", rng=0)))
+    x = np.vstack(
+        list(
+            on.Norta([st.uniform()] * 4, 0).iter_samples(5000, chunk_size=700, method="lhs", rng=0)
+        )
+    )
     assert_array_equal(np.sort(np.floor(x * 5000), axis=0).T, [np.arange(5000)] * 4)
     assert_allclose(np.corrcoef(np.column_stack([x, np.arange(5000)]).T), np.eye(5), atol=0.05)
 

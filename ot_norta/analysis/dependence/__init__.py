@@ -1,0 +1,1 @@
+"""How a result moves with the correlations and with the copula."""

@@ -1,0 +1,1 @@
+"""The distribution of a function's outputs: by sampling, or by polynomial chaos."""

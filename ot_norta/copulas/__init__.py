@@ -1,0 +1,1 @@
+"""`Copula`, the dependence between the marginals' normal scores, and its families."""

@@ -1,0 +1,1 @@
+"""Whole correlation matrices: the nearest valid one, completion and repair."""
