@@ -4,7 +4,7 @@ import numbers
 
 from ot_norta.errors import NortaError
 from ot_norta.frameworks import adapter_for
-from ot_norta.marginals.discrete import Discrete
+from ot_norta.marginals.discrete import point_mass
 from ot_norta.marginals.marginal import Marginal
 
 
@@ -13,7 +13,7 @@ def as_marginal(source: object) -> Marginal:
     if isinstance(source, Marginal):
         return source
     if isinstance(source, numbers.Real):
-        return Discrete([float(source)], [1])
+        return point_mass(float(source))
     if isinstance(source, type):
         raise NortaError(
             f"{source.__name__} is a class, not a distribution. Call it with its parameters."

@@ -1,19 +1,35 @@
 """Laws with an added atom: clipped to bounds, or zero with some probability."""
 
-from typing import Any
-
 import numpy as np
 
 from ot_norta.errors import NortaError
 from ot_norta.marginals.as_marginal import as_marginal
 from ot_norta.marginals.composite import mixture, truncate
-from ot_norta.marginals.discrete import Discrete
+from ot_norta.marginals.discrete import point_mass
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.support.checks import check_number
+from ot_norta.support.types import MarginalLike
 
 
-def zero_inflated(marginal: Any, probability: float) -> Marginal:
-    """A variable that is zero with the given probability, and otherwise follows `marginal`.
+def zero_inflated(marginal: MarginalLike, probability: float) -> Marginal:
+    """A variable that is zero with a given probability, and otherwise follows another law.
+
+    Parameters
+    ----------
+    marginal : distribution
+        The law of the variable when it is not set to zero, from any supported framework.
+    probability : float
+        The probability that it is set to zero, strictly between 0 and 1.
+
+    Returns
+    -------
+    Marginal
+        The mixture of the two. Any mass that `marginal` has at zero adds to the atom there.
+
+    Raises
+    ------
+    NortaError
+        If the probability is out of range, or `marginal` is no distribution.
 
     Examples
     --------
@@ -23,11 +39,28 @@ def zero_inflated(marginal: Any, probability: float) -> Marginal:
     (0.7, 1.8)
     """
     probability = check_number("probability", probability, 0, 1)
-    return mixture([Discrete([0], [1]), as_marginal(marginal)], [probability, 1 - probability])
+    return mixture([point_mass(0), as_marginal(marginal)], [probability, 1 - probability])
 
 
-def censored(marginal: Any, low: float = -np.inf, high: float = np.inf) -> Marginal:
+def censored(marginal: MarginalLike, low: float = -np.inf, high: float = np.inf) -> Marginal:
     """A variable clipped to [low, high]: the probability beyond each bound sits on that bound.
+
+    Parameters
+    ----------
+    marginal : distribution
+        The law of the variable X before it is clipped, from any supported framework.
+    low, high : float, optional
+        The bounds. By default there is none on that side.
+
+    Returns
+    -------
+    Marginal
+        The law of ``min(max(X, low), high)``.
+
+    Raises
+    ------
+    NortaError
+        If `low` is not below `high`, or `marginal` is no distribution.
 
     Examples
     --------
@@ -38,12 +71,21 @@ def censored(marginal: Any, low: float = -np.inf, high: float = np.inf) -> Margi
     law = as_marginal(marginal)
     if not low < high:
         raise NortaError(f"low={low!r} must be below high={high!r}.")
-    ends = [(low, float(law.cdf(low) - law.pmf(low))), (high, float(law.sf(high)))]
-    ends = [(value, mass) for value, mass in ends if mass > 0 and np.isfinite(value)]
-    if not ends:
+
+    # An atom on a bound is not moved: it stays with the part between the bounds.
+    mass_below = float(law.cdf(low) - law.pmf(low))
+    mass_above = float(law.sf(high))
+    parts: list[Marginal] = []
+    weights = []
+    for bound, mass in ((low, mass_below), (high, mass_above)):
+        if mass > 0 and np.isfinite(bound):
+            parts.append(point_mass(bound))
+            weights.append(mass)
+    if not parts:
         return law
-    parts: list[Marginal] = [Discrete([value], [1]) for value, _ in ends]
-    weights = [mass for _, mass in ends]
-    if sum(weights) < 1:
-        parts, weights = [*parts, truncate(law, low, high)], [*weights, 1 - sum(weights)]
+
+    mass_between = 1 - sum(weights)
+    if mass_between > 0:
+        parts.append(truncate(law, low, high))
+        weights.append(mass_between)
     return mixture(parts, weights)

@@ -1,128 +1,39 @@
-"""The common continuous families, with quantiles that stay exact far into both tails.
+"""The common continuous families, as marginals.
 
 Names, shapes, location and scale follow ``scipy.stats``. Every adapter reads into this form and
-writes from it.
+writes from it. The quantiles are our own. The rest is SciPy's, but for the cases noted here in
+which it loses its digits.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 from scipy import special, stats
 
 from ot_norta.errors import NortaError
-from ot_norta.marginals.marginal import Marginal
-from ot_norta.numerics.normal import MAX_SCORE
+from ot_norta.marginals.family_quantiles import LARGE_GAMMA_SHAPE, QUANTILES
+from ot_norta.marginals.marginal import Marginal, StandardForm
+from ot_norta.numerics.normal import INFINITE_SCORE, MAX_SCORE
 from ot_norta.support.types import Array
 
-#: Above this shape, SciPy's incomplete gamma function goes wrong in its lower tail.
-_LARGE_SHAPE = 1e5
+__all__ = ["QUANTILES", "Family"]
+
+#: Quantiles are held constant beyond this score. Its probability, 5e-308, is about the smallest
+#: float that has all its digits.
+_LAST_SCORE = MAX_SCORE + 0.5
+
+#: The families that rest on the incomplete gamma function.
 _GAMMA_BASED = ("gamma", "chi2", "chi", "invgamma")
+#: From this first shape, they do without SciPy's. A chi law's shape is twice that of its gamma law.
+_NEARLY_NORMAL_SHAPE = 2 * LARGE_GAMMA_SHAPE
+#: The steps that invert such a law's quantile. Its slope varies by about a tenth at most, so each
+#: step gains about a digit or more.
+_INVERSION_STEPS = 16
 
-
-def _two_sided(z: Array, lower: Callable[[Array], Array], upper: Callable[[Array], Array]) -> Array:
-    """Apply one function to lower-tail probabilities and another to upper-tail ones."""
-    x, p, left = np.empty(z.shape), special.ndtr(-np.abs(z)), z <= 0
-    x[left], x[~left] = lower(p[left]), upper(p[~left])
-    return x
-
-
-def _expon(z: Array) -> Array:
-    return -special.log_ndtr(-z)
-
-
-def _gamma(z: Array, a: float) -> Array:
-    if a > _LARGE_SHAPE:  # Temme's asymptotic inversion, which is exact to rounding here
-        eta = z / np.sqrt(a)
-        eta += (
-            polyval(eta, [-1 / 3, 1 / 36, 1 / 1620, -7 / 6480, 5 / 18144])
-            + polyval(eta, [-7 / 405, -7 / 2592, 533 / 204120]) / a
-        ) / a
-        return a * polyval(
-            eta, [1, 1, 1 / 3, 1 / 36, -1 / 270, 1 / 4320, 1 / 17010, -139 / 5443200, 1 / 204120]
-        )
-    return _two_sided(z, lambda p: special.gammaincinv(a, p), lambda p: special.gammainccinv(a, p))
-
-
-def _beta_tail(a: float, b: float, p: Array) -> Array:
-    # SciPy's inverse can fail at tiny p, where the series' first term is exact.
-    x = np.exp((np.log(p) + np.log(a) + special.betaln(a, b)) / a)
-    solve = x * (1 + b) > 1e-16
-    x[solve] = special.betaincinv(a, b, p[solve])
-    return x
-
-
-def _beta(z: Array, a: float, b: float) -> Array:
-    def upper(p: Array) -> Array:
-        x = 1 - _beta_tail(b, a, p)
-        small = x < 1e-2
-        x[small] = special.betainccinv(a, b, p[small])
-        return x
-
-    return _two_sided(z, lambda p: _beta_tail(a, b, p), upper)
-
-
-def _student(z: Array, df: float) -> Array:
-    p = special.ndtr(-np.abs(z))
-    share = _beta_tail(df / 2, 0.5, 2 * p)  # df / (df + t²)
-    size = np.sqrt(df * (1 - share)) / np.sqrt(share)
-    near = share > 0.5
-    rest = special.betainccinv(0.5, df / 2, 2 * p[near])
-    size[near] = np.sqrt(df * rest / (1 - rest))
-    return np.sign(z) * size
-
-
-def _triangular(z: Array, mode: float) -> Array:
-    below, above = special.ndtr(z), special.ndtr(-z)
-    rising = np.where(z <= 0, below <= mode, above >= 1 - mode)
-    rest = (1 - mode) * above
-    return np.where(rising, np.sqrt(mode * below), (below + mode * above) / (1 + np.sqrt(rest)))
-
-
-def _truncated_normal(z: Array, a: float, b: float) -> Array:
-    return _two_sided(
-        z, lambda p: stats.truncnorm.ppf(p, a, b), lambda p: -stats.truncnorm.ppf(p, -b, -a)
-    )
-
-
-def _logit(z: Array) -> Array:
-    return special.log_ndtr(z) - special.log_ndtr(-z)
-
-
-def _power(log_value: Array, c: float) -> Array:
-    """(exp(c * log_value) - 1) / c, and its limit at c = 0."""
-    return np.expm1(c * log_value) / c if c else log_value
-
-
-QUANTILES: dict[str, Callable[..., Array]] = {
-    "norm": lambda z: z,
-    "lognorm": lambda z, s: np.exp(s * z),
-    "uniform": special.ndtr,
-    "loguniform": lambda z, a, b: a * (b / a) ** special.ndtr(z),
-    "triang": _triangular,
-    "beta": _beta,
-    "gamma": _gamma,
-    "chi2": lambda z, df: 2 * _gamma(z, df / 2),
-    "chi": lambda z, df: np.sqrt(2 * _gamma(z, df / 2)),
-    "invgamma": lambda z, a: 1 / _gamma(-z, a),
-    "expon": _expon,
-    "rayleigh": lambda z: np.sqrt(2 * _expon(z)),
-    "weibull_min": lambda z, c: _expon(z) ** (1 / c),
-    "weibull_max": lambda z, c: -(_expon(-z) ** (1 / c)),
-    "gumbel_r": lambda z: -np.log(_expon(-z)),
-    "gumbel_l": lambda z: np.log(_expon(z)),
-    "invweibull": lambda z, c: _expon(-z) ** (-1 / c),
-    "genextreme": lambda z, c: -_power(np.log(_expon(-z)), c),
-    "pareto": lambda z, b: np.exp(_expon(z) / b),
-    "lomax": lambda z, c: np.expm1(_expon(z) / c),
-    "genpareto": lambda z, c: _power(_expon(z), c),
-    "logistic": _logit,
-    "fisk": lambda z, c: np.exp(_logit(z) / c),
-    "laplace": lambda z: np.sign(z) * (_expon(np.abs(z)) - np.log(2)),
-    "t": _student,
-    "cauchy": lambda z: np.sign(z) / np.tan(np.pi * special.ndtr(-np.abs(z))),
-    "truncnorm": _truncated_normal,
-}
+#: The families for which SciPy's variance is a closed form, with no cancellation.
+_EXACT_VARIANCE = ("gamma", "chi2", "invgamma", "beta")
+#: For the others it may be E[X²] - E[X]², which loses six digits at this coefficient of variation.
+_SMALLEST_SUBTRACTED_COV = 1e-3
 
 
 class Family(Marginal):
@@ -131,20 +42,18 @@ class Family(Marginal):
     def __init__(
         self, name: str, shapes: tuple[float, ...] = (), loc: float = 0.0, scale: float = 1.0
     ) -> None:
-        self.name, self.shapes = name, tuple(map(float, shapes))
-        self.loc, self.scale = float(loc), float(scale)
-        with np.errstate(all="ignore"):
-            low, high = getattr(stats, name).support(*self.shapes)
-        finite = np.isfinite([loc, scale, *(() if name == "truncnorm" else shapes)]).all()
-        if not (finite and low < high and scale > 0):
-            raise NortaError(
-                f"{self!r} has invalid parameters. See scipy.stats.{name} for their ranges."
-            )
-        self.support = (self.loc + self.scale * float(low), self.loc + self.scale * float(high))
-        self._nearly_normal = name in _GAMMA_BASED and self.shapes[0] > 2 * _LARGE_SHAPE
+        self.name = name
+        self.shapes = tuple(float(shape) for shape in shapes)
+        self.loc = float(loc)
+        self.scale = float(scale)
+        self.support = self._checked_support()
         self.cheap = name in ("norm", "lognorm")
-        if name in ("triang", "laplace"):
-            self.kinks = np.array([self.loc + self.scale * sum(self.shapes)])
+        self._nearly_normal = name in _GAMMA_BASED and self.shapes[0] > _NEARLY_NORMAL_SHAPE
+        # These two densities have a corner at the mode.
+        if name == "triang":
+            self.kinks = np.array([self.loc + self.scale * self.shapes[0]])
+        elif name == "laplace":
+            self.kinks = np.array([self.loc])
 
     def __repr__(self) -> str:
         shapes = "".join(f"{shape:.6g}, " for shape in self.shapes)
@@ -154,56 +63,85 @@ class Family(Marginal):
     def key(self) -> Hashable:
         return self.name, self.shapes, self.loc, self.scale
 
-    def standard_form(self) -> tuple[Marginal, float, float]:
-        if (self.loc, self.scale) == (0, 1):
-            return self, 0.0, 1.0
-        return Family(self.name, self.shapes), self.loc, self.scale
+    def standard_form(self) -> StandardForm:
+        if self.loc == 0 and self.scale == 1:
+            return StandardForm(self, 0.0, 1.0)
+        return StandardForm(Family(self.name, self.shapes), self.loc, self.scale)
 
     def mean(self) -> float:
-        # Where these have no finite mean, SciPy gives NaN or even a negative number.
-        if (self.name in ("invweibull", "fisk") and self.shapes[0] <= 1) or (
-            self.name == "genextreme" and self.shapes[0] <= -1
-        ):
+        if self._mean_diverges():
             return np.inf
         return float(self._scipy("mean"))
 
     def std(self) -> float:
         with np.errstate(all="ignore"):
-            std, offset = float(self._scipy("std")), abs(self.mean() - self.loc)
-        if not std > 1e-3 * offset and self.name not in ("gamma", "chi2", "invgamma", "beta"):
-            # SciPy subtracts the square of the mean, which swamps a narrow law.
-            try:
-                return self.profile.std
-            except NortaError:  # the variance is infinite, or as undefined as the mean
-                return np.nan if np.isnan(offset) else np.inf
-        return std
+            std = float(self._scipy("std"))
+            offset = abs(self.mean() - self.loc)
+        if self.name in _EXACT_VARIANCE or std > _SMALLEST_SUBTRACTED_COV * offset:
+            return std
+        # SciPy's value is NaN, or swamped by the square of the mean. Integrate in its place.
+        try:
+            return self.profile.std
+        except NortaError:
+            # The variance is infinite, or as undefined as the mean.
+            return np.nan if np.isnan(offset) else np.inf
+
+    def _checked_support(self) -> tuple[float, float]:
+        """The support, if the parameters are valid. For invalid shapes, SciPy's is NaN."""
+        with np.errstate(all="ignore"):
+            low, high = getattr(stats, self.name).support(*self.shapes)
+        must_be_finite = [self.loc, self.scale]
+        # The shapes of a truncated normal law are its bounds, which may be infinite.
+        if self.name != "truncnorm":
+            must_be_finite.extend(self.shapes)
+        if not (np.isfinite(must_be_finite).all() and low < high and self.scale > 0):
+            raise NortaError(
+                f"{self!r} has invalid parameters. See scipy.stats.{self.name} for their ranges."
+            )
+        return self.loc + self.scale * float(low), self.loc + self.scale * float(high)
+
+    def _mean_diverges(self) -> bool:
+        """Whether this is a law of infinite mean for which SciPy gives NaN or a negative number."""
+        if self.name in ("invweibull", "fisk"):
+            return self.shapes[0] <= 1
+        if self.name == "genextreme":
+            return self.shapes[0] <= -1
+        return False
 
     def _scipy(self, method: str, *x: Array) -> Array:
-        return getattr(getattr(stats, self.name), method)(
-            *x, *self.shapes, loc=self.loc, scale=self.scale
-        )
+        """Call a method of SciPy's family with these parameters. Freezing the law is slower."""
+        function = getattr(getattr(stats, self.name), method)
+        return function(*x, *self.shapes, loc=self.loc, scale=self.scale)
 
     def _quantile(self, z: Array) -> Array:
-        x = self.loc + self.scale * QUANTILES[self.name](
-            np.clip(z, -MAX_SCORE - 0.5, MAX_SCORE + 0.5), *self.shapes
-        )
-        x[z == -np.inf], x[z == np.inf] = self.support
-        return np.clip(x, *self.support, out=x)
+        quantile = QUANTILES[self.name]
+        x = self.loc + self.scale * quantile(np.clip(z, -_LAST_SCORE, _LAST_SCORE), *self.shapes)
+        low, high = self.support
+        x[z == -np.inf] = low
+        x[z == np.inf] = high
+        return np.clip(x, low, high, out=x)
 
     def _cdf(self, x: Array) -> Array:
-        return special.ndtr(self._solved_score(x)) if self._nearly_normal else self._scipy("cdf", x)
+        if self._nearly_normal:
+            return special.ndtr(self._solved_score(x))
+        return self._scipy("cdf", x)
 
     def _sf(self, x: Array) -> Array:
-        if self.name == "fisk":  # SciPy subtracts from 1 here
-            return special.expit(-self.shapes[0] * np.log(np.maximum(x - self.loc, 0) / self.scale))
-        return special.ndtr(-self._solved_score(x)) if self._nearly_normal else self._scipy("sf", x)
-
-    def _solved_score(self, x: Array) -> Array:
-        """The inverse of a quantile that is all but linear."""
-        z, slope = np.zeros(x.shape), np.ptp(self._quantile(np.array([-0.5, 0.5])))
-        for _ in range(16):
-            z = np.clip(z + (x - self._quantile(z)) / slope, -40, 40)
-        return z
+        if self._nearly_normal:
+            return special.ndtr(-self._solved_score(x))
+        if self.name == "fisk":
+            # 1 / (1 + y^c), which SciPy gets by subtracting from 1.
+            y = np.maximum(x - self.loc, 0) / self.scale
+            return special.expit(-self.shapes[0] * np.log(y))
+        return self._scipy("sf", x)
 
     def _logpdf(self, x: Array) -> Array:
         return self._scipy("logpdf", x)
+
+    def _solved_score(self, x: Array) -> Array:
+        """The inverse of a quantile that is all but linear, by steps with its central slope."""
+        slope = np.ptp(self._quantile(np.array([-0.5, 0.5])))
+        z = np.zeros(x.shape)
+        for _ in range(_INVERSION_STEPS):
+            z = np.clip(z + (x - self._quantile(z)) / slope, -INFINITE_SCORE, INFINITE_SCORE)
+        return z

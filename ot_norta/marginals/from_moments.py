@@ -1,6 +1,7 @@
-"""Marginals from what an engineer knows: a mean and deviation, three points, or a modified law."""
+"""A marginal from its family, mean and standard deviation."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special
@@ -12,119 +13,230 @@ from ot_norta.marginals.families import Family
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.support.checks import check_choice, check_number
 
-#: Families with a fixed shape, which are shifted and scaled.
-_FIXED: dict[str, tuple[str, tuple[float, ...]]] = {
-    "normal": ("norm", ()),
-    "uniform": ("uniform", ()),
-    "triangular": ("triang", (0.5,)),
-    "gumbel": ("gumbel_r", ()),
-    "gumbel_min": ("gumbel_l", ()),
-    "logistic": ("logistic", ()),
-    "laplace": ("laplace", ()),
-    "exponential": ("expon", ()),
-    "rayleigh": ("rayleigh", ()),
-}
+#: Below this size of t, the two log-gamma terms of a Weibull law's variance cancel, and their
+#: series takes over. Its terms then fall by a factor of 10 or more each.
+_LARGEST_SERIES_ARGUMENT = 0.05
+#: So the series is exact to rounding with the powers up to 19.
+_SERIES_POWERS = np.arange(2.0, 20)
+#: The largest 1 / shape of a Weibull law. It gives a coefficient of variation of 3e14.
+_LARGEST_WEIBULL_EXPONENT = 50
+#: The largest 1 / shape of a Frechet or log-logistic law. At 0.5 the variance becomes infinite.
+_LARGEST_HEAVY_EXPONENT = 0.5 - 1e-9
+#: A narrow law has a tiny 1 / shape, so that is solved to a relative tolerance alone: about the
+#: least that SciPy's solver accepts.
+_RELATIVE_TOLERANCE = 1e-15
+_ABSOLUTE_TOLERANCE = 1e-300
+#: Enough for bisection alone to get down to that absolute tolerance.
+_MAX_ITERATIONS = 2000
 
 
-def _gamma_ratio(t: float) -> float:
-    """log Γ(1 + 2t) - 2 log Γ(1 + t), which is log(1 + cv²) of a Weibull or Frechet law."""
-    if abs(t) < 0.05:
-        k = np.arange(2.0, 20)
+@dataclass(frozen=True)
+class _FixedShape:
+    """A family that is only shifted and scaled."""
+
+    scipy_name: str
+    shapes: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Positive:
+    """A family on the positive axis, whose one shape follows from the coefficient of variation."""
+
+    scipy_name: str
+    shape_from_cov: Callable[[float], float]
+
+
+def _log_gamma_ratio(t: float) -> float:
+    """log Γ(1 + 2t) - 2 log Γ(1 + t)."""
+    if abs(t) < _LARGEST_SERIES_ARGUMENT:
+        # From log Γ(1 + t) = -γt + Σ ζ(k) (-t)^k / k for k >= 2, in which the linear terms cancel.
+        k = _SERIES_POWERS
         return float(np.sum(special.zeta(k) * (2**k - 2) * (-t) ** k / k))
     return float(special.gammaln(1 + 2 * t) - 2 * special.gammaln(1 + t))
 
 
-def _shape(log_ratio: Callable[[float], float], cv: float, most: float) -> float:
-    """The shape 1 / t at which log(1 + cv²) takes its value, with t below `most`."""
-    goal = np.log1p(cv * cv)
-    if not log_ratio(most) > goal:
+def _solve_shape(log_moment_ratio: Callable[[float], float], cov: float, largest: float) -> float:
+    """The shape 1 / t at which log(E[X²] / E[X]²), a rising function of t, is log(1 + cov²)."""
+    target = np.log1p(cov * cov)
+    if not log_moment_ratio(largest) > target:
         raise NortaError(
-            f"std / mean = {cv:.6g} is too large for this family. Use a lognormal law."
+            f"std / mean = {cov:.6g} is too large for this family. Use a lognormal law."
         )
-    return 1 / optimize.brentq(
-        lambda t: log_ratio(t) - goal, 0, most, xtol=1e-300, rtol=1e-15, maxiter=2000
+    exponent = optimize.brentq(
+        lambda t: log_moment_ratio(t) - target,
+        0,
+        largest,
+        xtol=_ABSOLUTE_TOLERANCE,
+        rtol=_RELATIVE_TOLERANCE,
+        maxiter=_MAX_ITERATIONS,
+    )
+    return 1 / exponent
+
+
+def _weibull_shape(cov: float) -> float:
+    # E[X^k] = Γ(1 + kt), with t = 1 / shape.
+    return _solve_shape(_log_gamma_ratio, cov, _LARGEST_WEIBULL_EXPONENT)
+
+
+def _frechet_shape(cov: float) -> float:
+    # E[X^k] = Γ(1 - kt).
+    return _solve_shape(lambda t: _log_gamma_ratio(-t), cov, _LARGEST_HEAVY_EXPONENT)
+
+
+def _loglogistic_shape(cov: float) -> float:
+    # E[X^k] = kπt / sin(kπt), so that E[X²] / E[X]² = tan(πt) / (πt).
+    return _solve_shape(
+        lambda t: np.log(np.sinc(t) / np.cos(np.pi * t)), cov, _LARGEST_HEAVY_EXPONENT
     )
 
 
-#: Families on the positive axis, whose shape follows from the coefficient of variation.
-_POSITIVE: dict[str, tuple[str, Callable[[float], float]]] = {
-    "lognormal": ("lognorm", lambda cv: np.sqrt(np.log1p(cv * cv))),
-    "gamma": ("gamma", lambda cv: cv**-2),
-    "inverse_gamma": ("invgamma", lambda cv: 2 + cv**-2),
-    "inverse_gaussian": ("invgauss", lambda cv: cv * cv),
-    "pareto": ("pareto", lambda cv: 1 + np.sqrt(1 + cv**-2)),
-    "weibull": ("weibull_min", lambda cv: _shape(_gamma_ratio, cv, 50)),
-    "frechet": ("invweibull", lambda cv: _shape(lambda t: _gamma_ratio(-t), cv, 0.5 - 1e-9)),
-    "loglogistic": (
-        "fisk",
-        lambda cv: _shape(lambda t: np.log(np.sinc(t) / np.cos(np.pi * t)), cv, 0.5 - 1e-9),
-    ),
+_FIXED_SHAPE = {
+    "normal": _FixedShape("norm"),
+    "uniform": _FixedShape("uniform"),
+    "triangular": _FixedShape("triang", (0.5,)),
+    "gumbel": _FixedShape("gumbel_r"),
+    "gumbel_min": _FixedShape("gumbel_l"),
+    "logistic": _FixedShape("logistic"),
+    "laplace": _FixedShape("laplace"),
+    "exponential": _FixedShape("expon"),
+    "rayleigh": _FixedShape("rayleigh"),
 }
 
-MOMENT_FAMILIES = (*_FIXED, *_POSITIVE, "beta")
-#: SciPy's names for the same families.
-SCIPY_NAMES = {name: family for table in (_FIXED, _POSITIVE) for family, (name, _) in table.items()}
+_POSITIVE = {
+    # cov² = exp(shape²) - 1
+    "lognormal": _Positive("lognorm", lambda cov: np.sqrt(np.log1p(cov * cov))),
+    # cov² = 1 / shape
+    "gamma": _Positive("gamma", lambda cov: cov**-2),
+    # cov² = 1 / (shape - 2)
+    "inverse_gamma": _Positive("invgamma", lambda cov: 2 + cov**-2),
+    # cov² = shape
+    "inverse_gaussian": _Positive("invgauss", lambda cov: cov * cov),
+    # cov² = 1 / (shape (shape - 2))
+    "pareto": _Positive("pareto", lambda cov: 1 + np.sqrt(1 + cov**-2)),
+    "weibull": _Positive("weibull_min", _weibull_shape),
+    "frechet": _Positive("invweibull", _frechet_shape),
+    "loglogistic": _Positive("fisk", _loglogistic_shape),
+}
+
+MOMENT_FAMILIES = (*_FIXED_SHAPE, *_POSITIVE, "beta")
+#: From SciPy's name for each of those families to ours.
+SCIPY_NAMES = {
+    **{entry.scipy_name: family for family, entry in _FIXED_SHAPE.items()},
+    **{entry.scipy_name: family for family, entry in _POSITIVE.items()},
+}
 
 
 def from_moments(
     family: str, mean: float, std: float, *, bounds: tuple[float, float] | None = None
 ) -> Marginal:
-    """The law of a family that has this mean and standard deviation.
+    """The law of a family that has a given mean and standard deviation.
 
     Parameters
     ----------
     family : str
-        Shifted and scaled: ``"normal"``, ``"uniform"``, ``"triangular"`` (symmetric), ``"gumbel"``
-        (of maxima), ``"gumbel_min"``, ``"logistic"``, ``"laplace"``, ``"exponential"``, ``"rayleigh"``.
-        Starting at zero: ``"lognormal"``, ``"gamma"``, ``"weibull"``, ``"frechet"``, ``"pareto"``,
-        ``"inverse_gamma"``, ``"inverse_gaussian"``, ``"loglogistic"``. And ``"beta"``.
-    mean, std : float
+        One of these, or SciPy's name for it:
+
+        - shifted and scaled: ``"normal"``, ``"uniform"``, ``"triangular"`` (symmetric),
+          ``"gumbel"`` (of maxima), ``"gumbel_min"``, ``"logistic"``, ``"laplace"``,
+          ``"exponential"``, ``"rayleigh"``;
+        - starting at zero: ``"lognormal"``, ``"gamma"``, ``"weibull"``, ``"frechet"``,
+          ``"pareto"``, ``"inverse_gamma"``, ``"inverse_gaussian"``, ``"loglogistic"``;
+        - between two bounds: ``"beta"``.
+    mean : float
+        The mean of the variable itself, also for a lognormal law.
+    std : float
+        Its standard deviation, above zero.
     bounds : (float, float), optional
         The range of a beta law, (0, 1) by default. For the families that start at zero,
         ``(low, inf)`` moves that origin.
+
+    Returns
+    -------
+    Marginal
+        The law, which prints with SciPy's name and parameters.
+
+    Raises
+    ------
+    NortaError
+        If the family is unknown, cannot take the bounds, or has no member with these moments.
 
     Examples
     --------
     >>> from_moments("gamma", 6, 3)
     gamma(4, loc=0, scale=1.5)
     """
-    if isinstance(family, str):
-        family = SCIPY_NAMES.get(family, family.lower().replace("-", "_").replace(" ", "_"))
-    check_choice("family", family, MOMENT_FAMILIES)
-    mean, std = check_number("mean", mean), check_number("std", std, 0)
-    if bounds is not None and (np.shape(bounds) != (2,) or not bounds[0] < bounds[1]):
-        raise NortaError(f"bounds={bounds!r} must be two increasing numbers.")
+    family = _family_name(family)
+    mean = check_number("mean", mean)
+    std = check_number("std", std, 0)
+    if bounds is not None:
+        _check_bounds(family, bounds)
+
     if family == "beta":
-        return _beta(mean, std, *((0, 1) if bounds is None else bounds))
-    if bounds is not None and (family in _FIXED or bounds[1] != np.inf or bounds[0] == -np.inf):
+        low, high = (0, 1) if bounds is None else bounds
+        return _beta(mean, std, low, high)
+    if family in _FIXED_SHAPE:
+        return _shifted_and_scaled(_FIXED_SHAPE[family], mean, std)
+    origin = 0.0 if bounds is None else float(bounds[0])
+    return _positive(family, mean, std, origin)
+
+
+def _family_name(family: str) -> str:
+    """Our name for a family that is given by SciPy's, or with capitals, hyphens or spaces."""
+    if isinstance(family, str):
+        plain = family.lower().replace("-", "_").replace(" ", "_")
+        family = SCIPY_NAMES.get(family, plain)
+    check_choice("family", family, MOMENT_FAMILIES)
+    return family
+
+
+def _check_bounds(family: str, bounds: tuple[float, float]) -> None:
+    if np.shape(bounds) != (2,) or not bounds[0] < bounds[1]:
+        raise NortaError(f"bounds={bounds!r} must be two increasing numbers.")
+    low, high = bounds
+    moves_origin = family in _POSITIVE and low > -np.inf and high == np.inf
+    if family != "beta" and not moves_origin:
         raise NortaError(
             f"A {family} law cannot take bounds={bounds!r}. Only beta takes two bounds, "
             "and the families that start at zero take (low, inf)."
         )
-    if family in _FIXED:
-        unit = Family(*_FIXED[family])
-        return affine(unit, mean - std * unit.mean() / unit.std(), std / unit.std())
-    low = 0.0 if bounds is None else float(bounds[0])
-    if not mean > low:
+
+
+def _shifted_and_scaled(entry: _FixedShape, mean: float, std: float) -> Marginal:
+    standard = Family(entry.scipy_name, entry.shapes)
+    standard_std = standard.std()
+    shift = mean - std * standard.mean() / standard_std
+    return affine(standard, shift, std / standard_std)
+
+
+def _positive(family: str, mean: float, std: float, origin: float) -> Marginal:
+    if not mean > origin:
         raise NortaError(
-            f"A {family} law lies above {low:g}, so it cannot have the mean {mean:g}. Set bounds=(low, inf)."
+            f"A {family} law lies above {origin:g}, so it cannot have the mean {mean:g}. "
+            "Set bounds=(low, inf)."
         )
-    name, shape_of = _POSITIVE[family]
-    shape = float(shape_of(std / (mean - low)))
-    base = scipy_adapter().named(name, (shape,))
-    return affine(base, low, (mean - low) / (shape if name == "invgauss" else base.mean()))
+    entry = _POSITIVE[family]
+    shape = float(entry.shape_from_cov(std / (mean - origin)))
+    standard = scipy_adapter().named(entry.scipy_name, (shape,))
+    # The inverse Gaussian law is no `Family`, so its mean would be integrated. It is the shape.
+    standard_mean = shape if family == "inverse_gaussian" else standard.mean()
+    return affine(standard, origin, (mean - origin) / standard_mean)
 
 
 def _beta(mean: float, std: float, low: float, high: float) -> Marginal:
-    if not low < mean < high or not np.isfinite(high - low):
+    width = high - low
+    if not low < mean < high or not np.isfinite(width):
         raise NortaError(
-            f"A beta law on [{low:g}, {high:g}] cannot have the mean {mean:g}. Set finite bounds around it."
+            f"A beta law on [{low:g}, {high:g}] cannot have the mean {mean:g}. "
+            "Set finite bounds around it."
         )
-    room = (mean - low) * (high - mean)
-    if not std * std < room:
+    # That of the law with all its mass on the two bounds.
+    largest_variance = (mean - low) * (high - mean)
+    if not std * std < largest_variance:
         raise NortaError(
-            f"No law on [{low:g}, {high:g}] with mean {mean:g} has std {std:g}: it must be below {room**0.5:.6g}. "
-            "Lower it, or widen the bounds."
+            f"No law on [{low:g}, {high:g}] with mean {mean:g} has std {std:g}: it must be below "
+            f"{largest_variance**0.5:.6g}. Lower it, or widen the bounds."
         )
-    total = (room / std**2 - 1) / (high - low)
-    return Family("beta", (total * (mean - low), total * (high - mean)), low, high - low)
+    # The variance is largest_variance / (a + b + 1), and the mean divides the range as a to b.
+    shape_per_length = (largest_variance / std**2 - 1) / width
+    shapes = (shape_per_length * (mean - low), shape_per_length * (high - mean))
+    return Family("beta", shapes, low, width)

@@ -1,4 +1,11 @@
-"""Expansions of a law in the orthonormal Hermite polynomials h_k of its normal score."""
+"""Expansions of a law in the orthonormal Hermite polynomials h_k of its normal score.
+
+With the coefficients c and c' of two standardised laws, ρ_X = Σ c_k c'_k ρ_Z^k. That is the
+polynomial of Xiao (2015), section 3, in a basis that is well conditioned at any degree.
+
+There are two routes to c_k = E[g(Z) h_k(Z)]. A smooth law takes the trapezoid rule on a fixed grid,
+whose residual shows whether it was good enough. Any other law goes through its `Profile`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,16 +14,43 @@ from functools import cache
 import numpy as np
 
 from ot_norta.marginals.marginal import Marginal
-from ot_norta.marginals.profile import BANDS, Profile
+from ot_norta.marginals.profile import BANDS, PANEL_WIDTH, Profile
+from ot_norta.marginals.tracing import LARGEST_VALUE
 from ot_norta.numerics.normal import phi
 from ot_norta.support.types import Array
 
 #: The highest degree kept. Where it is not enough, pairs are integrated directly.
 MAX_DEGREE = 256
 
-_STEP = 0.25
-_GRID = np.arange(-48, 49) * _STEP
+#: The trapezoid rule gives the coefficients up to this degree. A law that needs more is traced.
 _GRID_DEGREE = 96
+#: With this many nodes to a unit of score, the rule integrates frequencies below 8π = 25 exactly.
+#: A product of two Hermite functions of the highest degree reaches about 2√96 = 20.
+_NODES_PER_SCORE = 4
+_STEP = 1 / _NODES_PER_SCORE
+#: The quantile is evaluated out to this score. There √φ, which weights it, is down to 1e-16.
+_GRID_REACH = 12
+#: The Hermite functions go on to this score, well past the 2√96 = 20 where they start to decay.
+_BASIS_REACH = 28
+#: The largest residual, in standard deviations, for which the rule is accepted. It bounds the
+#: error of a correlation, and is of the order of the 1e-11 at which the series are cut.
+_LARGEST_MISFIT = 2e-11
+
+#: The nodes of a profile are summed in blocks that stay in the processor's cache: 128 kB an array.
+_BLOCK_SIZE = 16_384
+#: For fewer nodes, one sum over all degrees is faster than one for each. The value is empirical.
+_SMALL_BLOCK = 512
+#: The rounding in a sum of squares near 1. The variance beyond the last degree is known no better.
+_VARIANCE_ROUNDING = 1e-15
+
+
+def _grid(reach: int) -> Array:
+    half = reach * _NODES_PER_SCORE
+    return np.arange(-half, half + 1) * _STEP
+
+
+_GRID = _grid(_GRID_REACH)
+_MEDIAN = len(_GRID) // 2
 
 
 @dataclass(frozen=True)
@@ -26,88 +60,169 @@ class Expansion:
     coefficients: Array
     #: For each K, the square root of the share of the variance above degree K.
     remainder: Array
-    #: As in `Profile`.
+    #: The error and the largest size of the standardised quantile in each band, as in `Profile`.
     error: Array
     magnitude: Array
 
 
+@dataclass(frozen=True)
+class _GridBasis:
+    """The Hermite functions on a grid so wide and fine that they are orthonormal vectors."""
+
+    #: Row k holds h_k(z) √(φ(z) step), out to `_BASIS_REACH`.
+    functions: Array
+    #: The columns that belong to the narrower `_GRID`.
+    inner: slice
+    #: √(φ(z) step) on `_GRID`: the roots of the trapezoid rule's weights.
+    root_weights: Array
+
+
 def hermite(z: Array, weight: Array, degree: int) -> Iterator[Array]:
     """weight * h_k(z) for k from 0 to `degree`. A small weight keeps the terms from overflowing."""
-    previous, current = np.zeros(z.shape), weight
+    previous = np.zeros(z.shape)
+    current = weight
     for k in range(1, degree + 2):
         yield current
+        # The three-term recurrence √k h_k = z h_(k-1) - √(k - 1) h_(k-2).
         previous, current = current, (z * current - (k - 1) ** 0.5 * previous) * k**-0.5
 
 
-def expand(law: Marginal) -> Expansion:
-    """The expansion of a law. Raises if its variance is infinite."""
-    base = law.standard_form()[0]
-    if not (base.atoms or len(base.kinks)) and min(-base.reach[0], base.reach[1]) > _GRID[-1]:
-        expansion = _expand_smooth(base.from_normal(_GRID))
-        if expansion is not None:
-            return expansion
-    return expand_profile(law.profile)
-
-
-def expand_profile(profile: Profile) -> Expansion:
-    """By parts, c_k = ∫ h_(k-1) φ dg / √k: a plain sum over the jumps, and quadrature on the slopes."""
-    z, masses = profile.increments(0.5)
-    coefficients = np.zeros(MAX_DEGREE + 1)
-    for start in range(0, len(z), 16384):
-        part = slice(start, start + 16384)
-        weight = phi(z[part]) * masses[part]
-        if len(weight) < 512:
-            coefficients[1:] += np.sum(list(hermite(z[part], weight, MAX_DEGREE - 1)), axis=1)
-        else:
-            coefficients[1:] += [term.sum() for term in hermite(z[part], weight, MAX_DEGREE - 1)]
-    coefficients[1:] /= np.sqrt(np.arange(1, MAX_DEGREE + 1))
-    unexplained = abs(1 - float(coefficients @ coefficients)) + 1e-15 if profile.std else 0.0
-    return Expansion(
-        coefficients, remainders(coefficients**2, unexplained), profile.error, profile.magnitude
-    )
-
-
-def expand_polynomial(coefficients: Array) -> Expansion:
-    """The expansion of a polynomial given by its Hermite coefficients, scaled by its own deviation."""
-    scaled = np.zeros(MAX_DEGREE + 1)
-    scaled[1 : len(coefficients)] = coefficients[1:] / (np.linalg.norm(coefficients[1:]) or 1)
-    return Expansion(scaled, remainders(scaled**2, 0.0), np.zeros(len(BANDS)), np.ones(len(BANDS)))
+def hermite_rows(z: Array, weight: Array, degree: int) -> Array:
+    """The terms of `hermite` as a matrix, with a row for each degree."""
+    return np.array(list(hermite(z, weight, degree)))
 
 
 def remainders(shares: Array, unexplained: float) -> Array:
-    """For each degree, the root of the variance in higher degrees and beyond the last."""
-    return np.sqrt(np.append(np.cumsum(shares[:0:-1])[::-1], 0) + unexplained)
+    """For each degree, the root of the variance in all higher degrees.
+
+    `shares` holds the variance in each degree, and `unexplained` that beyond the last.
+    """
+    # Summing from the top down keeps the digits of a small remainder.
+    above = np.cumsum(shares[:0:-1])[::-1]
+    return np.sqrt(np.append(above, 0) + unexplained)
+
+
+def expand(law: Marginal) -> Expansion:
+    """The expansion of a law. Raises a `NortaError` if its variance is infinite."""
+    base, _, _ = law.standard_form()
+    if _may_be_smooth(base):
+        expansion = _expand_on_grid(base.from_normal(_GRID))
+        if expansion is not None:
+            return expansion
+    return _expand_profile(law.profile)
+
+
+def expand_polynomial(coefficients: Array) -> Expansion:
+    """The expansion of a polynomial, from its Hermite coefficients. It has no error of its own."""
+    # A constant has no deviation, and keeps its zeros.
+    std = np.linalg.norm(coefficients[1:]) or 1
+    scaled = np.zeros(MAX_DEGREE + 1)
+    scaled[1 : len(coefficients)] = coefficients[1:] / std
+    return Expansion(
+        coefficients=scaled,
+        remainder=remainders(scaled**2, 0.0),
+        error=np.zeros(len(BANDS)),
+        magnitude=np.ones(len(BANDS)),
+    )
+
+
+def _may_be_smooth(law: Marginal) -> bool:
+    """Whether a law declares no atom or kink, and is not extrapolated anywhere on the grid."""
+    if len(law.atoms) or len(law.kinks):
+        return False
+    lowest, highest = law.reach
+    return lowest < -_GRID_REACH and highest > _GRID_REACH
+
+
+def _expand_profile(profile: Profile) -> Expansion:
+    """The expansion of any law: an exact sum over its jumps, and quadrature on its slopes."""
+    # As h_k φ = -(h_(k-1) φ)' / √k, integration by parts gives c_k = ∫ h_(k-1) φ dg / √k.
+    z, masses = profile.increments(PANEL_WIDTH)
+    coefficients = np.zeros(MAX_DEGREE + 1)
+    for start in range(0, len(z), _BLOCK_SIZE):
+        block = slice(start, start + _BLOCK_SIZE)
+        weights = phi(z[block]) * masses[block]
+        coefficients[1:] += _hermite_sums(z[block], weights, MAX_DEGREE - 1)
+    coefficients[1:] /= np.sqrt(np.arange(1, MAX_DEGREE + 1))
+
+    # By Parseval's identity, the squares of all the coefficients sum to 1, unless X is constant.
+    unexplained = 0.0
+    if profile.std:
+        unexplained = abs(1 - float(coefficients @ coefficients)) + _VARIANCE_ROUNDING
+    return Expansion(
+        coefficients=coefficients,
+        remainder=remainders(coefficients**2, unexplained),
+        error=profile.error,
+        magnitude=profile.magnitude,
+    )
+
+
+def _hermite_sums(z: Array, weights: Array, degree: int) -> Array:
+    """Σ weights * h_k(z), for k from 0 to `degree`."""
+    if len(z) < _SMALL_BLOCK:
+        return hermite_rows(z, weights, degree).sum(axis=1)
+    return np.array([terms.sum() for terms in hermite(z, weights, degree)])
 
 
 @cache
-def _grid_basis() -> tuple[Array, Array, slice]:
-    """The Hermite functions on a grid so wide and fine that they are orthonormal vectors."""
-    wide = np.arange(-112, 113) * _STEP
-    root = np.sqrt(phi(wide) * _STEP)
-    inner = slice(64, 64 + len(_GRID))
-    return np.array(list(hermite(wide, root, _GRID_DEGREE))), root[inner], inner
+def _grid_basis() -> _GridBasis:
+    z = _grid(_BASIS_REACH)
+    root_weights = np.sqrt(phi(z) * _STEP)
+    margin = (len(z) - len(_GRID)) // 2
+    inner = slice(margin, margin + len(_GRID))
+    return _GridBasis(hermite_rows(z, root_weights, _GRID_DEGREE), inner, root_weights[inner])
 
 
-def _expand_smooth(x: Array) -> Expansion | None:
-    """The trapezoid rule, which is exact to rounding for a smooth law with moderate tails.
+def _expand_on_grid(quantiles: Array) -> Expansion | None:
+    """The expansion by the trapezoid rule, from the quantiles on `_GRID`.
 
-    A kink, a steep stretch or a heavy tail leaves a residual at the nodes, and then there is no result.
+    That rule is exact to rounding for a smooth law with moderate tails. A kink, a steep stretch or
+    a heavy tail leaves a residual at the nodes, and then the result is None.
     """
-    basis, root, inner = _grid_basis()
-    if not (np.abs(x) < 1e150).all() or x[0] == x[-1]:
+    if not (np.abs(quantiles) < LARGEST_VALUE).all() or quantiles[0] == quantiles[-1]:
         return None
-    x = (x - x[len(x) // 2]) / (x[-1] - x[0])
-    x -= root**2 @ x
-    x /= np.linalg.norm(root * x)
+    basis = _grid_basis()
+    standardised = _standardise_on_grid(quantiles, basis.root_weights)
+    weighted = basis.root_weights * standardised
     coefficients = np.zeros(MAX_DEGREE + 1)
-    coefficients[1 : _GRID_DEGREE + 1] = basis[1:, inner] @ (root * x)
-    residual = coefficients[: _GRID_DEGREE + 1] @ basis
-    residual[inner] -= root * x
+    coefficients[1 : _GRID_DEGREE + 1] = basis.functions[1:, basis.inner] @ weighted
+
+    # The series must give back the weighted quantile on the grid, and nothing beyond it. The
+    # second part exposes a tail that is still heavy where the grid ends.
+    residual = coefficients[: _GRID_DEGREE + 1] @ basis.functions
+    residual[basis.inner] -= weighted
     misfit = float(np.linalg.norm(residual))
-    if not misfit < 2e-11:
+    if not misfit < _LARGEST_MISFIT:
         return None
+
+    # The misfit is a root mean square, which by Cauchy-Schwarz bounds the error of a correlation
+    # as it stands. So it goes in the central band, whose magnitude is of order 1.
     error = np.zeros(len(BANDS))
     error[0] = misfit
-    sizes = np.maximum(-x[44::-4], x[52::4]) + 1
-    magnitude = np.append(sizes, sizes[-1] * (sizes[-1] / sizes[-2]) ** BANDS[: -len(sizes)])
-    return Expansion(coefficients, remainders(coefficients**2, misfit**2), error, magnitude)
+    return Expansion(
+        coefficients=coefficients,
+        remainder=remainders(coefficients**2, misfit**2),
+        error=error,
+        magnitude=_magnitude_by_band(standardised),
+    )
+
+
+def _standardise_on_grid(quantiles: Array, root_weights: Array) -> Array:
+    """The quantiles with mean 0 and variance 1 under the trapezoid rule."""
+    # Scale to the range first, so that no square overflows or underflows.
+    values = (quantiles - quantiles[_MEDIAN]) / (quantiles[-1] - quantiles[0])
+    values -= root_weights**2 @ values
+    values /= np.linalg.norm(root_weights * values)
+    return values
+
+
+def _magnitude_by_band(standardised: Array) -> Array:
+    """A bound on the standardised quantile in each of the `BANDS`, from its values on `_GRID`."""
+    at_whole_scores = standardised[::_NODES_PER_SCORE]
+    lower_tail = at_whole_scores[:_GRID_REACH][::-1]
+    upper_tail = at_whole_scores[-_GRID_REACH:]
+    on_grid = np.maximum(-lower_tail, upper_tail) + 1
+    # Beyond the grid, let it grow from band to band by its last ratio.
+    growth = on_grid[-1] / on_grid[-2]
+    bands_beyond = BANDS[_GRID_REACH:] - _GRID_REACH
+    return np.append(on_grid, on_grid[-1] * growth**bands_beyond)

@@ -6,40 +6,76 @@ from ot_norta.marginals.marginal import Marginal
 from ot_norta.numerics.normal import log_phi
 from ot_norta.support.types import Array
 
+#: Bisection of the bit pattern ends within 64 steps, and has every second turn. That leaves more
+#: than half of these turns for Newton steps.
+_MAX_TURNS = 300
+#: Newton steps go on only while each cuts the miss to this share of the last one. The value is
+#: empirical.
+_REQUIRED_SHRINKAGE = 0.7
+#: A Newton step squares the miss. So from this miss in the score, one more step ends at rounding.
+_LAST_STEP_MISS = 1e-10
+#: A smaller miss is the rounding of the score itself, and needs no further step.
+_ROUNDING_MISS = 1e-14
+
 
 def invert(law: Marginal, z: Array, low: Array, high: Array, start: Array | None = None) -> Array:
-    """The least x in [low, high] whose normal score reaches z.
+    """The least x in [low, high] whose normal score reaches z, searched for from `start`.
 
-    Newton steps on the score, which is nearly linear in x. Where they fail, bisection takes turns
-    between the value and the bit pattern, so it ends on the exact float at any scale, and on an atom.
+    Newton steps act on the score, which is nearly linear in x. Where they fail, bisection takes
+    turns between the value and the bit pattern. So it ends on the exact float at any scale, and
+    exactly on an atom.
     """
     low, high = low.copy(), high.copy()
-    x = low / 2 + high / 2 if start is None else start.copy()
+    x = _midpoint(low, high) if start is None else start.copy()
+    closed = low >= high
+    x[closed] = high[closed]
     active = np.flatnonzero(low < high)
-    x[low >= high] = high[low >= high]
     last_miss = np.full(len(z), np.inf)
-    for turn in range(300):
+
+    for turn in range(_MAX_TURNS):
         if not len(active):
             break
-        here, goal = x[active], z[active]
-        score = law.upper_score(here)
-        miss = score - goal
-        low[active] = lo = np.where(miss < 0, here, low[active])
-        high[active] = hi = np.where(miss < 0, high[active], here)
-        newton = here - miss * np.exp(log_phi(score) - law.logpdf(here))
-        trusted = (newton >= lo) & (newton <= hi) & (np.abs(miss) < 0.7 * last_miss[active])
-        close = np.abs(miss) < 1e-10
-        converged = close & (trusted | (np.abs(miss) < 1e-14))
-        halved = _between(lo, hi) if turn % 2 else lo / 2 + hi / 2
-        pinched = np.nextafter(lo, np.inf) >= hi
-        x[active] = np.select([trusted & ~pinched, converged, pinched], [newton, here, hi], halved)
-        last_miss[active] = np.where(trusted, np.abs(miss), np.inf)
-        active = active[~(converged | pinched)]
+        current = x[active]
+        score = law.upper_score(current)
+        miss = score - z[active]
+        miss_size = np.abs(miss)
+
+        lower = np.where(miss < 0, current, low[active])
+        upper = np.where(miss < 0, high[active], current)
+        low[active], high[active] = lower, upper
+        # With no float left between the ends, the upper one is the least that reaches z.
+        exhausted = np.nextafter(lower, np.inf) >= upper
+
+        # From Φ(z) = F(x), dx/dz = φ(z) / f(x).
+        newton = current - miss * np.exp(log_phi(score) - law.logpdf(current))
+        in_bracket = (newton >= lower) & (newton <= upper)
+        trusted = in_bracket & (miss_size < _REQUIRED_SHRINKAGE * last_miss[active])
+        converged = (trusted & (miss_size < _LAST_STEP_MISS)) | (miss_size < _ROUNDING_MISS)
+
+        bisection = _middle_float(lower, upper) if turn % 2 else _midpoint(lower, upper)
+        # The first condition that holds decides.
+        x[active] = np.select(
+            [trusted & ~exhausted, converged, exhausted], [newton, current, upper], bisection
+        )
+        # After a bisection, Newton's method gets a fresh start.
+        last_miss[active] = np.where(trusted, miss_size, np.inf)
+        active = active[~(converged | exhausted)]
     return x
 
 
-def _between(low: Array, high: Array) -> Array:
+def _midpoint(low: Array, high: Array) -> Array:
+    """The mean of two floats, halved first so that their sum cannot overflow."""
+    return low / 2 + high / 2
+
+
+def _middle_float(low: Array, high: Array) -> Array:
     """The float halfway between two others in the order of all floats."""
-    ranks = [np.abs(end).view(np.int64) * np.where(end < 0, -1, 1) for end in (low, high)]
-    middle = (ranks[0] >> 1) + (ranks[1] >> 1) + (ranks[0] & ranks[1] & 1)
+    low_rank, high_rank = _float_rank(low), _float_rank(high)
+    # The mean of two integers, rounded down, without forming a sum that could overflow.
+    middle = (low_rank >> 1) + (high_rank >> 1) + (low_rank & high_rank & 1)
     return np.abs(middle).view(float) * np.sign(middle)
+
+
+def _float_rank(x: Array) -> Array:
+    """The signed count of floats from zero to x. A positive float's bits are that integer."""
+    return np.abs(x).view(np.int64) * np.where(x < 0, -1, 1)

@@ -1,0 +1,119 @@
+"""How far into a tail a framework's distribution function can be trusted.
+
+The search walks outwards in growing steps, for as long as the normal score keeps growing. Scores
+here are outward scores: those of the lower tail have their sign turned, so that both sides read
+alike.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.numerics.normal import MAX_SCORE
+from ot_norta.support.types import Array
+
+#: Within this score, a probability of 3e-5, any framework's functions are taken to work. A flat
+#: stretch there is a gap in the law, where further out it is a loss of digits.
+BODY_SCORE = 4
+
+#: Each step is this much longer than the last. The value is empirical.
+_STEP_GROWTH = 1.5
+#: So many steps reach 1e211 times the first, which is beyond any value that a moment can use.
+_MAX_STEPS = 1200
+#: Steps are evaluated so many at a time. More would save calls, but would ask the framework for
+#: points far beyond where it fails.
+_BATCH_SIZE = 8
+
+#: The place where a tail drops to zero is narrowed down by two grids of 32 cells. A thousandth of
+#: a step is enough, since a margin is then taken off its score.
+_ZOOM_ROUNDS = 2
+_ZOOM_POINTS = 33
+#: A tail that drops to zero from below this score, a probability of 3e-7, had lost no precision.
+#: The law truly ends there.
+_TRUE_END_SCORE = 5
+
+#: A tail computed as 1 - cdf ends at a score of about 8.2. One that passes this score is direct.
+_DIRECT_TAIL_SCORE = 9
+#: A tail computed as 1 - cdf has four digits left at this score.
+_SUBTRACTED_REACH = 7.0
+#: A tail is trusted up to this far inside the last score that it gave. Both are empirical.
+_DIRECT_MARGIN = 1
+_SUBTRACTED_MARGIN = 0.5
+
+
+@dataclass(frozen=True)
+class ExploredTail:
+    """What the search found on one side."""
+
+    #: The values that it passed, in outward order. They bracket the quantiles there.
+    knots: Array
+    #: The last outward score that can be trusted. It is infinite if the whole tail can.
+    reach: float
+
+
+def explore_tail(law: Marginal, body: Array, side: int) -> ExploredTail:
+    """Walk from the sorted values of the `body` into the lower tail (side -1) or the upper (1)."""
+    bound = law.support[1] if side > 0 else law.support[0]
+    start, first_step = _starting_point(body, side)
+    score = side * float(law.upper_score(np.array([start]))[0])
+
+    knots: list[float] = []
+    for value, next_score in _steps_outwards(law, start, first_step, side):
+        if value == bound:
+            # A lower bound may be an atom, so the bracket starts on the float before it.
+            last_knot = bound if side > 0 else np.nextafter(bound, -np.inf)
+            return ExploredTail(np.array([*knots, last_knot]), reach=np.inf)
+        # Written so that a score of NaN also counts as no progress.
+        if not next_score > score and score > BODY_SCORE:
+            break
+        knots.append(value)
+        score = max(score, next_score)
+        if score >= MAX_SCORE:
+            break
+
+    if score == np.inf and knots:
+        inner = knots[-2] if len(knots) > 1 else start
+        score = _last_finite_score(law, inner, knots[-1], side)
+        if score < _TRUE_END_SCORE:
+            return ExploredTail(np.array(knots), reach=np.inf)
+    return ExploredTail(np.array(knots), reach=_trusted_score(score))
+
+
+def _starting_point(body: Array, side: int) -> tuple[float, float]:
+    """The outermost value of the body on one side, and its distance from its neighbour."""
+    inwards = body[::-1] if side > 0 else body
+    if len(inwards) == 1:
+        # One atom holds the whole body, so nothing tells the scale.
+        return inwards[0], 1.0
+    return inwards[0], abs(inwards[0] - inwards[1])
+
+
+def _steps_outwards(
+    law: Marginal, start: float, first_step: float, side: int
+) -> Iterator[tuple[float, float]]:
+    """Values ever further from the start, up to the law's bound, each with its outward score."""
+    for step_numbers in np.arange(1, _MAX_STEPS + 1).reshape(-1, _BATCH_SIZE):
+        x = start + side * first_step * (_STEP_GROWTH**step_numbers - 1)
+        x = np.clip(x, *law.support)
+        yield from zip(x, side * law.upper_score(x))
+
+
+def _last_finite_score(law: Marginal, inner: float, outer: float, side: int) -> float:
+    """The outward score just before the tail drops to zero, between two values."""
+    for _ in range(_ZOOM_ROUNDS):
+        x = np.linspace(inner, outer, _ZOOM_POINTS)
+        scores = side * law.upper_score(x)
+        first_infinite = max(int(np.argmin(np.isfinite(scores))), 1)
+        inner, outer = x[first_infinite - 1], x[first_infinite]
+    return scores[first_infinite - 1]
+
+
+def _trusted_score(last_score: float) -> float:
+    """How far a tail keeps its digits, from the last score that it gave at all."""
+    if last_score >= MAX_SCORE:
+        return np.inf
+    if last_score > _DIRECT_TAIL_SCORE:
+        return last_score - _DIRECT_MARGIN
+    return min(last_score - _SUBTRACTED_MARGIN, _SUBTRACTED_REACH)

@@ -1,0 +1,208 @@
+"""From a quantile function z → x to its `Profile`.
+
+A survey at the whole scores gives a rough centre and scale, the weight of the tails, and the range
+of scores that matters for the variance. Within that range, atoms become flat pieces and the rest is
+covered with Chebyshev panels. Whatever is left out is counted as error.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ot_norta.errors import NortaError
+from ot_norta.marginals.atoms import Atoms
+from ot_norta.marginals.panels import NO_PANELS, TO_CHEBYSHEV, Curve, Panels, fit_panels
+from ot_norta.marginals.profile import BANDS, Profile
+from ot_norta.numerics.normal import MAX_SCORE
+from ot_norta.support.types import Array
+
+#: Larger values are not used, because their squares come close to overflowing.
+LARGEST_VALUE = 1e150
+#: The tail index is only an estimate, so a moment counts as finite only if its order is this much
+#: lower. The value is empirical.
+TAIL_INDEX_MARGIN = 0.02
+
+#: The scores of the survey, and the position of the median among them.
+_SCORES = np.arange(-MAX_SCORE, MAX_SCORE + 1)
+_MEDIAN = len(_SCORES) // 2
+#: A quantile must be usable out to this score, a probability of 1e-9. Further out, a framework's
+#: quantile may fail for numerical reasons alone.
+_REQUIRED_SCORE = 6
+#: Every law is traced out to this score, a probability of 1e-23, however light its tails.
+_ALWAYS_TRACED = 10
+#: A tail is not traced where its root mean square is below this share of the scale. By
+#: Cauchy-Schwarz, it then changes a correlation by about as little.
+_NEGLIGIBLE_TAIL = 1e-14
+#: A narrower panel is what halving leaves around a jump. It becomes a flat piece, as the slope of
+#: a polynomial on it would be mostly rounding. The value is empirical.
+_NARROWEST_CURVE = 1e-9
+#: Where an atom on a bound ends, in place of infinity. It lies beyond every panel.
+_OUTER_EDGE = MAX_SCORE + 1
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """What the quantile at the whole `_SCORES` says about a law."""
+
+    values: Array
+    tail_error: Array
+    median: float
+    #: The distance of each value from the median, with its possible error added.
+    distance: Array
+    #: Where that distance is a number below `LARGEST_VALUE`.
+    usable: Array
+    #: distance * √Φ(-|z|): a lower bound on the root of E[(X - median)²; beyond z].
+    tail_rms: Array
+    #: The largest of those, which is of the order of the standard deviation.
+    scale: float
+    tail_index: float
+
+
+def trace(
+    quantile: Curve, tail_error: Curve, *, atoms: Atoms, discrete: bool, kink_scores: Array
+) -> Profile:
+    """The profile of a law, from the members of `Marginal` that describe it.
+
+    Raises a `NortaError` if the variance is infinite, or the quantile fails where it is needed.
+    """
+    survey = _survey(quantile, tail_error)
+    first, last = _traced_range(survey)
+
+    def scaled_quantile(z: Array) -> Array:
+        return (quantile(z) - survey.median) / survey.scale
+
+    panels = NO_PANELS
+    if not discrete:
+        starts, ends = atoms.stretches()
+        starts, ends = np.maximum(starts, first), np.minimum(ends, last)
+        panels = fit_panels(scaled_quantile, starts, ends, kink_scores)
+
+    value_error = survey.tail_error
+    if len(panels):
+        # The profile is constant beyond the traced range, which is an error too.
+        held_constant = quantile(np.clip(_SCORES, first, last))
+        value_error = value_error + np.abs(survey.values - held_constant)
+
+    error = _error_by_band(survey, panels, value_error)
+    return _assemble(survey, atoms, panels, error).standardised()
+
+
+def _survey(quantile: Curve, tail_error: Curve) -> _Survey:
+    values = quantile(_SCORES)
+    errors = tail_error(_SCORES)
+    if np.isnan(values[np.abs(_SCORES) <= _REQUIRED_SCORE]).any():
+        raise NortaError("its quantile function returns NaN. Check the distribution's parameters.")
+    median = float(values[_MEDIAN])
+    distance = np.abs(values - median) + errors
+
+    tail_index = min(_tail_index(distance[_MEDIAN:]), _tail_index(distance[_MEDIAN::-1]))
+    _check_finite_variance(tail_index)
+
+    usable = distance < LARGEST_VALUE
+    tail_rms = np.where(usable, distance, 0) * np.sqrt(special.ndtr(-np.abs(_SCORES)))
+    return _Survey(
+        values=values,
+        tail_error=errors,
+        median=median,
+        distance=distance,
+        usable=usable,
+        tail_rms=tail_rms,
+        # A constant has no spread, and any scale will do.
+        scale=float(tail_rms.max()) or 1.0,
+        tail_index=tail_index,
+    )
+
+
+def _tail_index(distance: Array) -> float:
+    """The α of P(|X| > x) ~ x^-α, from the distances at the scores 0, 1, 2 … of one tail."""
+    first_unusable = int(np.argmin(np.append(distance < LARGEST_VALUE, False)))
+    last = first_unusable - 1
+    if last < _REQUIRED_SCORE:
+        return 0.0
+    if not distance[last] > distance[last - 1] > 0:
+        # The tail has stopped growing, so the law is bounded.
+        return np.inf
+    # α is minus the slope of log P against log x, here between the last two usable scores.
+    log_probability_ratio = special.log_ndtr(1 - last) - special.log_ndtr(-last)
+    return float(log_probability_ratio / np.log(distance[last] / distance[last - 1]))
+
+
+def _check_finite_variance(tail_index: float) -> None:
+    if tail_index <= 2 + TAIL_INDEX_MARGIN:
+        raise NortaError(
+            "its variance is infinite, undefined or too nearly so to compute (the tail index is "
+            f"about {tail_index:.3g}, and must exceed 2), so it has no Pearson correlation. "
+            'Use a rank measure: measure="spearman" or measure="kendall".'
+        )
+
+
+def _traced_range(survey: _Survey) -> tuple[float, float]:
+    """The scores that matter for the variance, and one more each way if that is usable."""
+    significant = survey.usable & (survey.tail_rms > _NEGLIGIBLE_TAIL * survey.scale)
+    needed = _SCORES[significant | (np.abs(_SCORES) < _ALWAYS_TRACED)]
+    usable = _SCORES[survey.usable]
+    return max(needed[0] - 1, usable[0]), min(needed[-1] + 1, usable[-1])
+
+
+def _error_by_band(survey: _Survey, panels: Panels, value_error: Array) -> Array:
+    """E|error| of the scaled quantile in each band. `value_error` is that of x at `_SCORES`."""
+    outer_ends = np.maximum(np.abs(panels.low), np.abs(panels.high))
+    error = np.bincount(_band(outer_ends), panels.error, len(BANDS)).astype(float)
+
+    # On each side, band k takes the error at its outer end, and has a probability below Φ(1 - k).
+    scaled_error = np.where(survey.usable, value_error, 0) / survey.scale
+    expected_error = scaled_error * special.ndtr(1 - np.abs(_SCORES))
+    error += np.bincount(_band(np.abs(_SCORES)), expected_error, len(BANDS))
+
+    # The variance beyond the last usable scores is lost. For a Pareto tail of index α, it is
+    # E[X²; X > x] = x² P(X > x) / (1 - 2/α). As an error of the variance itself, it goes in the
+    # central band, where the magnitude that multiplies it is of order 1.
+    outermost_rms = survey.tail_rms[survey.usable][[0, -1]] / survey.scale
+    error[0] += float(np.sum(outermost_rms**2)) / (1 - 2 / survey.tail_index)
+    return error
+
+
+def _magnitude_by_band(survey: _Survey) -> Array:
+    """The largest size of the scaled quantile in each band, which it has at one outer end."""
+    sizes = np.where(survey.usable, survey.distance, LARGEST_VALUE) / survey.scale
+    magnitude = np.zeros(len(BANDS))
+    np.maximum.at(magnitude, _band(np.abs(_SCORES)), sizes)
+    return magnitude
+
+
+def _band(absolute_score: Array) -> Array:
+    """The index in `BANDS` of the band that holds each |z|."""
+    return np.clip(np.ceil(absolute_score).astype(int) - 1, 0, len(BANDS) - 1)
+
+
+def _assemble(survey: _Survey, atoms: Atoms, panels: Panels, error: Array) -> Profile:
+    """The atoms and panels as one sorted run of pieces, in the survey's rough centre and scale."""
+    atom_levels = (atoms.values - survey.median) / survey.scale
+    wide = panels.high - panels.low > _NARROWEST_CURVE
+    at_low, at_high = panels.values[:, 0], panels.values[:, -1]
+    halfway = (at_low + at_high) / 2
+
+    # Each of these lists the atoms first, and then the panels.
+    low = np.clip(np.append(atoms.low, panels.low), -_OUTER_EDGE, _OUTER_EDGE)
+    high = np.clip(np.append(atoms.high, panels.high), -_OUTER_EDGE, _OUTER_EDGE)
+    start = np.append(atom_levels, np.where(wide, at_low, halfway))
+    end = np.append(atom_levels, np.where(wide, at_high, halfway))
+    is_curved = np.append(np.zeros(len(atoms), bool), wide)
+
+    order = np.argsort(low, kind="stable")
+    # An atom whose mass is lost in rounding covers no scores.
+    order = order[high[order] > low[order]]
+    curved_panels = order[is_curved[order]] - len(atoms)
+    return Profile(
+        edges=np.append(low[order], high[order[-1]]),
+        start=start[order],
+        end=end[order],
+        curved=np.flatnonzero(is_curved[order]),
+        series=panels.values[curved_panels] @ TO_CHEBYSHEV,
+        mean=survey.median,
+        std=survey.scale,
+        tail_index=survey.tail_index,
+        error=error,
+        magnitude=_magnitude_by_band(survey),
+    )
