@@ -1,1 +1,1 @@
-"""The map from Gaussian to measured correlation, its inverse and bounds, and the repair of matrices."""
+"""The map from Gaussian to measured correlation, its inverse, and the repair of matrices."""

@@ -3,22 +3,59 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ot_norta.correlation.maps.measures import Measure
 from ot_norta.correlation.maps.pair_maps import PairMaps
-from ot_norta.numerics.pairs import largest_pairs
+from ot_norta.numerics.pairs import largest_pairs, set_pairs
 from ot_norta.support.checks import read_only
 from ot_norta.support.names import pair_positions
 from ot_norta.support.tables import MOST_ROWS, Printable, Table
-from ot_norta.support.types import Array
+from ot_norta.support.types import Array, Pair
+
+#: A pair's two names, its target and its achieved value. Users get it as a plain tuple.
+MovedPair: TypeAlias = tuple[str, str, float, float]
+
+#: A report in dictionaries, lists, tuples, strings and numbers.
+JsonObject: TypeAlias = dict[str, Any]
+
+#: How many of the pairs that moved a repair records, and how many its message names. Both are
+#: chosen to be read at a glance.
+_MOVED_RECORDED = 5
+_MOVED_IN_MESSAGE = 3
+#: A pair that moved by less than this share of the largest move is taken not to have moved.
+_NEGLIGIBLE_MOVE = 1e-4
+
+#: How many pairs a report prints if they do not all fit in a table.
+_WORST_SHOWN = 10
+#: The weight of the Gaussian correction in choosing those. It outweighs errors of rounding, but
+#: none that is large enough for a warning.
+_CORRECTION_WEIGHT = 1e-8
 
 
 @dataclass(frozen=True)
 class PairReport:
-    """One pair of a `Report`. `error` estimates how far `achieved` may be from the truth."""
+    """One pair of a `Report`.
+
+    Attributes
+    ----------
+    first, second : str
+        The names of the two variables.
+    target : float
+        The correlation that was asked for. For a completed pair, it equals `achieved`.
+    bounds : (float, float)
+        The lowest and highest correlation that the two marginals allow.
+    gaussian : float
+        The correlation of the two normal scores.
+    achieved : float
+        The correlation that the model has.
+    error : float
+        An estimate of how far `achieved` may be from the truth.
+    completed : bool
+        Whether the target was unknown, and was filled in.
+    """
 
     first: str
     second: str
@@ -44,13 +81,14 @@ class Repair:
     moved : tuple of (str, str, float, float)
         Up to five pairs that moved most: their names, target and achieved value.
     max_error, rms_error : float
-        Of achieved less target, over the pairs that were given.
+        The largest size and the root mean square of achieved less target, over the given pairs.
     message : str
+        The text of the `RepairWarning`.
     """
 
     causes: tuple[str, ...]
     conflict: tuple[str, ...]
-    moved: tuple[tuple[str, str, float, float], ...]
+    moved: tuple[MovedPair, ...]
     max_error: float
     rms_error: float
     message: str
@@ -65,42 +103,80 @@ class Repair:
         causes: Mapping[str, str],
         conflict: tuple[str, ...],
     ) -> "Repair":
-        """The record of a repair. `causes` holds a sentence for each cause."""
+        """Make the record of a repair from the matrices before and after it.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The variables' names.
+        target, achieved : ndarray of shape (d, d)
+            What was asked for, and what the model has. They agree at the unknown pairs.
+        unknown : ndarray of bool, shape (d, d)
+            The pairs that had no target.
+        causes : mapping from str to str
+            Each cause, with a sentence that explains it.
+        conflict : tuple of str
+            The variables whose targets contradict one another, if any.
+
+        Returns
+        -------
+        Repair
+            The record, with its message.
+        """
         gaps = np.abs(achieved - target)
+        max_error = float(gaps.max())
+        # Like the sum of squares, this counts each pair twice and leaves out the diagonal.
+        given_entries = np.count_nonzero(~unknown) - len(names)
+        rms_error = float(np.sqrt(np.sum(gaps**2) / given_entries))
+
         moved = tuple(
             (names[i], names[j], float(target[i, j]), float(achieved[i, j]))
-            for i, j in zip(*largest_pairs(gaps, 5))
-            if gaps[i, j] >= gaps.max() * 1e-4
+            for i, j in zip(*largest_pairs(gaps, _MOVED_RECORDED))
+            if gaps[i, j] >= max_error * _NEGLIGIBLE_MOVE
         )
-        rms = float(np.sqrt(np.sum(gaps**2) / (np.count_nonzero(~unknown) - len(names))))
-        pairs = "; ".join(
-            f"{a!r} and {b!r} from {old:.6g} to {new:.6g} ({new - old:+.2g})"
-            for a, b, old, new in moved[:3]
-        )
-        message = (
-            f"{' '.join(causes.values())} The model has the nearest correlation that it can: the root mean square "
-            f"change is {rms:.2g}, and the pairs that moved most are {pairs}."
-        )
-        return cls(tuple(causes), conflict, moved, float(gaps.max()), rms, message)
+        message = _repair_message(causes, rms_error, moved)
+        return cls(tuple(causes), conflict, moved, max_error, rms_error, message)
+
+
+def _repair_message(causes: Mapping[str, str], rms_error: float, moved: Sequence[MovedPair]) -> str:
+    reasons = " ".join(causes.values())
+    moves = "; ".join(
+        f"{first!r} and {second!r} from {target:.6g} to {achieved:.6g} ({achieved - target:+.2g})"
+        for first, second, target, achieved in moved[:_MOVED_IN_MESSAGE]
+    )
+    return (
+        f"{reasons} The model has the nearest correlation that it can: the root mean square "
+        f"change is {rms_error:.2g}, and the pairs that moved most are {moves}."
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Report(Printable):
     """A model's correlations, as matrices and pair by pair.
 
-    ``report["R", "S"]`` gives one `PairReport`, and iterating gives them all. Printed, it shows every
-    pair, or for many variables a summary and the pairs furthest from their target.
+    ``report["R", "S"]`` gives one `PairReport`, and iterating gives them all. Printed, it shows
+    every pair, or for many variables a summary and the pairs furthest from their target.
 
     Attributes
     ----------
     names : tuple of str
-    measure : str
-    target, gaussian, achieved : ndarray of shape (d, d)
+        The variables, in the order of the matrices' rows and columns.
+    measure : {"pearson", "spearman", "kendall"}
+        The measure of `target`, `achieved` and `bounds`.
+    target : ndarray of shape (d, d)
+        The correlations that were asked for. An unknown pair has its achieved value.
+    gaussian : ndarray of shape (d, d)
+        The correlations of the normal scores.
+    achieved : ndarray of shape (d, d)
+        The correlations that the model has.
     error : ndarray of shape (d, d)
         An estimate of how far `achieved` may be from the joint law's true value.
     bounds : (ndarray, ndarray)
         The lowest and highest value that each pair could have by itself.
+    max_error : float
+        The largest gap between an achieved value and its target.
     repair : Repair or None
+        Why the target was not met, if it had to be repaired.
     """
 
     names: tuple[str, ...]
@@ -115,9 +191,13 @@ class Report(Printable):
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        i, j = np.triu_indices(len(self.names), 1)
-        low, high = np.eye(len(self.names)), np.eye(len(self.names))
-        low[i, j], high[i, j] = low[j, i], high[j, i] = self._maps.bounds(i, j)
+        """The matrices of each pair's lowest and highest correlation, computed on first use."""
+        d = len(self.names)
+        i, j = np.triu_indices(d, 1)
+        lowest, highest = self._maps.bounds(i, j)
+        low, high = np.eye(d), np.eye(d)
+        set_pairs(low, i, j, lowest)
+        set_pairs(high, i, j, highest)
         return read_only(low), read_only(high)
 
     @property
@@ -125,77 +205,119 @@ class Report(Printable):
         """The largest gap between an achieved value and its target."""
         return float(np.abs(self.achieved - self.target).max())
 
-    def __getitem__(self, pair: tuple[Any, Any]) -> PairReport:
-        i, j = pair_positions(pair, {name: k for k, name in enumerate(self.names)}, "The pair")
+    def __getitem__(self, pair: Pair) -> PairReport:
+        """Look up one pair.
+
+        Parameters
+        ----------
+        pair : tuple
+            Two variables, each by name or by position.
+
+        Returns
+        -------
+        PairReport
+            With the variables in the order given.
+
+        Raises
+        ------
+        NortaError
+            If the key is not a pair of this model's variables.
+        """
+        positions = {name: k for k, name in enumerate(self.names)}
+        i, j = pair_positions(pair, positions, "The pair")
         return self._pairs(np.array([i]), np.array([j]))[0]
 
     def __iter__(self) -> Iterator[PairReport]:
-        for i in range(len(self.names) - 1):
-            j = np.arange(i + 1, len(self.names))
-            yield from self._pairs(np.full(len(j), i), j)
+        """Go through the pairs above the diagonal, row by row.
 
-    def to_dict(self) -> dict[str, Any]:
-        """The whole report in plain types, ready for JSON."""
-        matrices = {
-            name: getattr(self, name).tolist() for name in ("target", "gaussian", "achieved")
-        }
-        repair = asdict(self.repair) if self.repair else None
+        Yields
+        ------
+        PairReport
+            One for each pair.
+        """
+        d = len(self.names)
+        for row in range(d - 1):
+            columns = np.arange(row + 1, d)
+            yield from self._pairs(np.full(len(columns), row), columns)
+
+    def to_dict(self) -> JsonObject:
+        """The whole report in plain types, ready for JSON.
+
+        Returns
+        -------
+        dict
+            ``names`` and ``measure``; ``target``, ``gaussian`` and ``achieved`` as lists of rows;
+            ``pairs``, with the fields of each `PairReport`; and ``repair``, with the fields of the
+            `Repair`, or None.
+        """
         return {
             "names": list(self.names),
             "measure": self.measure,
-            **matrices,
-            "pairs": [*map(asdict, self)],
-            "repair": repair,
+            "target": self.target.tolist(),
+            "gaussian": self.gaussian.tolist(),
+            "achieved": self.achieved.tolist(),
+            "pairs": [asdict(pair) for pair in self],
+            "repair": None if self.repair is None else asdict(self.repair),
         }
 
-    def _pairs(self, i: Array, j: Array) -> list[PairReport]:
-        low, high = self._maps.bounds(i, j)
+    def _pairs(self, rows: Array, columns: Array) -> list[PairReport]:
+        lowest, highest = self._maps.bounds(rows, columns)
         return [
             PairReport(
-                self.names[a],
-                self.names[b],
-                float(self.target[a, b]),
-                (float(lo), float(hi)),
-                float(self.gaussian[a, b]),
-                float(self.achieved[a, b]),
-                float(self.error[a, b]),
-                completed=self._completed is not None and bool(self._completed[a, b]),
+                first=self.names[i],
+                second=self.names[j],
+                target=float(self.target[i, j]),
+                bounds=(float(low), float(high)),
+                gaussian=float(self.gaussian[i, j]),
+                achieved=float(self.achieved[i, j]),
+                error=float(self.error[i, j]),
+                completed=self._completed is not None and bool(self._completed[i, j]),
             )
-            for a, b, lo, hi in zip(i, j, low, high)
+            for i, j, low, high in zip(rows, columns, lowest, highest)
         ]
 
     def _table(self) -> Table:
-        d, notes = len(self.names), []
-        count = d * (d - 1) // 2
-        if count <= MOST_ROWS:
+        d = len(self.names)
+        pair_count = d * (d - 1) // 2
+        notes = []
+        if pair_count <= MOST_ROWS:
             shown = self._pairs(*np.triu_indices(d, 1))
         else:
-            # Among pairs that are all exact, those that the Gaussian matrix changes most say the most.
-            badness = (
-                np.abs(self.achieved - self.target)
-                + self.error
-                + 1e-8 * np.abs(self.gaussian - self.target)
-            )
-            shown = self._pairs(*largest_pairs(badness, 10))
-            notes.append(
-                f"The 10 worst of {count:,} pairs. Over all: "
-                f"largest gap to the target {self.max_error:.1e}, largest error "
-                f"estimate {self.error.max():.1e}, largest Gaussian correction "
-                f"{np.abs(self.gaussian - self.target).max():.3g}."
-            )
-        rows = [
-            (
-                f"{p.first}, {p.second}",
-                "unknown" if p.completed else p.target,
-                p.bounds,
-                p.gaussian,
-                p.achieved,
-                f"{p.error:.0e}",
-            )
-            for p in shown
-        ]
-        notes += [self.repair.message] if self.repair else []
-        title = f"{self.measure.capitalize()} correlation of {d:,} variable{'s' * (d > 1)}"
-        return Table(
-            title, ("pair", "target", "bounds", "Gaussian", "achieved", "error"), rows, notes
+            shown = self._worst_pairs()
+            notes.append(self._summary(pair_count))
+        if self.repair is not None:
+            notes.append(self.repair.message)
+
+        noun = "variables" if d > 1 else "variable"
+        title = f"{self.measure.capitalize()} correlation of {d:,} {noun}"
+        header = ("pair", "target", "bounds", "Gaussian", "achieved", "error")
+        return Table(title, header, [_table_row(pair) for pair in shown], notes)
+
+    def _worst_pairs(self) -> list[PairReport]:
+        """The pairs that may be furthest from their target.
+
+        Among pairs that are all exact, those that the Gaussian matrix changes most say the most.
+        """
+        badness = np.abs(self.achieved - self.target) + self.error
+        badness += _CORRECTION_WEIGHT * np.abs(self.gaussian - self.target)
+        return self._pairs(*largest_pairs(badness, _WORST_SHOWN))
+
+    def _summary(self, pair_count: int) -> str:
+        largest_correction = np.abs(self.gaussian - self.target).max()
+        return (
+            f"The {_WORST_SHOWN} worst of {pair_count:,} pairs. Over all: "
+            f"largest gap to the target {self.max_error:.1e}, "
+            f"largest error estimate {self.error.max():.1e}, "
+            f"largest Gaussian correction {largest_correction:.3g}."
         )
+
+
+def _table_row(pair: PairReport) -> list[object]:
+    return [
+        f"{pair.first}, {pair.second}",
+        "unknown" if pair.completed else pair.target,
+        pair.bounds,
+        pair.gaussian,
+        pair.achieved,
+        f"{pair.error:.0e}",
+    ]

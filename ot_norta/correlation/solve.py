@@ -1,4 +1,8 @@
-"""From a target matrix to the Gaussian one: solve every pair, complete what is unknown, repair what is invalid."""
+"""From a target matrix to the Gaussian one, and from either to a report.
+
+Every pair is solved by itself. The unknown pairs are then completed, and a matrix that is not
+valid is repaired. The matrices can be large, so one set of them is updated in place.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,9 +11,15 @@ import numpy as np
 
 from ot_norta.correlation.maps.correlation_map import out_of_reach, warn_if_inexact, warn_if_misfit
 from ot_norta.correlation.maps.measures import Measure
-from ot_norta.correlation.maps.pair_maps import PairMaps
+from ot_norta.correlation.maps.pair_maps import PairMaps, Solution
 from ot_norta.correlation.matrices.completion import complete
-from ot_norta.correlation.matrices.repair import RepairMode, _diagnose, _evidence, _repair
+from ot_norta.correlation.matrices.diagnosis import (
+    Diagnosis,
+    conflicting_names,
+    diagnose,
+    indefiniteness,
+)
+from ot_norta.correlation.matrices.repair import RepairMode, check_repair_allowed, repair_gaussian
 from ot_norta.correlation.report import Repair, Report
 from ot_norta.errors import InfeasibleCorrelationError, RepairWarning, warn
 from ot_norta.numerics.definite import is_valid
@@ -20,135 +30,224 @@ from ot_norta.support.types import Array
 
 @dataclass(frozen=True)
 class Problem:
-    """What stays the same from one target to the next. `fitted` holds the maps of a polynomial fit, if any."""
+    """What stays the same from one target to the next."""
 
     names: tuple[str, ...]
     measure: Measure
+    #: The maps of the laws themselves. What a model achieves always comes from these.
     maps: PairMaps
+    #: The maps of a polynomial fit, if one was asked for. They then choose ρ_Z.
     fitted: PairMaps | None = None
+
+
+@dataclass
+class _Matrices:
+    """ρ_Z, the ρ_X that it gives, and the estimated error of that, for all pairs."""
+
+    gaussian: Array
+    achieved: Array
+    error: Array
+
+    @classmethod
+    def starting_from(cls, gaussian: Array) -> "_Matrices":
+        """A Gaussian matrix, with results that so far are right only where it is 0."""
+        return cls(gaussian, achieved=np.eye(len(gaussian)), error=np.zeros(gaussian.shape))
+
+    def store(self, i: Array, j: Array, solution: Solution) -> None:
+        """Record the solution of some pairs."""
+        set_pairs(self.gaussian, i, j, solution.rho)
+        set_pairs(self.achieved, i, j, solution.value)
+        set_pairs(self.error, i, j, solution.error)
+
+    def evaluate(self, maps: PairMaps, chosen: Array) -> None:
+        """Bring the results of the chosen pairs up to date with the Gaussian matrix."""
+        for i, j in pairs_where(chosen):
+            rho = self.gaussian[i, j]
+            values = maps.evaluate(i, j, rho)
+            set_pairs(self.achieved, i, j, values.value)
+            # Independent variables are exactly uncorrelated, however badly their laws are known.
+            set_pairs(self.error, i, j, values.error * (rho != 0))
+
+
+@dataclass
+class _Unreachable:
+    """The pairs whose target is beyond their bounds: how many, and a sentence on one of them."""
+
+    count: int = 0
+    example: str = ""
+
+    def sentence(self) -> str:
+        """The example, and the number of the others."""
+        others = self.count - 1
+        if others == 0:
+            return self.example
+        noun = "pair" if others == 1 else "pairs"
+        return f"{self.example} The same goes for {others:,} more {noun}."
 
 
 def describe(problem: Problem, gaussian: Array) -> Report:
     """The report of a given Gaussian matrix, whose target is what it achieves."""
     if not is_valid(gaussian):
+        evidence = indefiniteness(gaussian, conflicting_names(problem.names, gaussian))
         raise InfeasibleCorrelationError(
-            f"The Gaussian matrix is not positive semidefinite{_evidence(problem.names, gaussian)}. "
+            f"The Gaussian matrix is not positive semidefinite ({evidence}). "
             "Correct it, or pass it through nearest_correlation."
         )
-    achieved, error = np.eye(len(gaussian)), np.zeros(gaussian.shape)
-    _evaluate(problem.maps, gaussian, gaussian != 0, achieved, error)
-    return _finish(problem, achieved, gaussian, achieved, error, None, None)
+    matrices = _Matrices.starting_from(gaussian)
+    matrices.evaluate(problem.maps, chosen=gaussian != 0)
+    _warn_of_largest_error(problem.names, matrices.error)
+    return _report(problem, matrices.achieved, matrices, repair=None, completed=None)
 
 
 def solve(problem: Problem, target: Array, mode: RepairMode, weights: Array | None) -> Report:
     """The report of a target, in which NaN marks the pairs to complete."""
-    d, unknown = len(target), np.isnan(target)
-    gaussian, achieved, error = np.eye(d), np.eye(d), np.zeros((d, d))
-    clipped = _solve_pairs(problem, target, mode, gaussian, achieved, error)
-    causes: dict[str, str] = {"bounds": clipped} if clipped else {}
-    clash: list[int] = []
+    unknown = np.isnan(target)
+    matrices, unreachable = _solve_pairs(problem, target)
+    _check_reachable(unreachable, mode)
+
+    # The pairs whose ρ_Z is not their own solution, so that what they achieve is yet to be found.
     stale = unknown.copy()
-    gaussian[unknown] = np.nan
-    filled = complete(gaussian) if unknown.any() else gaussian if is_valid(gaussian) else None
-    if filled is None:
-        clash = _diagnose(problem.names, target, gaussian, mode, causes)
-        filled = _repair(problem.maps, target, gaussian, weights, stale)
-    _evaluate(problem.maps, filled, stale, achieved, error)
+    diagnosis = None
+    matrices.gaussian[unknown] = np.nan
+    valid = _completed_if_valid(matrices.gaussian, unknown)
+    if valid is None:
+        diagnosis = diagnose(problem.names, target, matrices.gaussian)
+        check_repair_allowed(diagnosis, mode)
+        valid, changed_blocks = repair_gaussian(problem.maps, target, matrices.gaussian, weights)
+        for block in changed_blocks:
+            stale[np.ix_(block, block)] = True
+    matrices.gaussian = valid
+    matrices.evaluate(problem.maps, chosen=stale)
+
     if problem.fitted is not None:
-        misfit = np.where(
-            stale | (np.abs(filled) == 1) & bool(clipped), 0, np.abs(achieved - target)
-        )
-        warn_if_misfit(misfit.max(), _worst_pair(problem.names, misfit))
-    target = np.where(unknown, achieved, target) if unknown.any() else target
-    repair = None
-    if causes:
-        repair = Repair.between(
-            problem.names, target, achieved, unknown, causes, tuple(problem.names[k] for k in clash)
-        )
+        _warn_of_largest_misfit(problem.names, target, matrices, stale, unreachable)
+    completed = None
+    if unknown.any():
+        completed = unknown
+        target = np.where(unknown, matrices.achieved, target)
+    repair = _repair_record(problem.names, target, matrices, unknown, unreachable, diagnosis)
+    if repair is not None:
         warn(repair.message, RepairWarning)
-    return _finish(
-        problem, target, filled, achieved, error, repair, unknown if unknown.any() else None
-    )
+    _warn_of_largest_error(problem.names, matrices.error)
+    return _report(problem, target, matrices, repair, completed)
 
 
-def _finish(
-    problem: Problem,
+def _solve_pairs(problem: Problem, target: Array) -> tuple[_Matrices, _Unreachable]:
+    """Solve each known pair by itself. One that is out of reach is put on its bound."""
+    matrices = _Matrices.starting_from(np.eye(len(target)))
+    unreachable = _Unreachable()
+    # The comparison leaves out both the zeros, which need no solving, and the NaNs.
+    for i, j in pairs_where(np.abs(target) > 0):
+        goal = target[i, j]
+        solution = problem.maps.solve(i, j, goal)
+
+        beyond = np.flatnonzero(solution.out_of_reach(goal))
+        if len(beyond) and not unreachable.count:
+            worst = beyond[np.argmax(np.abs(goal - solution.value)[beyond])]
+            unreachable.example = _out_of_reach_sentence(problem, i[worst], j[worst], goal[worst])
+        unreachable.count += len(beyond)
+        # A bound of 0 means a constant. It is left independent, so that it constrains no others.
+        with_constant = beyond[solution.value[beyond] == 0]
+        solution.rho[with_constant] = 0
+
+        if problem.fitted is not None:
+            rho = _fitted_rho(problem.fitted, i, j, goal, exact_rho=solution.rho)
+            values = problem.maps.evaluate(i, j, rho)
+            solution = Solution(rho, values.value, values.error)
+        matrices.store(i, j, solution)
+    return matrices, unreachable
+
+
+def _fitted_rho(fitted: PairMaps, i: Array, j: Array, goal: Array, exact_rho: Array) -> Array:
+    """ρ_Z by the polynomial fit, except for pairs that are on a bound or independent."""
+    settled = (np.abs(exact_rho) == 1) | (exact_rho == 0)
+    return np.where(settled, exact_rho, fitted.solve(i, j, goal).rho)
+
+
+def _out_of_reach_sentence(problem: Problem, i: int, j: int, target: float) -> str:
+    low, high = problem.maps.bounds(np.array([i]), np.array([j]))
+    first, second = problem.names[i], problem.names[j]
+    return out_of_reach(problem.measure, target, first, second, low.item(), high.item())
+
+
+def _check_reachable(unreachable: _Unreachable, mode: RepairMode) -> None:
+    if unreachable.count and mode != "always":
+        raise InfeasibleCorrelationError(
+            f"{unreachable.sentence()} Change the target, "
+            'or pass repair="always" to use the nearest value.'
+        )
+
+
+def _completed_if_valid(gaussian: Array, unknown: Array) -> Array | None:
+    """The Gaussian matrix with any unknown pairs filled in, or None if it needs a repair."""
+    if unknown.any():
+        return complete(gaussian)
+    return gaussian if is_valid(gaussian) else None
+
+
+def _repair_record(
+    names: Sequence[str],
     target: Array,
-    gaussian: Array,
-    achieved: Array,
-    error: Array,
-    repair: Repair | None,
-    completed: Array | None,
-) -> Report:
-    warn_if_inexact(error.max(), _worst_pair(problem.names, error))
-    for matrix in (target, gaussian, achieved, error):
-        read_only(matrix)
-    return Report(
-        problem.names,
-        problem.measure,
-        target,
-        gaussian,
-        achieved,
-        error,
-        repair,
-        _completed=completed,
-        _maps=problem.maps,
-    )
+    matrices: _Matrices,
+    unknown: Array,
+    unreachable: _Unreachable,
+    diagnosis: Diagnosis | None,
+) -> Repair | None:
+    """Why and by how much the target was missed, or None if it was met."""
+    causes: dict[str, str] = {}
+    conflict: tuple[str, ...] = ()
+    if unreachable.count:
+        causes["bounds"] = unreachable.sentence()
+    if diagnosis is not None:
+        causes[diagnosis.cause] = diagnosis.sentence
+        conflict = diagnosis.conflict
+    if not causes:
+        return None
+    return Repair.between(names, target, matrices.achieved, unknown, causes, conflict)
+
+
+def _warn_of_largest_misfit(
+    names: Sequence[str],
+    target: Array,
+    matrices: _Matrices,
+    stale: Array,
+    unreachable: _Unreachable,
+) -> None:
+    """Warn if a polynomial fit is to blame for a missed target."""
+    # Pairs that were completed, repaired or put on a bound miss their targets for other reasons.
+    excused = stale
+    if unreachable.count:
+        excused = stale | (np.abs(matrices.gaussian) == 1)
+    misfit = np.where(excused, 0, np.abs(matrices.achieved - target))
+    warn_if_misfit(misfit.max(), _worst_pair(names, misfit))
+
+
+def _warn_of_largest_error(names: Sequence[str], error: Array) -> None:
+    warn_if_inexact(error.max(), _worst_pair(names, error))
 
 
 def _worst_pair(names: Sequence[str], sizes: Array) -> str:
+    """The words for the pair with the largest entry."""
     i, j = divmod(int(sizes.argmax()), len(sizes))
     return f"between {names[i]!r} and {names[j]!r}"
 
 
-def _evaluate(
-    maps: PairMaps, gaussian: Array, chosen: Array, achieved: Array, error: Array
-) -> None:
-    for i, j in pairs_where(chosen):
-        values = maps.evaluate(i, j, gaussian[i, j])
-        set_pairs(achieved, i, j, values.value)
-        set_pairs(error, i, j, values.error * (gaussian[i, j] != 0))
-
-
-def _solve_pairs(
+def _report(
     problem: Problem,
     target: Array,
-    mode: RepairMode,
-    gaussian: Array,
-    achieved: Array,
-    error: Array,
-) -> str:
-    """Fill the three matrices pair by pair. Returns what was out of reach, if that may be repaired."""
-    complaint, count = "", 0
-    for i, j in pairs_where(np.abs(target) > 0):
-        goal = target[i, j]
-        solution = problem.maps.solve(i, j, goal)
-        beyond = np.flatnonzero(solution.out_of_reach(goal))
-        if len(beyond) and not complaint:
-            k = beyond[[np.argmax(np.abs(goal - solution.value)[beyond])]]
-            low, high = problem.maps.bounds(i[k], j[k])
-            complaint = out_of_reach(
-                problem.measure,
-                goal[k[0]],
-                problem.names[i[k[0]]],
-                problem.names[j[k[0]]],
-                low[0],
-                high[0],
-            )
-        count += len(beyond)
-        rho, value, doubt = solution
-        rho[beyond[value[beyond] == 0]] = 0  # a constant is left independent
-        if problem.fitted is not None:
-            rho = np.where(
-                (np.abs(rho) == 1) | (rho == 0), rho, problem.fitted.solve(i, j, goal).rho
-            )
-            value, _, doubt = problem.maps.evaluate(i, j, rho)
-        for matrix, values in ((gaussian, rho), (achieved, value), (error, doubt)):
-            set_pairs(matrix, i, j, values)
-    if count > 1:
-        complaint += f" The same goes for {count - 1:,} more pair{'s' * (count > 2)}."
-    if complaint and mode != "always":
-        raise InfeasibleCorrelationError(
-            f'{complaint} Change the target, or pass repair="always" to use the nearest value.'
-        )
-    return complaint
+    matrices: _Matrices,
+    repair: Repair | None,
+    completed: Array | None,
+) -> Report:
+    """Lock the matrices, and hand them to a report without copying."""
+    return Report(
+        names=problem.names,
+        measure=problem.measure,
+        target=read_only(target),
+        gaussian=read_only(matrices.gaussian),
+        achieved=read_only(matrices.achieved),
+        error=read_only(matrices.error),
+        repair=repair,
+        _completed=completed,
+        _maps=problem.maps,
+    )

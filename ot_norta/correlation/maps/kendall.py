@@ -2,195 +2,214 @@
 
 Tau-b is the correlation of S = sign(X - X') with its partner, over two independent draws. In the
 basis h_m(Z) h_n(Z'), the terms of S with m + n = k take the factor ρ^k, so tau-b is a series of the
-same form as Pearson's.
+same form as Pearson's. S has mean 0, and its variance is the probability that the draws do not tie.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from numpy.polynomial import Polynomial
 
-from ot_norta.correlation.maps.direct import REACH, STEP
-from ot_norta.correlation.maps.pair_maps import SeriesMaps, Values, one_by_one
+from ot_norta.correlation.maps import signs
+from ot_norta.correlation.maps.pair_maps import ROUNDING_ERROR, PairValue, Values
 from ot_norta.correlation.maps.ranks import ArcsineMaps
-from ot_norta.marginals.hermite import MAX_DEGREE, hermite, remainders
+from ot_norta.correlation.maps.series import SeriesMaps, one_by_one
+from ot_norta.marginals.hermite import MAX_DEGREE, remainders
 from ot_norta.marginals.marginal import Atoms
-from ot_norta.numerics import bivariate
-from ot_norta.numerics.normal import normal_mass, phi
-from ot_norta.numerics.quadrature import gauss_panels
 from ot_norta.support.types import Array
 
-#: No mass that matters to a bounded function lies beyond this score.
-_EDGE = 8.0
-#: Nearer to 1 than this, the grid would be too fine, and the map is interpolated up to its bound.
+#: The most cells in a joint table of two discrete laws. A larger one is slower than blurring at
+#: the usual gaps. Empirical.
+_LARGEST_TABLE = 250_000
+#: Atoms that miss less mass than this make a discrete law: the rest is rounding in their sum.
+_MISSING_MASS = 1e-12
+#: The error reported for a table or a blur. That of the blur's trapezoid rule is the larger.
+_DIRECT_ERROR = 1e-12
+
+#: The step of the slope's finite difference, as a share of the gap. It costs about five digits to
+#: truncation, which is ample for Newton's steps.
+_RELATIVE_STEP = 1e-5
+#: The least such step: a few units of rounding, so that ρ does change.
+_LEAST_STEP = 4e-16
+
+#: At this gap the blur works on matrices of 1,700 rows. Nearer to 1, the map is interpolated.
 _LEAST_GAP = 2.0**-12
-_SMALL_TABLE = 250_000
+#: The values of √(gap / _LEAST_GAP) at which it is interpolated. Their number is empirical.
+_KNOTS = np.arange(6.0)
+#: The error is put at this many times what the last knot adds to the interpolant. Empirical.
+_SAFETY_FACTOR = 10
+
+
+class _Basis(NamedTuple):
+    """The orders m < n of the functions h_m(Z) h_n(Z'), sorted by their degree m + n."""
+
+    m: Array
+    n: Array
+    #: Degree k takes the positions from ``starts[k - 1]`` up to ``starts[k]``.
+    starts: Array
+
+
+class _SignedLaws(NamedTuple):
+    """Two distinct laws by number, of which the second is multiplied by `sign`."""
+
+    a: int
+    b: int
+    sign: float
 
 
 class KendallMaps(SeriesMaps):
-    """`ties` holds the atoms of the distinct laws, and `kind` says which each variable has."""
+    """Kendall's tau-b of all pairs of a list of laws.
+
+    Parameters
+    ----------
+    kind : ndarray of shape (d,)
+        For each variable, the number of its law among the distinct ones.
+    ties : sequence of Atoms
+        The atoms of the distinct laws. Tau-b sees nothing else of them.
+    """
 
     def __init__(self, kind: Array, ties: Sequence[Atoms]) -> None:
-        self.kind, self._ties = kind, ties
-        self._untied = np.array([max(1 - atoms.masses @ atoms.masses, 0) for atoms in ties])
-        m, n = np.triu_indices(MAX_DEGREE + 1, 1)
-        by_degree = np.argsort(m + n, kind="stable")[: np.count_nonzero(m + n <= MAX_DEGREE)]
-        m, n = m[by_degree], n[by_degree]
-        self._starts = np.searchsorted(m + n, np.arange(1, MAX_DEGREE + 2))
-        # S is antisymmetric, so half of its coefficients say all.
-        self._features = np.array(
-            [
-                _sign_coefficients(atoms)[m, n] * (np.sqrt(2 / norm) if norm else 0)
-                for atoms, norm in zip(ties, self._untied)
-            ]
-        )
-        shares = np.pad(
-            np.add.reduceat(self._features**2, self._starts[:-1], axis=1), ((0, 0), (1, 0))
-        )
-        self.remainder = np.array(
-            [
-                remainders(row, abs(1 - row.sum()) * (norm > 0))
-                for row, norm in zip(shares, self._untied)
-            ]
-        ).T
-        self._near_one: dict[tuple[int, int, float], Array] = {}
+        basis = _basis()
+        self._ties = ties
+        self._starts = basis.starts
+        self._variances = np.array([_sign_variance(atoms) for atoms in ties])
+        self._coefficients = np.array([_standardised_coefficients(atoms, basis) for atoms in ties])
+        #: Tau-b at the `_KNOTS`, for the pairs that have needed it.
+        self._knot_values: dict[_SignedLaws, Array] = {}
+        super().__init__(kind, _remainders(self._coefficients, self._variances, basis))
 
     def _terms(self, a: Array, b: Array, degree: int) -> Array:
-        columns = (self._features[:, self._starts[k] : self._starts[k + 1]] for k in range(degree))
-        return np.array([np.einsum("pm,pm->p", block[a], block[b]) for block in columns])
+        terms = np.empty((degree, len(a)))
+        for row in range(degree):
+            of_degree = self._coefficients[:, self._starts[row] : self._starts[row + 1]]
+            terms[row] = np.einsum("pm,pm->p", of_degree[a], of_degree[b])
+        return terms
 
     def _direct(self, a: Array, b: Array, rho: Array) -> Values:
-        return one_by_one(self._pair, a, b, rho)
+        return one_by_one(self._one_pair, a, b, rho)
 
-    def _pair(self, a: int, b: int, rho: float) -> tuple[float, float, float]:
-        first, second = self._ties[a], self._ties[b]
-        if not (first or second):
-            value, slope, _ = ArcsineMaps("kendall").evaluate(
-                np.zeros(1), np.zeros(1), np.array([rho])
-            )
-            return value[0], slope[0], 0.0
-        sign, gap = (-1.0 if rho < 0 else 1.0), 1 - abs(rho)
-        if sign < 0:
-            second = Atoms(
-                -second.values[::-1], second.masses[::-1], -second.high[::-1], -second.low[::-1]
-            )
-        scale = np.sqrt(self._untied[a] * self._untied[b])
-        tabled = len(first) * len(second) <= _SMALL_TABLE and all(
-            each.masses.sum() > 1 - 1e-12 for each in (first, second)
-        )
+    def _one_pair(self, a: int, b: int, rho: float) -> PairValue:
+        """Tau-b of two laws without the series, by whichever method suits them at this ρ."""
+        if not (self._ties[a] or self._ties[b]):
+            return _without_ties(rho)
+
+        sign = -1.0 if rho < 0 else 1.0
+        gap = 1 - abs(rho)
+        laws = _SignedLaws(a, b, sign)
         if gap == 0:
-            return sign * _comonotone(first, second) / scale, np.inf, 1e-13
-        if tabled or gap >= _LEAST_GAP:
-            method = _tabled if tabled else _blurred
-            wider = gap + max(gap * 1e-5, 4e-16)
-            value, beside = method(first, second, gap) / scale, method(first, second, wider) / scale
-            return sign * value, (value - beside) / (wider - gap), 1e-12
-        steps = np.arange(6.0)
-        if (a, b, sign) not in self._near_one:
-            inner = [_blurred(first, second, _LEAST_GAP * step**2) for step in steps[1:]]
-            self._near_one[a, b, sign] = np.array([_comonotone(first, second), *inner]) / scale
-        fine, coarse = (
-            np.polynomial.Polynomial.fit(steps[:k], self._near_one[a, b, sign][:k], k - 1)
-            for k in (6, 5)
-        )
-        step = np.sqrt(gap / _LEAST_GAP)
-        return (
-            sign * fine(step),
-            -fine.deriv()(step) * step / (2 * gap),
-            10 * abs(fine(step) - coarse(step)),
-        )
-
-
-def _cells(atoms: Atoms, width: float, most: int) -> Iterator[tuple[Array, Array, Array | None]]:
-    """The axis of scores in runs of cells (low, high, weight): atoms with no weight, then quadrature nodes."""
-    low, high = (
-        np.clip(atoms.low, -_EDGE - 4, _EDGE + 4),
-        np.clip(atoms.high, -_EDGE - 4, _EDGE + 4),
-    )
-    low, high = low[high > low], high[high > low]
-    for start in range(0, len(low), most):
-        yield low[start : start + most], high[start : start + most], None
-    starts, ends = np.clip(atoms.stretches(), -_EDGE - 1, _EDGE + 1)
-    z, weights, _ = gauss_panels(starts, ends, width)
-    for start in range(0, len(z), most):
-        yield z[start : start + most], z[start : start + most], weights[start : start + most]
-
-
-def _sign_coefficients(atoms: Atoms) -> Array:
-    """E[S h_m(Z) h_n(Z')] for all m and n."""
-
-    def integrals(z: Array) -> tuple[Array, Array]:
-        """h_n φ, and its integral up to z less half of its whole integral."""
-        functions = np.array(list(hermite(z, phi(z), MAX_DEGREE)))
-        scaled = functions[:-1] / -np.sqrt(np.arange(1, MAX_DEGREE + 1))[:, None]
-        return functions, np.vstack([special.ndtr(z) - 0.5, scaled])
-
-    total = np.zeros((MAX_DEGREE + 1, MAX_DEGREE + 1))
-    for low, high, weights in _cells(atoms, 0.5, 4096):
-        if weights is None:
-            both = integrals(np.append(low, high))[1]
-            before, after = both[:, : len(low)], both[:, len(low) :]
-            total += (after - before) @ (after + before).T
+            result = PairValue(self._upper_bound(laws), np.inf, ROUNDING_ERROR)
+        elif _fit_a_table(*self._atoms(laws)):
+            result = self._with_slope(signs.covariance_by_table, laws, gap)
+        elif gap >= _LEAST_GAP:
+            result = self._with_slope(signs.covariance_by_blurring, laws, gap)
         else:
-            functions, before = integrals(low)
-            total += 2 * (functions * weights) @ before.T
-    return total
+            result = self._interpolated(laws, gap)
+        return result.signed(sign)
+
+    def _atoms(self, laws: _SignedLaws) -> tuple[Atoms, Atoms]:
+        """The atoms of both laws, with the sign applied."""
+        first, second = self._ties[laws.a], self._ties[laws.b]
+        if laws.sign < 0:
+            return first, _mirrored(second)
+        return first, second
+
+    def _std_product(self, laws: _SignedLaws) -> float:
+        """The denominator of tau-b."""
+        return np.sqrt(self._variances[laws.a] * self._variances[laws.b])
+
+    def _upper_bound(self, laws: _SignedLaws) -> float:
+        """Tau-b at ρ = 1."""
+        return signs.comonotone_covariance(*self._atoms(laws)) / self._std_product(laws)
+
+    def _tau(self, covariance: signs.Covariance, laws: _SignedLaws, gap: float) -> float:
+        """Tau-b at ρ = 1 - gap."""
+        first, second = self._atoms(laws)
+        return covariance(first, second, gap) / self._std_product(laws)
+
+    def _with_slope(self, covariance: signs.Covariance, laws: _SignedLaws, gap: float) -> PairValue:
+        """Tau-b at ρ = 1 - gap, with its slope from a step away from the bound."""
+        wider_gap = gap + max(gap * _RELATIVE_STEP, _LEAST_STEP)
+        value = self._tau(covariance, laws, gap)
+        slope = (value - self._tau(covariance, laws, wider_gap)) / (wider_gap - gap)
+        return PairValue(value, slope, _DIRECT_ERROR)
+
+    def _interpolated(self, laws: _SignedLaws, gap: float) -> PairValue:
+        """Tau-b between the bound and the least gap that can be blurred, as a polynomial in √gap.
+
+        Like (2/π) asin ρ, the map has an infinite slope at ρ = 1, but is smooth in that root.
+        """
+        values = self._at_knots(laws)
+        fine = Polynomial.fit(_KNOTS, values, len(_KNOTS) - 1)
+        coarse = Polynomial.fit(_KNOTS[:-1], values[:-1], len(_KNOTS) - 2)
+
+        root = np.sqrt(gap / _LEAST_GAP)
+        # By the chain rule, with d root / dρ = -root / (2 gap).
+        slope = -fine.deriv()(root) * root / (2 * gap)
+        error = _SAFETY_FACTOR * abs(fine(root) - coarse(root))
+        return PairValue(fine(root), slope, error)
+
+    def _at_knots(self, laws: _SignedLaws) -> Array:
+        """Tau-b at the `_KNOTS`. It is kept, since a search for a root asks many times."""
+        if laws not in self._knot_values:
+            gaps = _LEAST_GAP * _KNOTS[1:] ** 2
+            inside = [self._tau(signs.covariance_by_blurring, laws, gap) for gap in gaps]
+            self._knot_values[laws] = np.array([self._upper_bound(laws), *inside])
+        return self._knot_values[laws]
 
 
-def _comonotone(first: Atoms, second: Atoms) -> float:
-    """E[S S'] at ρ = 1: the probability that two draws tie in neither law."""
-    edges = np.unique(np.concatenate([first.low, first.high, second.low, second.high]))
-    low, high = edges[:-1], edges[1:]
-    inside = np.minimum(high, 1e300)
-    shared = first.overwrite(inside, np.empty(len(low))) & second.overwrite(
-        inside, np.empty(len(low))
+def _basis() -> _Basis:
+    """The functions up to `MAX_DEGREE`. S is antisymmetric, so those with m < n say all."""
+    m, n = np.triu_indices(MAX_DEGREE + 1, 1)
+    count = np.count_nonzero(m + n <= MAX_DEGREE)
+    by_degree = np.argsort(m + n, kind="stable")[:count]
+    m, n = m[by_degree], n[by_degree]
+    return _Basis(m, n, starts=np.searchsorted(m + n, np.arange(1, MAX_DEGREE + 2)))
+
+
+def _sign_variance(atoms: Atoms) -> float:
+    """Var S: the probability that two draws differ."""
+    return max(1 - float(atoms.masses @ atoms.masses), 0.0)
+
+
+def _standardised_coefficients(atoms: Atoms, basis: _Basis) -> Array:
+    """The coefficients of S, scaled so that their squares sum to 1. Those of a constant are 0."""
+    variance = _sign_variance(atoms)
+    # The 2 is for each coefficient's mirror image, with m > n.
+    scale = np.sqrt(2 / variance) if variance else 0
+    return signs.hermite_coefficients(atoms)[basis.m, basis.n] * scale
+
+
+def _remainders(coefficients: Array, variances: Array, basis: _Basis) -> Array:
+    """By degree and law: the root of the share of Var S above that degree."""
+    from_degree_one = np.add.reduceat(coefficients**2, basis.starts[:-1], axis=1)
+    by_law = []
+    for row, variance in zip(from_degree_one, variances):
+        shares = np.append(0, row)
+        beyond_last_degree = abs(1 - shares.sum()) if variance > 0 else 0.0
+        by_law.append(remainders(shares, beyond_last_degree))
+    return np.array(by_law).T
+
+
+def _without_ties(rho: float) -> PairValue:
+    """The closed form, for two continuous laws in a list where others have atoms."""
+    any_variable = np.zeros(1, dtype=int)
+    values = ArcsineMaps("kendall").evaluate(any_variable, any_variable, np.array([rho]))
+    return PairValue(values.value.item(), values.slope.item(), 0.0)
+
+
+def _mirrored(atoms: Atoms) -> Atoms:
+    """The atoms of -X."""
+    return Atoms(
+        values=-atoms.values[::-1],
+        masses=atoms.masses[::-1],
+        low=-atoms.high[::-1],
+        high=-atoms.low[::-1],
     )
-    return float(
-        1
-        - first.masses @ first.masses
-        - second.masses @ second.masses
-        + np.sum(normal_mass(low, high)[shared] ** 2)
-    )
 
 
-def _tabled(first: Atoms, second: Atoms, gap: float) -> float:
-    """E[S S'] of two discrete laws, from their joint distribution function."""
-    joint = bivariate.cdf(
-        np.append(-np.inf, first.high)[:, None], np.append(-np.inf, second.high), 1 - gap
-    )
-    masses = np.diff(np.diff(joint, axis=0), axis=1)
-    return (
-        float(np.sum(masses * (joint[1:, 1:] + joint[:-1, 1:] + joint[1:, :-1] + joint[:-1, :-1])))
-        - 1
-    )
-
-
-def _blurred(first: Atoms, second: Atoms, gap: float) -> float:
-    """E[S S'] given the common factor of each draw, integrated over both. Linear in the atoms."""
-    noise, spread = np.sqrt(gap), np.sqrt(1 - gap)
-    half = int(_EDGE / (STEP * noise))
-    y = np.arange(-half, half + 1) * STEP * noise
-    weights = phi(y / spread) * STEP * noise / spread
-    return float(
-        weights @ (_expected_sign(first, y, noise) * _expected_sign(second, y, noise)) @ weights
-    )
-
-
-def _expected_sign(atoms: Atoms, y: Array, noise: float) -> Array:
-    """E[S] when the two scores are y_r and y_c plus noise."""
-    if not atoms:
-        return special.erf((y[:, None] - y) / (2 * noise))
-    total = np.zeros((len(y), len(y)))
-    for low, high, weights in _cells(atoms, 3 * noise, 256):
-        first, last = np.searchsorted(y, [low[0] - REACH * noise, high[-1] + REACH * noise])
-        near = slice(first, last)
-        before, after = (special.ndtr((edge - y[near, None]) / noise) for edge in (low, high))
-        masses = (
-            after - before
-            if weights is None
-            else weights * phi((low - y[near, None]) / noise) / noise
-        )
-        total[near, near] += masses @ (before + after - 1).T
-        total[near, :first] += masses.sum(axis=1)[:, None]
-        total[near, last:] -= masses.sum(axis=1)[:, None]
-    return total
+def _fit_a_table(first: Atoms, second: Atoms) -> bool:
+    """Whether both laws are discrete, with few enough atoms to tabulate their joint law."""
+    if len(first) * len(second) > _LARGEST_TABLE:
+        return False
+    return all(atoms.masses.sum() > 1 - _MISSING_MASS for atoms in (first, second))

@@ -1,59 +1,111 @@
 """The maps that belong to a list of laws and a measure of correlation."""
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Hashable, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from ot_norta.correlation.maps.kendall import KendallMaps
-from ot_norta.correlation.maps.pair_maps import PairMaps, distinct
+from ot_norta.correlation.maps.pair_maps import PairMaps
 from ot_norta.correlation.maps.pearson import PearsonMaps
 from ot_norta.correlation.maps.ranks import ArcsineMaps, mid_ranks
 from ot_norta.errors import NortaError
-from ot_norta.marginals.fits import check_method, fit_law
-from ot_norta.marginals.hermite import expand, expand_polynomial
+from ot_norta.marginals.fits import Method, check_method, fit_law
+from ot_norta.marginals.hermite import Expansion, expand, expand_polynomial
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.support.checks import about, check_choice
+from ot_norta.support.types import Array
 
 Measure = Literal["pearson", "spearman", "kendall"]
 MEASURES = ("pearson", "spearman", "kendall")
 
-#: A polynomial fit that moves a correlation by more than this earns a warning.
+#: A polynomial fit that moves a correlation by more than this earns a warning. Targets are seldom
+#: given to more than three decimals.
 FIT_TOLERANCE = 1e-3
 
 
+class _Groups(NamedTuple):
+    """Variables grouped by a key, so that the work on a law is done once for all that share it."""
+
+    #: For each variable, the number of its group.
+    kind: Array
+    #: For each group, the position of its first variable.
+    leaders: list[int]
+
+
 def true_maps(laws: Sequence[Marginal], names: Sequence[str], measure: Measure) -> PairMaps:
-    """The maps of the laws themselves. Laws that differ only in location and scale are fitted once."""
+    """The maps of the laws themselves. The names are for error messages."""
     check_choice("measure", measure, MEASURES)
-    if measure != "pearson":
-        if not any(law.atoms for law in laws):
-            return ArcsineMaps(measure)
-        # A rank measure sees nothing of a law but where its ties lie.
-        kind, first = distinct([law.atoms.low.tobytes() + law.atoms.high.tobytes() for law in laws])
-        if measure == "kendall":
-            return KendallMaps(kind, [laws[k].atoms for k in first])
-        ranks = [mid_ranks(laws[k]) for k in first]
-        return PearsonMaps(kind, ranks, [expand(law) for law in ranks])
-    bases = [law.standard_form()[0] for law in laws]
-    kind, first = distinct([base.key for base in bases])
-    expansions = []
-    for k in first:
-        with about(f"Marginal {names[k]!r}, {laws[k]!r}"):
-            expansions.append(expand(bases[k]))
-    return PearsonMaps(kind, [bases[k] for k in first], expansions)
+    if measure == "pearson":
+        return _pearson_maps(laws, names)
+    return _rank_maps(laws, measure)
 
 
 def fitted_maps(
-    laws: Sequence[Marginal], measure: Measure, method: str, degree: int | None
+    laws: Sequence[Marginal], measure: Measure, method: Method, degree: int | None
 ) -> PairMaps | None:
-    """The maps of polynomials fitted to the laws, if a fit was asked for."""
+    """The maps of polynomials fitted to the laws, or None if no fit was asked for."""
     check_method(method, degree)
     if method == "auto" and degree is None:
         return None
     if measure != "pearson":
         raise NortaError(
-            f"method={method!r} and degree={degree!r} choose a polynomial fit, which measure={measure!r} does not use. "
-            "Leave them out."
+            f"method={method!r} and degree={degree!r} choose a polynomial fit, which "
+            f"measure={measure!r} does not use. Leave them out."
         )
-    bases = [law.standard_form()[0] for law in laws]
-    kind, first = distinct([base.key for base in bases])
-    fits = [fit_law(bases[k], method, degree) * (not bases[k].constant) for k in first]
-    return PearsonMaps(kind, [bases[k] for k in first], [expand_polynomial(fit) for fit in fits])
+    groups, shapes = _distinct_shapes(laws)
+    expansions = [_fitted_expansion(shape, method, degree) for shape in shapes]
+    return PearsonMaps(groups.kind, shapes, expansions)
+
+
+def _pearson_maps(laws: Sequence[Marginal], names: Sequence[str]) -> PearsonMaps:
+    groups, shapes = _distinct_shapes(laws)
+    expansions = []
+    for leader, shape in zip(groups.leaders, shapes):
+        with about(f"Marginal {names[leader]!r}, {laws[leader]!r}"):
+            expansions.append(expand(shape))
+    return PearsonMaps(groups.kind, shapes, expansions)
+
+
+def _rank_maps(laws: Sequence[Marginal], measure: Literal["spearman", "kendall"]) -> PairMaps:
+    if not any(law.atoms for law in laws):
+        return ArcsineMaps(measure)
+
+    # A rank measure sees nothing of a law but where its ties lie.
+    groups = _group([law.atoms.low.tobytes() + law.atoms.high.tobytes() for law in laws])
+    distinct = [laws[leader] for leader in groups.leaders]
+    if measure == "kendall":
+        return KendallMaps(groups.kind, [law.atoms for law in distinct])
+    ranks = [mid_ranks(law) for law in distinct]
+    return PearsonMaps(groups.kind, ranks, [expand(law) for law in ranks])
+
+
+def _fitted_expansion(law: Marginal, method: Method, degree: int | None) -> Expansion:
+    coefficients = fit_law(law, method, degree)
+    if law.constant:
+        # The fit of a constant holds only rounding, which must not be scaled up to a variance of 1.
+        coefficients = np.zeros_like(coefficients)
+    return expand_polynomial(coefficients)
+
+
+def _distinct_shapes(laws: Sequence[Marginal]) -> tuple[_Groups, list[Marginal]]:
+    """The groups of laws that differ only in location and scale, and each group's standard form.
+
+    Neither location nor scale changes a Pearson correlation.
+    """
+    shapes = [law.standard_form()[0] for law in laws]
+    groups = _group([shape.key for shape in shapes])
+    return groups, [shapes[leader] for leader in groups.leaders]
+
+
+def _group(keys: Sequence[Hashable]) -> _Groups:
+    """Group equal keys, in the order of their first appearance."""
+    numbers: dict[Hashable, int] = {}
+    leaders: list[int] = []
+    kind = []
+    for position, key in enumerate(keys):
+        number = numbers.setdefault(key, len(numbers))
+        if number == len(leaders):
+            leaders.append(position)
+        kind.append(number)
+    return _Groups(np.array(kind), leaders)

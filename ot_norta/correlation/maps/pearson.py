@@ -1,41 +1,62 @@
-"""Pearson's correlation: ρ_X = Σ c_k c'_k ρ_Z^k, with c the laws' Hermite coefficients."""
+"""Pearson's correlation: ρ_X = Σ c_k c'_k ρ_Z^k, with c and c' the laws' Hermite coefficients.
 
-from collections.abc import Sequence
+The orthonormal Hermite polynomials of two normal scores have E[h_k(Z) h_m(Z')] = ρ_Z^k if k = m,
+and 0 otherwise. So the covariance of two standardised expansions keeps one term for each degree.
+"""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ot_norta.correlation.maps import direct
-from ot_norta.correlation.maps.pair_maps import SeriesMaps, Values, one_by_one
+from ot_norta.correlation.maps.direct import Increments
+from ot_norta.correlation.maps.pair_maps import ROUNDING_ERROR, PairValue, Values
+from ot_norta.correlation.maps.series import SeriesMaps, one_by_one
 from ot_norta.marginals.hermite import Expansion
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.numerics import bivariate
 from ot_norta.numerics.quadrature import ragged_range
 from ot_norta.support.types import Array
 
-#: Discrete laws with at most this many pairs of jumps are summed jump by jump, all pairs together.
+#: Discrete laws with at most this many pairs of jumps are summed jump by jump, all pairs of laws
+#: together. With more, it is faster to integrate each pair by itself. Empirical.
 _FEW_JUMPS = 400
+#: Pairs of laws summed at a time, which keeps each work array under 1.7 million entries.
+_PAIRS_PER_JUMP_SUM = 4096
+
+#: A quick bound on a pair's error stands if it is below this, a hundredth of `WARN_ABOVE`.
+_NEGLIGIBLE_ERROR = 1e-10
+#: Pairs whose bound is sharpened at a time, which keeps each work array near 5 MB.
+_PAIRS_PER_ERROR_SUM = 16384
 
 
 class PearsonMaps(SeriesMaps):
-    """`laws` and `expansions` are the distinct ones, and `kind` says which each variable has."""
+    """Pearson's correlation of all pairs of a list of laws.
+
+    Parameters
+    ----------
+    kind : ndarray of shape (d,)
+        For each variable, the number of its law among the distinct ones.
+    laws : sequence of Marginal
+        The distinct laws.
+    expansions : sequence of Expansion
+        Their Hermite expansions.
+    """
 
     def __init__(
         self, kind: Array, laws: Sequence[Marginal], expansions: Sequence[Expansion]
     ) -> None:
-        self.kind, self._laws = kind, laws
-        self._coefficients, self.remainder = (
-            np.array([getattr(each, name) for each in expansions]).T.copy()
-            for name in ("coefficients", "remainder")
-        )
-        self._error, self._magnitude = (
-            np.array([getattr(each, name) for each in expansions])
-            for name in ("error", "magnitude")
-        )
-        self._own_error = np.sum(self._error * self._magnitude, axis=1)
-        self._worst_error = self._error @ self._magnitude.max(axis=0)
-        self._jump_count = np.array(
-            [len(law.atoms) - 1 if law.discrete else _FEW_JUMPS + 1 for law in laws]
-        )
+        super().__init__(kind, _by_degree([each.remainder for each in expansions]))
+        self._laws = laws
+        self._coefficients = _by_degree([each.coefficients for each in expansions])
+        self._jump_count = np.array([_jump_count(law) for law in laws])
+
+        # By law and by band of scores: the mean error of the quantile, and its largest size.
+        self._error = np.array([each.error for each in expansions])
+        self._magnitude = np.array([each.magnitude for each in expansions])
+        # By law: what its error can do to its own deviation, and to a covariance with any partner.
+        self._std_error = np.sum(self._error * self._magnitude, axis=1)
+        self._worst_covariance_error = self._error @ self._magnitude.max(axis=0)
 
     def _terms(self, a: Array, b: Array, degree: int) -> Array:
         rows = self._coefficients[1 : degree + 1]
@@ -44,44 +65,77 @@ class PearsonMaps(SeriesMaps):
         return terms
 
     def _fit_error(self, a: Array, b: Array, value: Array) -> Array:
-        # An error in one quantile acts on the covariance through the other's size, and on its own variance.
-        cross = self._worst_error[a] + self._worst_error[b]
-        for part in np.array_split(np.flatnonzero(cross > 1e-10), 1 + len(a) // 16384):
-            if len(part):
-                first, second = a[part], b[part]
-                cross[part] = np.sum(
-                    self._error[first] * self._magnitude[second]
-                    + self._error[second] * self._magnitude[first],
-                    axis=1,
-                )
-        return cross + np.abs(value) * (self._own_error[a] + self._own_error[b])
+        # To first order in ρ_X = cov / (σ σ'), with σ = σ' = 1.
+        std_errors = self._std_error[a] + self._std_error[b]
+        return self._covariance_error(a, b) + np.abs(value) * std_errors
+
+    def _covariance_error(self, a: Array, b: Array) -> Array:
+        """The error of each quantile times the size of the other, summed over the bands."""
+        bound = self._worst_covariance_error[a] + self._worst_covariance_error[b]
+        # That assumes the worst partner. Where it matters, take the actual one.
+        for block in _split(np.flatnonzero(bound > _NEGLIGIBLE_ERROR), _PAIRS_PER_ERROR_SUM):
+            first, second = a[block], b[block]
+            by_band = self._error[first] * self._magnitude[second]
+            by_band += self._error[second] * self._magnitude[first]
+            bound[block] = by_band.sum(axis=1)
+        return bound
 
     def _direct(self, a: Array, b: Array, rho: Array) -> Values:
-        results = np.empty((3, len(rho)))
+        # One row for each field of `Values`.
+        results = np.empty((len(Values._fields), len(rho)))
         few = self._jump_count[a] * self._jump_count[b] <= _FEW_JUMPS
-        for part in np.array_split(np.flatnonzero(few), 1 + int(few.sum()) // 4096):
-            if len(part):
-                results[:, part] = self._sum_jumps(a[part], b[part], rho[part])
+        for block in _split(np.flatnonzero(few), _PAIRS_PER_JUMP_SUM):
+            results[:, block] = self._sum_over_jumps(a[block], b[block], rho[block])
         results[:, ~few] = one_by_one(self._integrate, a[~few], b[~few], rho[~few])
         return Values(*results)
 
-    def _integrate(self, a: int, b: int, rho: float) -> tuple[float, float, float]:
+    def _integrate(self, a: int, b: int, rho: float) -> PairValue:
         return direct.pearson(self._laws[a].profile, self._laws[b].profile, rho)
 
-    def _sum_jumps(self, a: Array, b: Array, rho: Array) -> Values:
-        """Hoeffding's formula, which for two discrete laws is a sum over pairs of jumps."""
-        used, index = np.unique(np.append(a, b), return_inverse=True)
-        jumps = [self._laws[k].profile.jumps for k in used]
-        at, sizes = (np.concatenate(column) for column in zip(*jumps))
-        counts = np.array([len(each[0]) for each in jumps])
-        starts = np.cumsum(counts) - counts
-        a, b = index[: len(a)], index[len(a) :]
-        pair = np.repeat(np.arange(len(a)), counts[a] * counts[b])
-        left, right = np.divmod(ragged_range(counts[a] * counts[b]), counts[b][pair])
-        left, right = left + starts[a][pair], right + starts[b][pair]
-        weights, arguments = sizes[left] * sizes[right], (at[left], at[right], rho[pair])
-        value, slope = (
-            np.bincount(pair, weights * f(*arguments), len(a))
-            for f in (bivariate.step_covariance, bivariate.density)
-        )
-        return Values(value, slope, np.full(len(a), 1e-13))
+    def _sum_over_jumps(self, a: Array, b: Array, rho: Array) -> Values:
+        """Hoeffding's formula, which for two discrete laws is a sum over pairs of jumps.
+
+        Jumps of sizes u and v at the scores s and t add u v (Φ₂(s, t; ρ) - Φ(s) Φ(t)) to the
+        covariance, and so u v φ₂(s, t; ρ) to its slope.
+        """
+        count = len(a)
+        # Lay the jumps of the laws in use end to end, and number those laws afresh.
+        used, renumbered = np.unique(np.append(a, b), return_inverse=True)
+        a, b = renumbered[:count], renumbered[count:]
+        jumps = [Increments(*self._laws[k].profile.jumps) for k in used]
+        scores = np.concatenate([each.scores for each in jumps])
+        sizes = np.concatenate([each.sizes for each in jumps])
+        lengths = np.array([len(each.scores) for each in jumps])
+        starts = np.cumsum(lengths) - lengths
+
+        # List every term: its pair of laws, and where its two jumps lie in those arrays.
+        term_counts = lengths[a] * lengths[b]
+        pair = np.repeat(np.arange(count), term_counts)
+        left, right = np.divmod(ragged_range(term_counts), lengths[b][pair])
+        left += starts[a][pair]
+        right += starts[b][pair]
+
+        s, t = scores[left], scores[right]
+        products = sizes[left] * sizes[right]
+        term_rho = rho[pair]
+        value = np.bincount(pair, products * bivariate.step_covariance(s, t, term_rho), count)
+        slope = np.bincount(pair, products * bivariate.density(s, t, term_rho), count)
+        return Values(value, slope, np.full(count, ROUNDING_ERROR))
+
+
+def _by_degree(by_law: Sequence[Array]) -> Array:
+    """A table with a contiguous row for each degree, since the series are summed row by row."""
+    return np.array(by_law).T.copy()
+
+
+def _jump_count(law: Marginal) -> int:
+    """The jumps of a discrete law's quantile. Any other law counts as having too many to sum."""
+    if law.discrete:
+        return len(law.atoms) - 1
+    return _FEW_JUMPS + 1
+
+
+def _split(pairs: Array, size: int) -> Iterator[Array]:
+    """The pairs, at most `size` at a time."""
+    for start in range(0, len(pairs), size):
+        yield pairs[start : start + size]

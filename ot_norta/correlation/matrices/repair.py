@@ -1,129 +1,133 @@
-"""Why a target has no valid Gaussian matrix, and the valid one that comes nearest to it."""
+"""The valid Gaussian matrix whose achieved correlation comes nearest to a target.
 
-from collections.abc import Sequence
-from typing import Literal
+The repair minimises Σ w_ij (ρ_X,ij(R_ij) - target_ij)² over valid matrices R. This is the
+population problem of Lurie and Goldberg (1994), section II.B.
+"""
+
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ot_norta.correlation.maps.pair_maps import PairMaps
 from ot_norta.correlation.matrices.completion import complete
-from ot_norta.correlation.matrices.nearest_correlation import plain, weighted
+from ot_norta.correlation.matrices.diagnosis import Diagnosis
+from ot_norta.correlation.matrices.dual import plain
+from ot_norta.correlation.matrices.lagrangian import SMALL_DIMENSION, EntryMap, weighted
 from ot_norta.errors import InfeasibleCorrelationError
-from ot_norta.numerics.definite import blocks, conflict, is_valid, least_eigenvalue
+from ot_norta.numerics.definite import blocks, least_eigenvalue
 from ot_norta.numerics.pairs import set_pairs
-from ot_norta.support.checks import listing
 from ot_norta.support.progress import progress
 from ot_norta.support.types import Array
 
 RepairMode = Literal["auto", "always", "never"]
 
-#: The least eigenvalue of a repaired Gaussian matrix, which both frameworks can factorise and invert.
+#: The least eigenvalue of a repaired matrix, which both frameworks can factorise and invert.
 REPAIR_FLOOR = 1e-6
+#: Completing a repaired matrix again may lower its least eigenvalue. This much is still usable.
+_RECOMPLETED_FLOOR = REPAIR_FLOOR / 10
+
+#: The accuracy of each entry, for small and for large blocks. The latter is a trade for time: it is
+#: far below the changes that a repair usually makes.
+_FINE_TOLERANCE = 1e-8
+_COARSE_TOLERANCE = 1e-5
+#: The search evaluates the maps to a tenth of the finer of those, which allows shorter series.
+_MAP_TOLERANCE = 1e-9
 
 
-def _evidence(names: Sequence[str], matrix: Array, clash: list[int] | None = None) -> str:
-    clash = conflict(matrix) if clash is None else clash
-    among = (
-        f"; the correlations among {listing([names[k] for k in clash])} contradict one another"
-        if clash
-        else ""
-    )
-    return f" (its least eigenvalue is {least_eigenvalue(matrix):.3g}{among})"
+class RepairedMatrix(NamedTuple):
+    """A valid Gaussian matrix, and the groups of variables within which it was changed."""
+
+    matrix: Array
+    changed_blocks: list[Array]
 
 
-def _diagnose(
-    names: Sequence[str], target: Array, gaussian: Array, mode: RepairMode, causes: dict[str, str]
-) -> list[int]:
-    """Record which matrix failed, and raise if it may not be repaired. Returns the target's conflict, if any."""
-    clash: list[int] = []
-    partial = np.isnan(target).any()
-    if partial and complete(target) is None:
-        clash = _partial_conflict(target)
-        causes["target"] = (
-            "The target matrix is inconsistent: no values for its unknown pairs make it positive semidefinite "
-            f"(the correlations among {listing([names[k] for k in clash])} contradict one another)."
-        )
-    elif not partial and not is_valid(target):
-        clash = conflict(target)
-        causes["target"] = (
-            f"The target matrix is not positive semidefinite{_evidence(names, target, clash)}, so no joint law has it."
-        )
-    else:
-        evidence = "" if partial else _evidence(names, gaussian, [])
-        causes["gaussian"] = (
-            f"The target is a valid correlation matrix, but the Gaussian matrix that it needs is not positive "
-            f"semidefinite{evidence}, so no Gaussian copula gives it."
-        )
-    if "target" in causes and mode != "always":
+def check_repair_allowed(diagnosis: Diagnosis, mode: RepairMode) -> None:
+    """Refuse a repair that the mode does not allow.
+
+    An inconsistent target is likely to be a mistake, so it is repaired only on request. A valid
+    one that the Gaussian copula cannot give is repaired unless that was forbidden.
+    """
+    if diagnosis.cause == "target" and mode != "always":
         raise InfeasibleCorrelationError(
-            f'{causes["target"]} Change those entries, or pass repair="always" to use the nearest valid matrix.'
+            f"{diagnosis.sentence} Change those entries, "
+            'or pass repair="always" to use the nearest valid matrix.'
         )
     if mode == "never":
         raise InfeasibleCorrelationError(
-            f'{causes["gaussian"]} Weaken the correlations, or pass repair="auto" to come as near as possible.'
+            f"{diagnosis.sentence} Weaken the correlations, "
+            'or pass repair="auto" to come as near as possible.'
         )
-    return clash
 
 
-def _partial_conflict(target: Array) -> list[int]:
-    """Leave out one run of variables after another, for as long as the rest still has no completion."""
-    kept, run = list(range(len(target))), len(target)
-    while run > 1:
-        run = (run + 1) // 2
-        for start in reversed(range(0, len(kept), run)):
-            rest = kept[:start] + kept[start + run :]
-            if len(rest) > 2 and complete(target[np.ix_(rest, rest)]) is None:
-                kept = rest
-    return kept
+def repair_gaussian(
+    maps: PairMaps, target: Array, gaussian: Array, weights: Array | None
+) -> RepairedMatrix:
+    """Repair each independent block that needs it, and only complete the others.
 
-
-def _repair(
-    maps: PairMaps, target: Array, gaussian: Array, weights: Array | None, stale: Array
-) -> Array:
-    """Repair each independent block that needs it, and mark its pairs as stale."""
+    `gaussian` holds each pair's own solution. In it and in `target`, NaN marks the unknown pairs.
+    No argument is changed.
+    """
     result = np.nan_to_num(gaussian)
+    changed_blocks = []
     for block in blocks(result != 0):
         where = np.ix_(block, block)
-        unknown = np.isnan(gaussian[where])
-        filled = complete(gaussian[where])
-        if filled is None:
-            confidence = ~unknown * (1.0 if weights is None else weights[where])
-            filled = _closest(maps, block, np.nan_to_num(target[where]), result[where], confidence)
+        valid = complete(gaussian[where])
+        if valid is None:
+            unknown = np.isnan(gaussian[where])
+            valid = _closest(
+                _block_map(maps, block),
+                target=np.nan_to_num(target[where]),
+                gaussian=result[where],
+                weights=np.where(unknown, 0.0, 1.0 if weights is None else weights[where]),
+            )
             if unknown.any():
-                better = complete(np.where(unknown, np.nan, filled))
-                filled = (
-                    better
-                    if better is not None and least_eigenvalue(better) > REPAIR_FLOOR / 10
-                    else filled
-                )
-            stale[where] = True
-        result[where] = filled
-    return result
+                valid = _recompleted(valid, unknown)
+            changed_blocks.append(block)
+        result[where] = valid
+    return RepairedMatrix(result, changed_blocks)
 
 
-def _closest(maps: PairMaps, block: Array, target: Array, gaussian: Array, weights: Array) -> Array:
-    """The valid Gaussian matrix whose achieved correlation is nearest to the target.
+def _block_map(maps: PairMaps, block: Array) -> EntryMap:
+    """The map from a block's Gaussian matrix to its achieved one, with the slopes."""
+    rows, columns = np.triu_indices(len(block), 1)
+    i, j = block[rows], block[columns]
 
-    This is the population problem of Lurie and Goldberg (1994), section II.B.
-    """
-    upper = np.triu_indices(len(block), 1)
-    i, j = block[upper[0]], block[upper[1]]
-
-    def mapping(matrix: Array) -> tuple[Array, Array]:
+    def achieved_and_slopes(gaussian: Array) -> tuple[Array, Array]:
         # The search may step outside the valid matrices, where the maps go on along their tangents.
-        rho = matrix[upper]
-        inner = np.clip(rho, REPAIR_FLOOR - 1, 1 - REPAIR_FLOOR)
-        value, slope, _ = maps.evaluate(i, j, inner, 1e-9)
-        values, slopes = np.eye(len(block)), np.eye(len(block))
-        set_pairs(values, *upper, value + slope * (rho - inner))
-        set_pairs(slopes, *upper, slope)
-        return values, slopes
+        # A pair at ±(1 - floor) has the eigenvalue `floor`, so no solution lies further out.
+        rho = gaussian[rows, columns]
+        inside = np.clip(rho, REPAIR_FLOOR - 1, 1 - REPAIR_FLOOR)
+        values = maps.evaluate(i, j, inside, _MAP_TOLERANCE)
+        achieved = np.eye(len(block))
+        slopes = np.eye(len(block))
+        set_pairs(achieved, rows, columns, values.value + values.slope * (rho - inside))
+        set_pairs(slopes, rows, columns, values.slope)
+        return achieved, slopes
 
+    return achieved_and_slopes
+
+
+def _closest(mapping: EntryMap, *, target: Array, gaussian: Array, weights: Array) -> Array:
+    """Search from the valid matrix nearest to `gaussian` for the one that best meets the target."""
     with progress("Finding the nearest valid matrix") as bar:
         start = plain(gaussian, REPAIR_FLOOR, bar.update)
-    best, _ = weighted(
-        mapping, target, weights, start, REPAIR_FLOOR, 1e-8 if len(block) <= 60 else 1e-5
-    )
-    return min(
-        best, start[0], key=lambda matrix: np.sum(weights * (mapping(matrix)[0] - target) ** 2)
-    )
+    tolerance = _FINE_TOLERANCE if len(target) <= SMALL_DIMENSION else _COARSE_TOLERANCE
+    found = weighted(mapping, target, weights, start, REPAIR_FLOOR, tolerance)
+
+    def misfit(matrix: Array) -> float:
+        achieved, _ = mapping(matrix)
+        return float(np.sum(weights * (achieved - target) ** 2))
+
+    # The problem is not convex and the search may stop early, so it can end worse than it began.
+    return min(found.matrix, start.matrix, key=misfit)
+
+
+def _recompleted(repaired: Array, unknown: Array) -> Array:
+    """Give the unknown pairs the values of largest determinant, if that leaves a usable matrix.
+
+    They have no weight in the search, which leaves them at arbitrary valid values.
+    """
+    completed = complete(np.where(unknown, np.nan, repaired))
+    if completed is not None and least_eigenvalue(completed) > _RECOMPLETED_FLOOR:
+        return completed
+    return repaired
