@@ -1,12 +1,19 @@
 """Pictures of models and results, on Matplotlib (the extra ``plot``).
 
-Each function draws on `ax`, or on a new figure, and returns the axes. None runs a model.
+Each function draws on `ax`, or on a new figure, and returns the axes. None runs a model. A new
+figure without Matplotlib raises an ``ImportError`` that names the extra.
+
+Sizes, colours and the limits on what is labelled are matters of taste. Figures are in inches.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from ot_norta.analysis.dependence.compare_copulas import Comparison
@@ -22,7 +29,10 @@ from ot_norta.marginals.polynomial import PolynomialNormalTransform
 from ot_norta.model import Norta
 from ot_norta.support.extras import require
 from ot_norta.support.names import default_names
-from ot_norta.support.types import Array
+from ot_norta.support.types import Array, MarginalLike, TableLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = [
     "convergence",
@@ -35,54 +45,81 @@ __all__ = [
     "sweep",
 ]
 
+#: Points on a correlation map: enough for a smooth curve, and odd so that one lies at 0.
+_MAP_POINTS = 121
 
-def _new_axes(ax: Any, size: tuple[float, float] = (6, 4), count: int = 1) -> Any:
-    if ax is not None:
-        return ax
-    return require("matplotlib.pyplot", "plot", "Plotting").subplots(
-        count, count, figsize=size, layout="constrained"
-    )[1]
+#: A scatter matrix of more columns no longer fits a page.
+_MAX_SCATTER_COLUMNS = 12
+#: More points than this only blacken a scatter plot, and slow its drawing.
+_MAX_SCATTER_POINTS = 5000
+#: Bars that remain distinct in a cell of a scatter matrix.
+_HISTOGRAM_BINS = 30
+
+#: With more variables, the names along a matrix would overlap.
+_MAX_NAMED_VARIABLES = 30
+#: With more variables, a number no longer fits in a matrix's cell.
+_MAX_ANNOTATED_VARIABLES = 12
+#: A move is written in its cell if it is at least a third of the largest, and shows in 3 decimals.
+_ANNOTATION_DIVISOR = 3
+_LEAST_ANNOTATED_MOVE = 5e-4
+#: The colour scale spans at least this, so that a solver's rounding does not look like a repair.
+_LEAST_COLOUR_RANGE = 1e-6
+#: Beyond this share of the colour scale, a cell is too dark for black text.
+_DARK_SHARE = 0.6
+
+#: A polynomial is drawn over the scores of all but 4e-8 of the draws, in steps of 0.025.
+_FIT_RANGE = 5.5
+_FIT_POINTS = 441
+#: Space above and below the exact values, as a share of their range. A polynomial that runs away
+#: leaves the picture, and does not flatten it.
+_FIT_MARGIN = 0.25
+
+#: Probabilities that differ by more than this factor are easier to compare on a log scale.
+_LOG_SCALE_RATIO = 5
+#: Three bars of this height leave a gap between one input and the next.
+_BAR_HEIGHT = 0.27
 
 
-def _plain(names: Sequence[str]) -> list[str]:
-    """Names that Matplotlib will not read as mathematics."""
-    return [name.replace("$", r"\$") for name in names]
+def correlation_map(
+    rho_x: CorrelationMap, target: float | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw a pair's correlation against the Gaussian one, with what is out of reach shaded.
 
+    Parameters
+    ----------
+    rho_x : CorrelationMap
+        The result of `ot_norta.correlation_map`.
+    target : float, optional
+        A correlation to mark, together with the Gaussian correlation that gives it, if one does.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
 
-def _error_bars(values: Array, interval: tuple[Array, Array]) -> Array:
-    return np.abs(np.nan_to_num(np.subtract(interval, values), posinf=0, neginf=0))
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
-
-def correlation_map(rho_x: CorrelationMap, target: float | None = None, *, ax: Any = None) -> Any:
-    """A pair's correlation against the Gaussian one, with its bounds and the solution for a target."""
-    ax, rho, (low, high) = (
-        _new_axes(ax, (5.5, 4.5)),
-        np.sin(np.linspace(-np.pi / 2, np.pi / 2, 121)),
-        rho_x.bounds,
-    )
+    Examples
+    --------
+    >>> import scipy.stats as st
+    >>> import ot_norta as on
+    >>> rho_x = on.correlation_map(st.lognorm(1), st.lognorm(1))
+    >>> on.plot.correlation_map(rho_x, target=0.5).get_ylabel()
+    'Pearson correlation'
+    """
+    ax = _axes(ax, size=(5.5, 4.5))
+    # The sine crowds the points towards ±1, where the map of discrete laws is steepest.
+    rho_z = np.sin(np.linspace(-np.pi / 2, np.pi / 2, _MAP_POINTS))
     ax.plot([-1, 1], [-1, 1], ":", color="gray", label="no correction")
-    ax.plot(rho, rho_x(rho), linewidth=2, label="these marginals")
-    ax.axhspan(
-        -1,
-        low,
-        color="gray",
-        alpha=0.15,
-        linewidth=0,
-        label=f"out of reach (bounds {low:.3f}, {high:.3f})",
-    )
+    ax.plot(rho_z, rho_x(rho_z), linewidth=2, label="these marginals")
+
+    low, high = rho_x.bounds
+    label = f"out of reach (bounds {low:.3f}, {high:.3f})"
+    ax.axhspan(-1, low, color="gray", alpha=0.15, linewidth=0, label=label)
     ax.axhspan(high, 1, color="gray", alpha=0.15, linewidth=0)
-    if target is not None and low <= target <= high:
-        solved = rho_x.inverse(target)
-        ax.plot(
-            [-1, solved, solved],
-            [target, target, -1],
-            "--o",
-            color="C3",
-            markevery=[1],
-            label=f"target {target:g} needs {solved:.3f}",
-        )
-    elif target is not None:
-        ax.axhline(target, linestyle="--", color="C3", label=f"target {target:g} is out of reach")
+    if target is not None:
+        _mark_target(ax, rho_x, target)
+
     ax.set(
         xlim=(-1, 1),
         ylim=(-1, 1),
@@ -93,100 +130,193 @@ def correlation_map(rho_x: CorrelationMap, target: float | None = None, *, ax: A
     return ax
 
 
-def scatter_matrix(sample: Any, names: Sequence[str] | None = None, *, ax: Any = None) -> Any:
-    """Histograms, scatter plots and Pearson correlations of a sample of up to 12 columns. `ax` is a d × d array."""
-    own, values = read_columns(sample, "The sample")
+def _mark_target(ax: Axes, rho_x: CorrelationMap, target: float) -> None:
+    """Draw a line from the target across to the curve, and down to its Gaussian correlation."""
+    low, high = rho_x.bounds
+    if not low <= target <= high:
+        ax.axhline(target, linestyle="--", color="C3", label=f"target {target:g} is out of reach")
+        return
+    rho_z = float(rho_x.inverse(target))
+    label = f"target {target:g} needs {rho_z:.3f}"
+    ax.plot([-1, rho_z, rho_z], [target, target, -1], "--o", color="C3", markevery=[1], label=label)
+
+
+def scatter_matrix(
+    sample: TableLike, names: Sequence[str] | None = None, *, ax: NDArray[np.object_] | None = None
+) -> NDArray[np.object_]:
+    """Draw a sample's histograms, with scatter plots below them and Pearson correlations above.
+
+    Each cell leaves out the rows in which one of its own columns is NaN. A scatter plot shows the
+    first 5,000 of the rest.
+
+    Parameters
+    ----------
+    sample : array_like of shape (n, d), DataFrame, or mapping of columns
+        From 2 to 12 columns.
+    names : sequence of str, optional
+        A label for each column. By default the sample's own names, or else X0, X1 …
+    ax : ndarray of matplotlib.axes.Axes, of shape (d, d), optional
+        Where to draw, as from ``plt.subplots(d, d)``. By default on a new figure.
+
+    Returns
+    -------
+    ndarray of matplotlib.axes.Axes, of shape (d, d)
+        The axes that were drawn on.
+
+    Raises
+    ------
+    NortaError
+        If there are too few or too many columns, or not one name for each.
+
+    Examples
+    --------
+    >>> import scipy.stats as st
+    >>> import ot_norta as on
+    >>> model = on.Norta({"R": st.norm(5), "S": st.gumbel_r(2)}, 0.3)
+    >>> on.plot.scatter_matrix(model.sample(200, rng=0), model.names).shape
+    (2, 2)
+    """
+    own_names, values = read_columns(sample, "The sample")
     d = values.shape[1]
-    labels = _plain(names or own or default_names(d))
-    if not 2 <= d <= 12 or len(labels) != d:
+    labels = _escaped(names or own_names or default_names(d))
+    if not 2 <= d <= _MAX_SCATTER_COLUMNS or len(labels) != d:
         raise NortaError(
-            f"The sample has {d} columns and {len(labels)} names. Give 2 to 12 columns, and a name for each."
+            f"The sample has {d} columns and {len(labels)} names. "
+            f"Give 2 to {_MAX_SCATTER_COLUMNS} columns, and a name for each."
         )
-    axes = _new_axes(ax, (1.6 * d + 1.2, 1.6 * d + 1), d)
-    for (i, j), cell in np.ndenumerate(axes):
-        both = values[:, [j, i]][~np.isnan(values[:, [j, i]]).any(axis=1)]
-        if i < j:
-            varies = len(both) > 1 and np.ptp(both, axis=0).all()
-            cell.text(
-                0.5,
-                0.5,
-                f"r = {np.corrcoef(both.T)[0, 1]:.2f}" if varies else "",
-                ha="center",
-                va="center",
-                transform=cell.transAxes,
-            )
-            cell.set_axis_off()
+    grid = _new_grid(d) if ax is None else ax
+    for (row, column), cell in np.ndenumerate(grid):
+        points = values[:, [column, row]]
+        points = points[~np.isnan(points).any(axis=1)]
+        if row < column:
+            _write_correlation(cell, points)
             continue
-        if i == j:
-            cell.hist(both[:, 0], bins=30)
+        if row == column:
+            cell.hist(points[:, 0], bins=_HISTOGRAM_BINS)
             cell.set_yticks([])
         else:
-            cell.plot(
-                *both[:5000].T,
-                ".",
-                markersize=3,
-                alpha=min(0.9, 15 / np.sqrt(len(both[:5000]) + 1)),
-                markeredgewidth=0,
-            )
-        cell.set(xlabel=labels[j] if i == d - 1 else "", ylabel=labels[i] if j == 0 else "")
-        cell.tick_params(labelbottom=i == d - 1, labelleft=j == 0, labelsize="small")
-    return axes
+            _draw_points(cell, points[:_MAX_SCATTER_POINTS])
+
+        at_bottom = row == d - 1
+        at_left = column == 0
+        cell.set_xlabel(labels[column] if at_bottom else "")
+        cell.set_ylabel(labels[row] if at_left else "")
+        cell.tick_params(labelbottom=at_bottom, labelleft=at_left, labelsize="small")
+    return grid
 
 
-def repair(model: Norta, *, ax: Any = None) -> Any:
-    """How far each pair's achieved correlation lies from its target."""
-    moved, d = model.achieved_correlation - model.target, len(model.names)
-    ax, limit = _new_axes(ax, (6.5, 5.2)), max(float(np.abs(moved).max()), 1e-6)
-    ax.figure.colorbar(
-        ax.imshow(moved, cmap="RdBu_r", vmin=-limit, vmax=limit), ax=ax, label="achieved − target"
-    )
-    if d <= 30:
-        ax.set_xticks(
-            range(d), _plain(model.names), rotation=45, ha="right", rotation_mode="anchor"
-        )
-        ax.set_yticks(range(d), _plain(model.names))
-    for i, j in np.argwhere((np.abs(moved) >= max(limit / 3, 5e-4)) & (d <= 12)):
-        ax.text(
-            j,
-            i,
-            f"{moved[i, j]:+.3f}",
-            ha="center",
-            va="center",
-            fontsize=min(9, 60 / d),
-            color="white" if abs(moved[i, j]) > 0.6 * limit else "black",
-        )
+def _write_correlation(ax: Axes, points: Array) -> None:
+    """Show nothing but the correlation of two columns, if they have one."""
+    both_vary = len(points) > 1 and np.ptp(points, axis=0).all()
+    text = f"r = {np.corrcoef(points.T)[0, 1]:.2f}" if both_vary else ""
+    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+    ax.set_axis_off()
+
+
+def _draw_points(ax: Axes, points: Array) -> None:
+    """Draw points that are fainter the more they are, so that their density shows."""
+    opacity = min(0.9, 15 / np.sqrt(len(points) + 1))
+    ax.plot(points[:, 0], points[:, 1], ".", markersize=3, alpha=opacity, markeredgewidth=0)
+
+
+def repair(model: Norta, *, ax: Axes | None = None) -> Axes:
+    """Draw how far each pair's achieved correlation lies from its target, as a coloured matrix.
+
+    Parameters
+    ----------
+    model : Norta
+        Up to 30 variables are named. With up to 12, the larger moves are written in their cells.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure. The colour bar takes its space from here.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes of the matrix.
+
+    Examples
+    --------
+    >>> import scipy.stats as st
+    >>> import ot_norta as on
+    >>> on.plot.repair(on.Norta([st.norm()] * 3, 0.5)).get_title()
+    'No repair was needed'
+    """
+    moves = model.achieved_correlation - model.target
+    colour_range = max(float(np.abs(moves).max()), _LEAST_COLOUR_RANGE)
+    ax = _axes(ax, size=(6.5, 5.2))
+    image = ax.imshow(moves, cmap="RdBu_r", vmin=-colour_range, vmax=colour_range)
+    ax.figure.colorbar(image, ax=ax, label="achieved − target")
+
+    d = len(model.names)
+    if d <= _MAX_NAMED_VARIABLES:
+        labels = _escaped(model.names)
+        ax.set_xticks(range(d), labels, rotation=45, ha="right", rotation_mode="anchor")
+        ax.set_yticks(range(d), labels)
+    if d <= _MAX_ANNOTATED_VARIABLES:
+        _write_large_moves(ax, moves, colour_range)
     ax.set_title("What the repair moved" if model.report.repair else "No repair was needed")
     return ax
 
 
-def polynomial_fit(fit: PolynomialNormalTransform, marginal_or_data: Any, *, ax: Any = None) -> Any:
-    """A fitted polynomial against the quantile of its law or data, with the range where it is not monotone."""
-    ax, z = _new_axes(ax), np.linspace(-5.5, 5.5, 441)
+def _write_large_moves(ax: Axes, moves: Array, colour_range: float) -> None:
+    least_move = max(colour_range / _ANNOTATION_DIVISOR, _LEAST_ANNOTATED_MOVE)
+    font_size = min(9, 60 / len(moves))
+    for row, column in np.argwhere(np.abs(moves) >= least_move):
+        move = moves[row, column]
+        colour = "white" if abs(move) > _DARK_SHARE * colour_range else "black"
+        ax.text(
+            column, row, f"{move:+.3f}", ha="center", va="center", fontsize=font_size, color=colour
+        )
+
+
+def polynomial_fit(
+    fit: PolynomialNormalTransform,
+    marginal_or_data: MarginalLike | ArrayLike,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a fitted polynomial and the quantile that it stands for, against the normal score.
+
+    The scores beyond the polynomial's first turn on either side are shaded.
+
+    Parameters
+    ----------
+    fit : PolynomialNormalTransform
+        The polynomial.
+    marginal_or_data : marginal, or array_like of shape (n,)
+        The law or the observations to compare it with.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import scipy.stats as st
+    >>> import ot_norta as on
+    >>> law = st.lognorm(0.3)
+    >>> on.plot.polynomial_fit(on.PolynomialNormalTransform.fit(law), law).get_xlabel()
+    'normal score z'
+    """
+    ax = _axes(ax)
+    z = np.linspace(-_FIT_RANGE, _FIT_RANGE, _FIT_POINTS)
     if is_data(marginal_or_data):
         exact = observations(marginal_or_data)
-        ax.plot(
-            special.ndtri((np.arange(len(exact)) + 0.5) / len(exact)),
-            exact,
-            ".",
-            color="gray",
-            label="data",
-        )
+        # Each sorted observation stands at the middle of its 1 / n of the probability.
+        positions = (np.arange(len(exact)) + 0.5) / len(exact)
+        ax.plot(special.ndtri(positions), exact, ".", color="gray", label="data")
     else:
-        exact = as_marginal(marginal_or_data).from_normal(z)
+        exact = as_marginal(cast(MarginalLike, marginal_or_data)).from_normal(z)
         ax.plot(z, exact, color="gray", linewidth=5, alpha=0.4, label="exact quantile")
     ax.plot(z, fit(z), label=f"polynomial of degree {fit.degree}")
-    spans = [
-        (low, high)
-        for low, high in ((z[0], fit.monotone_range[0]), (fit.monotone_range[1], z[-1]))
-        if low < high
-    ]
-    for k, span in enumerate(spans):
-        ax.axvspan(
-            *span, color="C3", alpha=0.1, linewidth=0, label=None if k else "past its first turn"
-        )
-    margin = 0.25 * np.ptp(exact)
+    _shade_past_turns(ax, fit)
+
+    margin = _FIT_MARGIN * np.ptp(exact)
     ax.set(
-        xlim=(z[0], z[-1]),
+        xlim=(-_FIT_RANGE, _FIT_RANGE),
         ylim=(exact[0] - margin, exact[-1] + margin),
         xlabel="normal score z",
         ylabel="x",
@@ -195,101 +325,236 @@ def polynomial_fit(fit: PolynomialNormalTransform, marginal_or_data: Any, *, ax:
     return ax
 
 
-def convergence(*results: Propagation, output: int = 0, ax: Any = None) -> Any:
-    """The half-width of the mean's interval against the number of calls, for one or more `propagate` results."""
-    ax = _new_axes(ax)
+def _shade_past_turns(ax: Axes, fit: PolynomialNormalTransform) -> None:
+    lower_turn, upper_turn = fit.monotone_range
+    label: str | None = "past its first turn"
+    for start, end in ((-_FIT_RANGE, lower_turn), (upper_turn, _FIT_RANGE)):
+        if start < end:
+            ax.axvspan(start, end, color="C3", alpha=0.1, linewidth=0, label=label)
+            label = None  # one entry in the legend serves both sides
+
+
+def convergence(*results: Propagation, output: int = 0, ax: Axes | None = None) -> Axes:
+    """Draw the half-width of the mean's interval against the number of calls, on log scales.
+
+    Parameters
+    ----------
+    *results : Propagation
+        Results of `ot_norta.propagate`. Each gives one line, labelled with its method.
+    output : int
+        The position of the output to show, if the function has several.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import scipy.stats as st
+    >>> import ot_norta as on
+    >>> model = on.Norta({"R": st.norm(5), "S": st.norm(2)}, 0.3)
+    >>> result = on.propagate(model, lambda x: x[:, 0] - x[:, 1], rng=0)
+    >>> on.plot.convergence(result).get_xlabel()
+    'model calls'
+    """
+    ax = _axes(ax)
     for result in results:
-        calls, _, widths = zip(*result.history)
-        ax.loglog(
-            calls,
-            [np.atleast_1d(width)[output] for width in widths],
-            "o-",
-            markersize=4,
-            label=result.method,
-        )
+        calls = []
+        half_widths = []
+        for calls_so_far, _mean, half_width in result.history:
+            calls.append(calls_so_far)
+            half_widths.append(np.atleast_1d(half_width)[output])
+        ax.loglog(calls, half_widths, "o-", markersize=4, label=result.method)
     ax.set(xlabel="model calls", ylabel="half-width of the mean's interval")
     ax.legend()
     return ax
 
 
-def sweep(result: Sweep, *, ax: Any = None) -> Any:
-    """A `sweep` along its first pair, with one line for each setting of the others."""
-    ax = _new_axes(ax)
-    settings, index = np.unique(result.correlations[:, 1:], axis=0, return_inverse=True)
+def sweep(result: Sweep, *, ax: Axes | None = None) -> Axes:
+    """Draw a statistic and its interval against the correlation of the first pair of a sweep.
+
+    Parameters
+    ----------
+    result : Sweep
+        The result of `ot_norta.sweep`. Each setting of its other pairs gives one line.
+        Probabilities that differ by more than a factor of 5 get a log scale.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import scipy.stats as st
+    >>> import ot_norta as on
+    >>> model = on.Norta({"R": st.norm(5), "S": st.norm(2)}, 0.3)
+    >>> grid = {("R", "S"): [0, 0.25, 0.5]}
+    >>> result = on.sweep(model, lambda x: x[:, 0] - x[:, 1], grid, statistic="beta")
+    >>> on.plot.sweep(result).get_xlabel()
+    'correlation of R and S'
+    """
+    ax = _axes(ax)
+    settings, setting_of_row = np.unique(result.correlations[:, 1:], axis=0, return_inverse=True)
     for k, setting in enumerate(settings):
-        rows = np.flatnonzero(index.ravel() == k)
-        rows = rows[np.argsort(result.correlations[rows, 0])]
-        (line,) = ax.plot(
-            result.correlations[rows, 0],
-            result.values[rows],
-            "o-",
-            markersize=4,
-            label=", ".join(f"{v:.3g}" for v in setting),
-        )
-        ax.fill_between(
-            result.correlations[rows, 0],
-            *(end[rows] for end in result.interval),
-            color=line.get_color(),
-            alpha=0.2,
-            linewidth=0,
-        )
-    pairs = _plain([" and ".join(pair) for pair in result.pairs])
-    ax.set(xlabel=f"correlation of {pairs[0]}", ylabel=result.statistic, yscale=_scale(result))
-    if len(pairs) > 1:
-        ax.legend(title="; ".join(pairs[1:]), fontsize="small")
+        rows = np.flatnonzero(setting_of_row.ravel() == k)
+        label = ", ".join(f"{correlation:.3g}" for correlation in setting)
+        _draw_sweep_line(ax, result, rows, label)
+
+    first_pair, *other_pairs = _escaped([" and ".join(pair) for pair in result.pairs])
+    ax.set(xlabel=f"correlation of {first_pair}", ylabel=result.statistic, yscale=_scale(result))
+    if other_pairs:
+        ax.legend(title="; ".join(other_pairs), fontsize="small")
     return ax
 
 
-def _scale(result: Sweep | Comparison) -> str:
-    return (
-        "log"
-        if result.statistic == "probability" and 0 < 5 * result.values.min() < result.values.max()
-        else "linear"
+def _draw_sweep_line(ax: Axes, result: Sweep, rows: Array, label: str) -> None:
+    """Draw some points of a sweep from left to right, with their intervals as a band."""
+    rows = rows[np.argsort(result.correlations[rows, 0])]
+    correlations = result.correlations[rows, 0]
+    low, high = result.interval
+    (line,) = ax.plot(correlations, result.values[rows], "o-", markersize=4, label=label)
+    ax.fill_between(
+        correlations, low[rows], high[rows], color=line.get_color(), alpha=0.2, linewidth=0
     )
 
 
-def copulas(result: Comparison, *, ax: Any = None) -> Any:
-    """A `compare_copulas` table, in increasing order, with the Gaussian copula's value as a line."""
-    ax, order = _new_axes(ax, (6, 1.2 + 0.35 * len(result.families))), np.argsort(result.values)
-    ax.errorbar(
-        result.values[order],
-        range(len(order)),
-        xerr=_error_bars(result.values, result.interval)[:, order],
-        fmt="o",
-        capsize=3,
-    )
+def copulas(result: Comparison, *, ax: Axes | None = None) -> Axes:
+    """Draw a statistic and its interval under each copula, in increasing order.
+
+    Parameters
+    ----------
+    result : Comparison
+        The result of `ot_norta.compare_copulas`. A dotted line marks the Gaussian copula's value,
+        if it has one. Probabilities that differ by more than a factor of 5 get a log scale.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import scipy.stats as st
+    >>> import ot_norta as on
+    >>> model = on.Norta({"R": st.norm(5), "S": st.norm(2)}, 0.3)
+    >>> families = ["gaussian", "frank"]
+    >>> result = on.compare_copulas(model, lambda x: x[:, 0] - x[:, 1], families=families, rng=0)
+    >>> on.plot.copulas(result).get_xlabel()
+    'probability'
+    """
+    count = len(result.families)
+    ax = _axes(ax, size=(6, 1.2 + 0.35 * count))
+    order = np.argsort(result.values)
+    errors = _error_bars(result.values, result.interval)
+    ax.errorbar(result.values[order], range(count), xerr=errors[:, order], fmt="o", capsize=3)
     if "gaussian" in result.families:
         ax.axvline(result["gaussian"], linestyle=":", color="gray")
-    ax.set_yticks(range(len(order)), [result.families[k] for k in order])
+
+    ax.set_yticks(range(count), [result.families[k] for k in order])
     ax.set(
         xlabel=result.statistic,
         xscale=_scale(result),
-        ylim=(-0.6, len(order) - 0.4),
+        ylim=(-0.6, count - 0.4),
         title="Equal marginals and correlation",
     )
     if ax.get_xscale() == "linear":
+        # Small probabilities have long labels, which overlap at the default number of ticks.
         ax.locator_params(axis="x", nbins=6)
     return ax
 
 
-def sensitivity(result: Sensitivity, *, most: int = 15, ax: Any = None) -> Any:
-    """Bars with intervals for the three indices of the `most` inputs with the largest Shapley effects."""
-    order = np.argsort(-result.shapley, kind="stable")[:most]
-    ax = _new_axes(ax, (6, 1.4 + 0.5 * len(order)))
-    for k, (name, label) in enumerate(
-        (("shapley", "Shapley"), ("first_order", "first order"), ("total", "total"))
-    ):
-        values = getattr(result, name)
-        bars = _error_bars(values, getattr(result, f"{name}_interval"))[:, order]
-        ax.barh(
-            np.arange(len(order)) + 0.27 * (k - 1),
-            values[order],
-            0.27,
-            xerr=bars,
+def sensitivity(result: Sensitivity, *, most: int = 15, ax: Axes | None = None) -> Axes:
+    """Draw each input's Shapley effect, first-order index and total index as bars with intervals.
+
+    Parameters
+    ----------
+    result : Sensitivity
+        The result of `ot_norta.sensitivity`.
+    most : int
+        The most inputs to show. Those with the largest Shapley effects come first.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import scipy.stats as st
+    >>> import ot_norta as on
+    >>> model = on.Norta({"R": st.norm(5), "S": st.norm(2, 2)}, 0.3)
+    >>> result = on.sensitivity(model, lambda x: x[:, 0] - x[:, 1], rng=0)
+    >>> [label.get_text() for label in on.plot.sensitivity(result).get_yticklabels()]
+    ['S', 'R']
+    """
+    shown = np.argsort(-result.shapley, kind="stable")[:most]
+    axes = _axes(ax, size=(6, 1.4 + 0.5 * len(shown)))
+
+    def draw_bars(label: str, values: Array, interval: tuple[Array, Array], offset: float) -> None:
+        axes.barh(
+            np.arange(len(shown)) + offset,
+            values[shown],
+            height=_BAR_HEIGHT,
+            xerr=_error_bars(values, interval)[:, shown],
             label=label,
             error_kw={"linewidth": 1},
         )
-    ax.set_yticks(range(len(order)), _plain([result.names[k] for k in order]))
-    ax.set(xlabel="share of the output's variance", ylim=(len(order) - 0.5, -0.5))
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    return ax
+
+    draw_bars("Shapley", result.shapley, result.shapley_interval, offset=-_BAR_HEIGHT)
+    draw_bars("first order", result.first_order, result.first_order_interval, offset=0.0)
+    draw_bars("total", result.total, result.total_interval, offset=_BAR_HEIGHT)
+
+    axes.set_yticks(range(len(shown)), _escaped([result.names[k] for k in shown]))
+    # The limits are reversed, which puts the largest effect at the top.
+    axes.set(xlabel="share of the output's variance", ylim=(len(shown) - 0.5, -0.5))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return axes
+
+
+def _pyplot() -> ModuleType:
+    return require("matplotlib.pyplot", "plot", "Plotting")
+
+
+def _axes(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
+    """The user's axes, or else those of a new figure."""
+    if ax is not None:
+        return ax
+    _, axes = _pyplot().subplots(figsize=size, layout="constrained")
+    return axes
+
+
+def _new_grid(d: int) -> NDArray[np.object_]:
+    """The d × d axes of a new figure."""
+    _, grid = _pyplot().subplots(d, d, figsize=(1.6 * d + 1.2, 1.6 * d + 1), layout="constrained")
+    return grid
+
+
+def _escaped(names: Sequence[str]) -> list[str]:
+    """Names that Matplotlib will not read as mathematics."""
+    return [name.replace("$", r"\$") for name in names]
+
+
+def _error_bars(values: Array, interval: tuple[Array, Array]) -> Array:
+    """The distances down and up to the intervals' ends, in two rows. 0 for an end not finite."""
+    distances = np.abs(np.subtract(interval, values))
+    return np.where(np.isfinite(distances), distances, 0.0)
+
+
+def _scale(result: Sweep | Comparison) -> str:
+    """The name of the scale that suits a result's values."""
+    if result.statistic != "probability":
+        return "linear"
+    least = result.values.min()
+    if least > 0 and result.values.max() > _LOG_SCALE_RATIO * least:
+        return "log"
+    return "linear"

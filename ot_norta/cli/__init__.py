@@ -1,5 +1,5 @@
 """The ``ot-norta`` command."""
 
-from ot_norta.cli.commands import main
+from ot_norta.cli.running import main
 
 __all__ = ["main"]

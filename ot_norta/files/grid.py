@@ -13,12 +13,13 @@ from ot_norta.files.numbers import MISSING, readings
 from ot_norta.files.text import FilePath, decode, read_bytes
 from ot_norta.files.workbook import read_sheet
 
-#: Spreadsheets run a cell that starts with one of these as a formula, unless an apostrophe comes first.
+#: Spreadsheets run a cell that starts with one of these as a formula, unless an apostrophe comes
+#: first.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 class Cell(NamedTuple):
-    """A cell's text, its place counted from 1, and its value with a decimal point and with a decimal comma."""
+    """A cell's text, its place counted from 1, and its value under each of the decimal marks."""
 
     text: str
     line: int
@@ -68,7 +69,10 @@ class Grid:
         return NortaError(f"{self.place(cell)}, is not a number. {remedy}")
 
     def decimal_mark(self, cells: Iterable[Cell], given: str | None, small: bool = False) -> str:
-        """The field of `Cell` that holds the values. With `small`, no number has a thousands separator."""
+        """The field of `Cell` that holds the values.
+
+        With `small`, no number has a thousands separator.
+        """
         first: dict[str, Cell] = {}
         for cell in cells:
             if cell.point != cell.comma:
@@ -98,7 +102,8 @@ class Grid:
         mark = marks[0] if marks else "point"
         for kind in first.keys() - {mark, "either"}:
             raise NortaError(
-                f"{self.place(first[kind])}, has a decimal {kind}, but the file is read with a decimal {mark}. "
+                f"{self.place(first[kind])}, has a decimal {kind}, "
+                f"but the file is read with a decimal {mark}. "
                 "Use one kind."
             )
         return mark
@@ -156,7 +161,10 @@ def _cells(rows: Iterable[tuple[int, Sequence[str | float]]]) -> list[list[Cell]
 
 
 def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
-    """Each row's line number and fields. A comment keeps its words, which may be the header, but not its numbers."""
+    """Each row's line number and fields.
+
+    A comment keeps its words, which may be the header, but not its numbers.
+    """
     comments = {
         number
         for number, line in enumerate(lines, 1)
@@ -189,7 +197,8 @@ def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
             rows = [(reader.line_num, row) for row in reader]
         except csv.Error as error:
             raise NortaError(
-                f"line {reader.line_num} cannot be split ({error}). Look for a quote that is not closed."
+                f"line {reader.line_num} cannot be split ({error}). "
+                "Look for a quote that is not closed."
             ) from None
     return [
         (number, row)
@@ -199,7 +208,10 @@ def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The mark that puts the most digits into numbers, or else spaces, which may also stand inside a label."""
+    """The mark that puts the most digits into numbers.
+
+    Or else spaces, which may also stand inside a label.
+    """
     head = [line for line in lines[:2000] if line.strip()][:60]
     head = head[:12] if sum(map(len, head)) > 50_000 else head
     if _one_column_of_commas(head):
@@ -251,7 +263,7 @@ def _one_column_of_commas(lines: list[str]) -> bool:
 
 
 def counting(cells: Sequence[Cell]) -> bool:
-    """Whether the cells are two or more whole numbers that count upwards, as row and column numbers do."""
+    """Whether the cells are two or more whole numbers that count upwards, as row numbers do."""
     texts = [cell.text.rstrip(".") for cell in cells]
     return (
         len(texts) > 1

@@ -44,7 +44,7 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def readings(text: str) -> tuple[float | None, float | None]:
-    """The value of a text with a decimal point, and with a decimal comma. None where it is no number."""
+    """A text's value with a decimal point, and with a decimal comma. None where it is no number."""
     if _PLAIN.fullmatch(text) and text[-4:-3] != ".":
         return float(text), None
     if not text.isascii():

@@ -16,68 +16,96 @@ from ot_norta.files.grid import FORMULA_STARTS
 from ot_norta.files.text import FilePath
 from ot_norta.support.types import Array
 
+#: CSV under one of these suffixes would be taken for a damaged workbook.
+_WORKBOOK_SUFFIXES = (".xlsx", ".xls")
+#: Random bytes in the name of a partial file, so that two runs do not write to the same one.
+_TOKEN_BYTES = 4
+#: Besides the comma, a spreadsheet may split at these, depending on its locale.
+_OTHER_SEPARATORS = ";\t\r\n|"
+
 
 @contextmanager
 def output(path: FilePath | None) -> Iterator[TextIO]:
-    """Standard output, or a file that takes the place of `path` only once it is complete."""
+    """A file that takes the place of `path` once it is complete.
+
+    None and ``"-"`` stand for standard output.
+    """
     if path is None or str(path) == "-":
         yield sys.stdout
         return
-    if Path(path).suffix.lower() in (".xlsx", ".xls"):
+    target = Path(path)
+    if target.suffix.lower() in _WORKBOOK_SUFFIXES:
         raise NortaError(
             f"{path}: workbooks are read but not written. Give a name that ends in .csv."
         )
-    special = (
-        Path(path).exists() and not Path(path).is_file()
-    )  # a pipe or a device cannot be replaced
-    target = Path(path) if special else Path(path).resolve()
-    partial = target if special else target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
+    # A pipe or a device cannot be replaced, so it is written directly.
+    replaceable = target.is_file() or not target.exists()
     try:
-        with partial.open("w" if special else "x", encoding="utf-8", newline="") as file:
-            yield file
-            if not special:
-                file.flush()
-                os.fsync(file.fileno())
-        if not special:
-            if target.exists():
-                shutil.copymode(target, partial)
-            partial.replace(target)
+        if replaceable:
+            # Resolving a symbolic link replaces the file behind it, and keeps the link.
+            with _replacing(target.resolve()) as file:
+                yield file
+        else:
+            with target.open("w", encoding="utf-8", newline="") as file:
+                yield file
     except OSError as error:
         raise NortaError(
             f"{path}: it cannot be written ({error.strerror}). Check the folder."
         ) from error
+
+
+@contextmanager
+def _replacing(target: Path) -> Iterator[TextIO]:
+    """A hidden file that is renamed to `target` on success, and removed on any failure."""
+    # It lies in the same folder, because a rename is atomic only within one file system.
+    partial = target.with_name(f".{target.name}.{secrets.token_hex(_TOKEN_BYTES)}.part")
+    try:
+        with partial.open("x", encoding="utf-8", newline="") as file:
+            yield file
+            # The content must be on the disk before the name is, in case the machine stops.
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
     finally:
-        if not special and partial.exists():
+        if partial.exists():
             partial.unlink()
 
 
-def as_text(name: str) -> str:
-    """A name that a spreadsheet will not run as a formula. The readers undo this."""
-    return f"'{name}" if name.lstrip(" ").startswith(FORMULA_STARTS) else name
-
-
-def _write_names(file: TextIO, cells: Sequence[str], end: str) -> None:
-    # Quotes also around the other separators, which a spreadsheet in another locale would split at.
-    quote_all = any(mark in cell for cell in cells for mark in ";\t\r\n|")
-    line = io.StringIO()
-    csv.writer(line, quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL).writerow(
-        map(as_text, cells)
-    )
-    file.write(line.getvalue().removesuffix("\r\n") + end)
-
-
 def write_table(file: TextIO, names: Sequence[str], chunks: Iterable[Array]) -> None:
-    """CSV with a header, in which every number reads back to the last bit."""
-    _write_names(file, names, "\n")
+    """Write chunks of rows as CSV with a header."""
+    file.write(_name_cells(names) + "\n")
     for chunk in chunks:
-        file.writelines(",".join(map(repr, row)) + "\n" for row in chunk.tolist())
+        file.writelines(_number_line(row) for row in chunk.tolist())
 
 
 def write_matrix(file: TextIO, names: Sequence[str] | None, matrix: Array) -> None:
-    """A square matrix as CSV, labelled on both sides if it has names."""
+    """Write a square matrix as CSV, labelled on both sides if it has names."""
     if names:
-        _write_names(file, ["", *names], "\n")
+        file.write(_name_cells(["", *names]) + "\n")
     for k, row in enumerate(matrix.tolist()):
         if names:
-            _write_names(file, [names[k]], ",")
-        file.write(",".join(map(repr, row)) + "\n")
+            file.write(_name_cells([names[k]]) + ",")
+        file.write(_number_line(row))
+
+
+def _number_line(row: Sequence[float]) -> str:
+    """A line of numbers, each in the shortest form that reads back to the last bit."""
+    return ",".join(map(repr, row)) + "\n"
+
+
+def _name_cells(names: Sequence[str]) -> str:
+    """Names as the cells of a CSV line, without its end."""
+    has_other_separator = any(mark in name for name in names for mark in _OTHER_SEPARATORS)
+    line = io.StringIO()
+    writer = csv.writer(line, quoting=csv.QUOTE_ALL if has_other_separator else csv.QUOTE_MINIMAL)
+    writer.writerow(_as_text(name) for name in names)
+    return line.getvalue().removesuffix("\r\n")
+
+
+def _as_text(name: str) -> str:
+    """A name that a spreadsheet will not run as a formula. The readers undo this."""
+    if name.lstrip(" ").startswith(FORMULA_STARTS):
+        return f"'{name}"
+    return name

@@ -24,24 +24,45 @@ def read_correlation(
 ) -> LabelledMatrix:
     """Read a correlation matrix from CSV, TSV, whitespace text or xlsx, of up to 50 MB.
 
-    The matrix may be full or a triangle, with or without labels, under a title. A pair that is blank
-    on both sides of the diagonal is NaN.
+    The matrix may be full or a triangle, with or without labels, under a title. A pair that is
+    blank on both sides of the diagonal is NaN.
 
     Parameters
     ----------
     path : path-like
+        The file.
     names : sequence of str, optional
         The variables. The result then has their order and spelling.
     sheet : str, optional
-        Needed if a workbook has data in several.
+        The sheet to read. It is needed if a workbook has data in several.
     encoding : str, optional
+        The encoding of a text file, such as ``"cp1250"``. By default it is detected.
     decimal : {".", ","}, optional
-        Both are detected unless given.
+        The decimal mark. By default it is detected.
 
     Returns
     -------
     LabelledMatrix
-        With ``matrix`` and ``names``. Pass it wherever a correlation is taken, or to ``numpy.asarray``.
+        With ``matrix`` and ``names``. Pass it wherever a correlation is taken, or to
+        ``numpy.asarray``.
+
+    Raises
+    ------
+    NortaError
+        If the file cannot be read, does not hold a symmetric matrix of values from -1 to 1 with a
+        unit diagonal, or does not fit `names`. Whether it is positive semidefinite is not checked.
+    ImportError
+        If a workbook or the file's encoding needs the extra ``files``, and that is not installed.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "correlation.csv")
+    ...     _ = path.write_text(",R,S\\nR,1\\nS,0.3,1\\n")
+    ...     correlation = read_correlation(path)
+    >>> correlation.names, correlation.matrix.tolist()
+    (('R', 'S'), [[1.0, 0.3], [0.3, 1.0]])
     """
     with about(str(path)):
         grid = read_grid(
@@ -54,7 +75,8 @@ def read_correlation(
             return LabelledMatrix(matrix, found)
         if found is None and len(matrix) != len(names):
             raise NortaError(
-                f"it has {len(matrix)} rows, but there are {len(names)} variables. Give one row for each."
+                f"it has {len(matrix)} rows, but there are {len(names)} variables. "
+                "Give one row for each."
             )
         order = match_names(found or names, names, "it", exact=False)
         return LabelledMatrix(matrix[np.ix_(order, order)], tuple(names))
@@ -91,7 +113,8 @@ def _layout(grid: Grid) -> tuple[Sequence[str | None], dict[tuple[int, int], Cel
                 column_names or given
             ):
                 raise NortaError(
-                    f"the label {next(n for n in given if keys.count(loose(n)) > 1)!r} stands twice. "
+                    f"the label {next(n for n in given if keys.count(loose(n)) > 1)!r} stands "
+                    "twice. "
                     "Give each variable its own."
                 )
             names = given  # such as E and e
@@ -124,7 +147,8 @@ def _layout(grid: Grid) -> tuple[Sequence[str | None], dict[tuple[int, int], Cel
     for column, cell in (spot for row in spots for spot in row):
         if not 0 <= column < len(column_at):
             raise NortaError(
-                f"{grid.place(cell)}, lies outside a square of {d} rows. Remove it, or add the missing rows."
+                f"{grid.place(cell)}, lies outside a square of {d} rows. "
+                "Remove it, or add the missing rows."
             )
     return names or [None] * d, {
         (row_at[k], column_at[column]): cell for k, row in enumerate(spots) for column, cell in row
@@ -132,7 +156,7 @@ def _layout(grid: Grid) -> tuple[Sequence[str | None], dict[tuple[int, int], Cel
 
 
 def _with_numbers_as_labels(rows: list[list[Cell]]) -> list[list[Cell]]:
-    """Labels such as years or depths are known by standing both above the columns and beside the rows."""
+    """Labels such as years are known by standing both above the columns and beside the rows."""
     for k, row in enumerate(rows[:20]):
         top = [cell for cell in row if cell.is_number]
         side = [next(cell for cell in each if cell.text) for each in rows[k + 1 : k + 1 + len(top)]]
@@ -236,7 +260,8 @@ def _column_names(
     if not row_names:
         if len(words) > 2 and len(words) - count not in (0, 1) and separator not in (" ", "  "):
             raise NortaError(
-                f"line {header[0].line} has {len(words)} labels for {count} columns. Give each column one."
+                f"line {header[0].line} has {len(words)} labels for {count} columns. "
+                "Give each column one."
             )
         return words[-count:] if len(words) - count in (0, 1) else []
     if loose("".join(words)).endswith(loose("".join(row_names))):
@@ -247,7 +272,7 @@ def _column_names(
 
 
 def _is_left_aligned_upper(spots: list[list[tuple[int, Cell]]]) -> bool:
-    """Whether each row is one shorter than the last, down to one entry, and all start in the first column."""
+    """Whether all rows start in the first column, and shorten one by one to a single entry."""
     filled = [row for row in spots if row]
     return len(filled) > 1 and all(
         [column for column, _ in row] == list(range(len(filled) - k))
@@ -272,7 +297,8 @@ def _values(grid: Grid, cells: dict[tuple[int, int], Cell], d: int, decimal: str
         )
     for i, j in np.argwhere(np.abs(matrix) > 1 + 1e-6):
         raise NortaError(
-            f"{grid.place(cells[i, j])}, is not a correlation. Give a value from -1 to 1, or add a % sign."
+            f"{grid.place(cells[i, j])}, is not a correlation. "
+            "Give a value from -1 to 1, or add a % sign."
         )
     for i, j in np.argwhere(np.abs(matrix - matrix.T) > 1e-9):
         raise NortaError(

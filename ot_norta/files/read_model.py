@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ot_norta.correlation.matrices.repair import RepairMode
 from ot_norta.errors import NortaError, warn
 from ot_norta.files.grid import Grid, read_grid
 from ot_norta.files.read_correlation import read_correlation
@@ -23,6 +24,7 @@ from ot_norta.marginals.three_point import three_point
 from ot_norta.model import Norta
 from ot_norta.support.checks import about, check_choice, check_number, listing, suggestion
 from ot_norta.support.tables import Printable, Table
+from ot_norta.support.types import OpenTURNSFunction
 
 #: The newest format. A later release must go on reading every earlier one.
 VERSION = 1
@@ -55,11 +57,13 @@ class ModelFile(Printable):
     Attributes
     ----------
     model : Norta
-    limit_state : ``ot.Function`` or None
+        The joint law of the file's marginals and correlation.
+    limit_state : openturns.Function or None
+        The file's formula as a function of the variables in order, or None if it has no formula.
     """
 
     model: Norta
-    limit_state: Any
+    limit_state: OpenTURNSFunction | None
 
     def _table(self) -> Table:
         rows = [(name, repr(law)) for name, law in zip(self.model.names, self.model.marginals)]
@@ -70,14 +74,60 @@ class ModelFile(Printable):
         )
 
 
-def read_model(path: FilePath, *, repair: str | None = None) -> ModelFile:
-    """Read a TOML model file. Paths in it count from its folder. `repair` overrides the file's setting."""
+def read_model(path: FilePath, *, repair: RepairMode | None = None) -> ModelFile:
+    """Read a TOML model file of up to 4 MB, and solve its model.
+
+    Parameters
+    ----------
+    path : path-like
+        The file. Paths within it count from its folder.
+    repair : {"auto", "always", "never"}, optional
+        As for `Norta`. It overrides the file's setting.
+
+    Returns
+    -------
+    ModelFile
+        With the ``model``, and the ``limit_state`` if the file has one.
+
+    Raises
+    ------
+    NortaError
+        If this file or one that it names cannot be read, or an entry is wrong.
+    InfeasibleCorrelationError
+        If the correlation cannot be had, and is not to be repaired.
+
+    Warns
+    -----
+    RepairWarning
+        If the correlation is repaired.
+    UserWarning
+        If a column of data has missing cells, which are left out.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> text = '''
+    ... version = 1
+    ... [marginals]
+    ... R = { family = "lognormal", mean = 5, std = 1 }
+    ... S = { family = "normal", mean = 2, std = 1 }
+    ... [correlation]
+    ... pairs = [["R", "S", 0.3]]
+    ... '''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "model.toml")
+    ...     _ = path.write_text(text)
+    ...     content = read_model(path)
+    >>> content.model.names
+    ('R', 'S')
+    """
     with about(str(path)):
         try:
             content = tomllib.loads(decode(read_bytes(path, _MAX_BYTES), None))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise NortaError(
-                f"it is not valid TOML: {error}. Text goes in straight quotes, and numbers take a decimal point."
+                f"it is not valid TOML: {error}. "
+                "Text goes in straight quotes, and numbers take a decimal point."
             ) from None
         version = content.get("version", VERSION)
         if version != VERSION or isinstance(version, bool):
@@ -132,7 +182,8 @@ def _reading(entry: Mapping[str, Any]) -> dict[str, Any]:
 def _marginal(entry: Any, folder: Path, read: Callable[..., Grid]) -> Marginal:
     if not isinstance(entry, dict):
         raise NortaError(
-            f'it is {entry!r}, and must be a table, such as {{ family = "normal", mean = 0, std = 1 }}.'
+            f"it is {entry!r}, and must be a table, "
+            f'such as {{ family = "normal", mean = 0, std = 1 }}.'
         )
     form = max(
         _FORMS,
@@ -149,7 +200,8 @@ def _marginal(entry: Any, folder: Path, read: Callable[..., Grid]) -> Marginal:
                 f"{suggestion(key, sorted(every))} SciPy's parameters go in parameters = {{ }}."
             )
         raise NortaError(
-            "it needs mean and std; or low, mode and high; or parameters; or data and column; or value."
+            "it needs mean and std; or low, mode and high; or parameters; or data and column; "
+            "or value."
         )
     _check_keys(entry, *_FORMS[form])
     if form == "constant":
@@ -168,7 +220,8 @@ def _marginal(entry: Any, folder: Path, read: Callable[..., Grid]) -> Marginal:
         return _with_parameters(entry["family"], entry["parameters"])
     path, name = _beside(folder, entry["data"]), entry["column"]
     with about(str(path)):
-        # Only a name beyond ASCII bears on the choice of code page, so the other columns share one reading.
+        # Only a name beyond ASCII bears on the choice of code page, so the other columns share
+        # one reading.
         grid = read(
             path,
             expected=() if name.isascii() else (name,),

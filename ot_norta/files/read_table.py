@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ot_norta.errors import NortaError, warn
 from ot_norta.files.grid import Cell, Grid, blank, counting, read_grid
@@ -27,8 +27,9 @@ class DataTable(Printable, Mapping[str, Array]):
     Attributes
     ----------
     names : tuple of str
-        X0, X1 … if the file has no header.
+        The columns' names, or X0, X1 … if the file has no header.
     data : ndarray of shape (n, d)
+        The values, with one row to an observation.
     """
 
     names: tuple[str, ...]
@@ -43,7 +44,7 @@ class DataTable(Printable, Mapping[str, Array]):
     def __len__(self) -> int:
         return len(self.names)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.data, dtype=dtype, copy=copy)
 
     def _table(self) -> Table:
@@ -69,16 +70,44 @@ def read_table(
     Parameters
     ----------
     path : path-like
+        The file.
     columns : sequence of str, optional
-        The columns to read, in any case or spacing. By default all; those that hold no numbers are then
-        left out, with a warning.
-    sheet, encoding, decimal
-        As for `read_correlation`.
+        The columns to read, in any case or spacing. By default all; those that hold no numbers are
+        then left out, with a warning.
+    sheet : str, optional
+        The sheet to read. It is needed if a workbook has data in several.
+    encoding : str, optional
+        The encoding of a text file, such as ``"cp1250"``. By default it is detected.
+    decimal : {".", ","}, optional
+        The decimal mark. By default it is detected.
 
     Returns
     -------
     DataTable
         A mapping from name to column, for `Norta.from_data`, `reorder` or `empirical`.
+
+    Raises
+    ------
+    NortaError
+        If the file cannot be read, its layout is ambiguous, or a column to be read is absent, is
+        empty or has a word among its numbers.
+    ImportError
+        If a workbook or the file's encoding needs the extra ``files``, and that is not installed.
+
+    Warns
+    -----
+    UserWarning
+        If columns are left out, or a line of whole numbers is taken for the header.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "tests.csv")
+    ...     _ = path.write_text("R;S\\n5,5;2\\n6,25;3\\n")
+    ...     table = read_table(path)
+    >>> table.names, table["R"].tolist()
+    (('R', 'S'), [5.5, 6.25])
     """
     with about(str(path)):
         grid = read_grid(
@@ -98,7 +127,8 @@ def table_of(
         }
         if len(chosen) < len(found):
             warn(
-                f"{path}: left out {listing([name for name in found if name not in chosen])}, which hold no numbers.",
+                f"{path}: left out {listing([name for name in found if name not in chosen])}, "
+                "which hold no numbers.",
                 UserWarning,
             )
     else:
@@ -111,7 +141,8 @@ def table_of(
         percent = {"%" in cell.text: cell for cell in reversed(cells) if cell.point or cell.comma}
         if len(percent) > 1:
             raise NortaError(
-                f"{grid.place(percent[True])}, is a percentage, but {grid.place(percent[False])}, is not. Use one form."
+                f"{grid.place(percent[True])}, is a percentage, but {grid.place(percent[False])}, "
+                "is not. Use one form."
             )
     mark = grid.decimal_mark(
         (cell for cells in found.values() if not any(c.is_word for c in cells) for cell in cells),
@@ -138,7 +169,8 @@ def _columns(grid: Grid, wanted: Sequence[str]) -> dict[str, list[Cell]]:
     width = max(map(len, body))
     if not header and _is_header_of_numbers(body):
         warn(
-            f"Line {body[0][0].line} holds increasing whole numbers unlike those below, so it is read as the header. "
+            f"Line {body[0][0].line} holds increasing whole numbers unlike those below, "
+            "so it is read as the header. "
             "If it is data, put a line of names above it.",
             UserWarning,
         )
@@ -153,7 +185,8 @@ def _columns(grid: Grid, wanted: Sequence[str]) -> dict[str, list[Cell]]:
     if grid.separator in (" ", "  "):
         for row in (row for row in body if len(row) != len(header or body[0])):
             raise NortaError(
-                f"line {row[0].line} has {len(row)} values, and line {(header or body[0])[0].line} has "
+                f"line {row[0].line} has {len(row)} values, "
+                f"and line {(header or body[0])[0].line} has "
                 f"{len(header or body[0])}. "
                 "Write NA for a missing value, and put quotes around a name with spaces."
             )
@@ -168,7 +201,8 @@ def _columns(grid: Grid, wanted: Sequence[str]) -> dict[str, list[Cell]]:
         if header and not name:
             stray = next(cell for cell in cells if cell.text)
             raise NortaError(
-                f"{grid.place(stray)}, has no heading above it. Name its column, or look for a stray separator."
+                f"{grid.place(stray)}, has no heading above it. "
+                "Name its column, or look for a stray separator."
             )
         if name in columns:
             raise NortaError(
@@ -179,7 +213,7 @@ def _columns(grid: Grid, wanted: Sequence[str]) -> dict[str, list[Cell]]:
 
 
 def _is_header_of_numbers(body: list[list[Cell]]) -> bool:
-    """Whether the first row numbers the columns, or holds labels such as years that lie far from their values."""
+    """Whether the first row numbers the columns, or has labels like years far from the values."""
     labels = [cell for cell in body[0] if cell.text]
     below = [row[-len(labels) :] for row in body[1:51] if len(row) >= len(labels)]
     if len(labels) < 2 or not below or not all(cell.text.isdecimal() for cell in labels):
@@ -251,7 +285,7 @@ def _header_and_body(grid: Grid, wanted: Sequence[str]) -> tuple[list[Cell], lis
             "Remove one, or name the columns."
         )
     header = headers[0] if headers else []
-    # Whatever has numbers between the header and the data is data too, and its words are then reported.
+    # Whatever has numbers between the header and the data is data too. Its words are then reported.
     start = (
         next(k for k in numeric if not header or rows[k][0].line > header[0].line)
         if header or above
@@ -262,7 +296,8 @@ def _header_and_body(grid: Grid, wanted: Sequence[str]) -> tuple[list[Cell], lis
     if header and sum(cell.is_number for cell in header) * 2 >= len(header):
         cell = next(cell for cell in header if not cell.is_number)
         raise NortaError(
-            f"{grid.place(cell)}, stands among numbers, so its line is neither a header nor data. Correct it."
+            f"{grid.place(cell)}, stands among numbers, so its line is neither a header nor data. "
+            "Correct it."
         )
     end = len(rows) if width == 1 else numeric[-1] + 1
     for cell in (

@@ -45,7 +45,8 @@ def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:
             data = b"" if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
             if os.fstat(file.fileno()).st_size > limit or len(data) > limit:
                 raise NortaError(
-                    f"it is larger than the limit of {limit // 2**20} MB. Load it yourself and pass the array."
+                    f"it is larger than the limit of {limit // 2**20} MB. "
+                    "Load it yourself and pass the array."
                 )
     except OSError as error:
         raise NortaError(f"it cannot be read ({error.strerror}). Check the path.") from error

@@ -16,13 +16,14 @@ _MAX_CELLS = 10**7
 
 
 def read_sheet(data: bytes, sheet: str | None) -> list[list[str | float]]:
-    """The rows of a sheet, from A1. With no name given, the workbook must have just one that holds numbers."""
+    """The rows of a sheet, from A1. With no name given, just one sheet must hold numbers."""
     openpyxl = require("openpyxl", "files", "Reading a workbook")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > 5 * MAX_BYTES:
                 raise NortaError(
-                    f"it unpacks to more than the limit of {5 * MAX_BYTES // 2**20} MB. Save the one sheet apart."
+                    f"it unpacks to more than the limit of {5 * MAX_BYTES // 2**20} MB. "
+                    "Save the one sheet apart."
                 )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read

@@ -5,36 +5,45 @@ from scipy.sparse import csgraph
 
 from ot_norta.support.types import Array
 
-#: An eigenvalue no further below zero than this is put down to rounding.
+#: An eigenvalue no further below zero than this is put down to rounding. The error of one is about
+#: d × 2e-16, so this leaves a wide margin even at 10,000 variables.
 ROUNDING = 1e-10
+#: A pivot is a conditional variance. One this small is mostly the rounding of a singular matrix.
+_LEAST_PIVOT = 1e-13
 
 
-def cholesky(matrix: Array, least_pivot: float = 1e-13) -> Array | None:
+def cholesky(matrix: Array, least_pivot: float = _LEAST_PIVOT) -> Array | None:
     """The lower factor of a matrix that is clearly positive definite, or None."""
     try:
         factor = np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         return None
-    return factor if np.diag(factor).min() ** 2 > least_pivot else None
+    smallest_pivot = np.diag(factor).min() ** 2
+    return factor if smallest_pivot > least_pivot else None
 
 
 def is_valid(matrix: Array) -> bool:
     """Whether a matrix is positive semidefinite, up to rounding."""
-    shifted = matrix.copy()
-    shifted.flat[:: len(matrix) + 1] += ROUNDING
-    return cholesky(shifted, 0) is not None
+    return _eigenvalues_exceed(matrix, -ROUNDING)
+
+
+def _eigenvalues_exceed(matrix: Array, bound: float) -> bool:
+    """Whether all eigenvalues are above a bound. A factorisation tells faster than they do."""
+    shifted = matrix.astype(float)
+    shifted[np.diag_indices(len(matrix))] -= bound
+    return cholesky(shifted, least_pivot=0) is not None
 
 
 def least_eigenvalue(matrix: Array) -> float:
-    """The smallest eigenvalue."""
+    """The smallest eigenvalue of a symmetric matrix."""
     return float(np.linalg.eigvalsh(matrix)[0])
 
 
 def floored(matrix: Array, floor: float) -> Array:
-    """A valid matrix, moved towards the identity just enough to have no eigenvalue below `floor`."""
-    identity = np.eye(len(matrix))
-    if cholesky(matrix - floor * identity, 0) is not None:
+    """A valid matrix, moved towards the identity until no eigenvalue is below `floor`."""
+    if _eigenvalues_exceed(matrix, floor):
         return matrix
+    # Scaling the entries off the diagonal by c turns each eigenvalue λ into 1 - c (1 - λ).
     least = min(least_eigenvalue(matrix), floor)
     result = matrix * (1 - floor) / (1 - least)
     np.fill_diagonal(result, 1)
@@ -43,34 +52,53 @@ def floored(matrix: Array, floor: float) -> Array:
 
 def blocks(linked: Array) -> list[Array]:
     """The groups of variables that no true entry of `linked` joins to one another."""
+    # The usual, dense case needs no search of the graph.
     if linked[0].all():
         return [np.arange(len(linked))]
     count, labels = csgraph.connected_components(linked, directed=False)
-    return [np.flatnonzero(labels == k) for k in range(count)]
+    return [np.flatnonzero(labels == label) for label in range(count)]
 
 
 def twins(matrix: Array) -> tuple[Array, Array]:
-    """For each variable, the first one that it is perfectly correlated with (often itself), and the sign."""
+    """For each variable, the first that it is perfectly correlated with, and the sign of that.
+
+    The first is often the variable itself.
+    """
     first = np.argmax(np.abs(matrix) == 1, axis=1)
+    # Through rounding, a variable's twin may have an earlier twin that the variable itself lacks.
     while (first[first] != first).any():
         first = first[first]
-    return first, np.where(matrix[np.arange(len(matrix)), first] < 0, -1.0, 1.0)
+    correlations = matrix[np.arange(len(matrix)), first]
+    return first, np.where(correlations < 0, -1.0, 1.0)
 
 
 def conflict(matrix: Array) -> list[int]:
     """Few variables whose correlations contradict one another. None of them can be left out."""
-    vector = np.abs(np.linalg.eigh(matrix)[1][:, 0])
-    candidates, kept = list(np.argsort(-vector, kind="stable")), []  # type: ignore[var-annotated]
+    # The likeliest culprits weigh most in the eigenvector of the most negative eigenvalue.
+    _, vectors = np.linalg.eigh(matrix)
+    candidates: list[int] = np.argsort(-np.abs(vectors[:, 0]), kind="stable").tolist()
+    needed: list[int] = []
+    while candidates and not _contradict(matrix, needed):
+        # The shortest run that completes a contradiction cannot do without its last variable.
+        length = _shortest_contradicting_run(matrix, needed, candidates)
+        needed.append(candidates[length - 1])
+        candidates = candidates[: length - 1]
+    return sorted(needed)
 
-    def clashes(chosen: list[int]) -> bool:
-        return len(chosen) > 1 and not is_valid(matrix[np.ix_(chosen, chosen)])
 
-    # The shortest run of candidates that clashes ends in a variable that is needed.
-    while candidates and not clashes(kept):
-        low, high = 0, len(candidates)
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if clashes(kept + candidates[:middle]) else (middle, high)
-        kept.append(candidates[high - 1])
-        candidates = candidates[: high - 1]
-    return sorted(int(k) for k in kept)
+def _shortest_contradicting_run(matrix: Array, needed: list[int], candidates: list[int]) -> int:
+    """How many of the first candidates must join `needed` for a contradiction, by bisection."""
+    too_few = 0
+    enough = len(candidates)
+    while enough - too_few > 1:
+        middle = (too_few + enough) // 2
+        if _contradict(matrix, needed + candidates[:middle]):
+            enough = middle
+        else:
+            too_few = middle
+    return enough
+
+
+def _contradict(matrix: Array, variables: list[int]) -> bool:
+    """Whether no joint law has these variables' correlations."""
+    return len(variables) > 1 and not is_valid(matrix[np.ix_(variables, variables)])

@@ -1,10 +1,73 @@
-"""Many scalar equations, solved together."""
+"""Many scalar equations, solved together by Newton steps inside a bracket."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from ot_norta.support.types import Array
+
+#: Bisection narrows a bracket to rounding in some 55 steps, and at worst every other step is a
+#: Newton step that fails. So this is only a backstop.
+_MAX_STEPS = 200
+#: A bracket this narrow, relative to x, spans only a few floats.
+_NARROWEST_BRACKET = 4e-16
+#: A Newton step that leaves more than this share of the residual has stalled: bisection would have
+#: done about as well. Empirical.
+_STALL_RATIO = 0.6
+#: A stall at a residual below this many tolerances is put down to the function's own rounding, so
+#: that nothing is left to gain. Empirical.
+_NOISE_TOLERANCES = 100
+#: Dropping solved equations copies every array, so it waits until more than this share is solved.
+#: Empirical.
+_DROP_SHARE = 0.75
+#: With fewer equations than this, the copy costs next to nothing and is made at once. Empirical.
+_FEW_EQUATIONS = 64
+
+
+@dataclass
+class _Search:
+    """The state of the equations that are still evaluated, with one entry for each."""
+
+    goal: Array
+    x: Array
+    low: Array
+    high: Array
+    #: The size of the residual before the last step, if that was Newton's. After a bisection it is
+    #: infinite, so that no stall is seen. For a solved equation it is 0, so that one is.
+    last_residual: Array
+
+    def has_converged(self, residual: Array, tolerance: float) -> Array:
+        """Where the goal is met, or the bracket cannot narrow any further."""
+        goal_met = np.abs(residual) <= tolerance * np.abs(self.goal)
+        return goal_met | (self.high - self.low <= _NARROWEST_BRACKET * np.abs(self.x))
+
+    def step(self, residual: Array, slope: Array, converged: Array, tolerance: float) -> Array:
+        """Narrow the brackets and move x within them. Returns where the search is over."""
+        below_goal = residual < 0
+        self.low = np.where(below_goal, self.x, self.low)
+        self.high = np.where(below_goal, self.high, self.x)
+        # A slope of 0 or NaN gives a step that is not inside the bracket, and so a bisection.
+        with np.errstate(all="ignore"):
+            newton = self.x - residual / slope
+
+        size = np.abs(residual)
+        stalled = size > _STALL_RATIO * self.last_residual
+        within_noise = stalled & (size < _NOISE_TOLERANCES * tolerance)
+        solved = converged | within_noise | (newton == self.x)
+
+        use_newton = (newton > self.low) & (newton < self.high) & ~stalled
+        next_x = np.where(use_newton, newton, (self.low + self.high) / 2)
+        self.x = np.where(solved, self.x, next_x)
+        self.last_residual = np.where(use_newton, size, np.inf)
+        self.last_residual[solved] = 0
+        return solved
+
+    def restricted_to(self, kept: Array) -> "_Search":
+        """The search for some of the equations."""
+        return _Search(
+            self.goal[kept], self.x[kept], self.low[kept], self.high[kept], self.last_residual[kept]
+        )
 
 
 def find_roots(
@@ -15,35 +78,53 @@ def find_roots(
     high: Array,
     tolerance: float,
 ) -> tuple[Array, Array]:
-    """The x in [low, high] at which increasing functions reach `goal`, and their values there.
+    """The x in [low, high] at which increasing functions reach their goals.
 
-    ``function(x, which)`` gives the values and slopes of the equations `which`. A Newton step that
-    leaves the bracket, or follows one that gained little, gives way to bisection. `tolerance` is
-    relative to the goal.
+    A Newton step that leaves the bracket, or follows one that gained little, gives way to
+    bisection.
+
+    Parameters
+    ----------
+    function : callable
+        ``function(x, which)`` gives the values and the slopes at x of the equations that the index
+        `which` selects.
+    goal, start, low, high : ndarray
+        For each equation: the value to reach, a first guess, and the ends of the bracket.
+    tolerance : float
+        The residual at which to stop, relative to the goal.
+
+    Returns
+    -------
+    roots, values : ndarray
+        The last x at which each function was evaluated, and its value there. A goal that is out of
+        reach raises nothing, and shows only in that value.
     """
-    roots, values = np.empty(len(goal)), np.empty(len(goal))
-    which: Array | slice = slice(None)
-    x, last_miss = np.clip(start, low, high), np.full(len(goal), np.inf)
-    for _ in range(200):
-        value, slope = function(x, which)
-        roots[which], values[which] = x, value
-        miss = value - goal
-        size = np.abs(miss)
-        done = (size <= tolerance * np.abs(goal)) | (high - low <= 4e-16 * np.abs(x))
-        if done.all():
+    count = len(goal)
+    roots = np.empty(count)
+    values = np.empty(count)
+    search = _Search(goal, np.clip(start, low, high), low, high, np.full(count, np.inf))
+    # While it holds all equations, the index is a slice, with which `function` copies nothing.
+    active: Array | slice = slice(None)
+    for _ in range(_MAX_STEPS):
+        value, slope = function(search.x, active)
+        roots[active] = search.x
+        values[active] = value
+
+        residual = value - search.goal
+        converged = search.has_converged(residual, tolerance)
+        if converged.all():
             break
-        low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
-        with np.errstate(all="ignore"):
-            newton = x - miss / slope
-        # Within rounding of the goal, a step that gains nothing means that nothing is left to gain.
-        stalled = size > 0.6 * last_miss
-        done |= (stalled & (size < 100 * tolerance)) | (newton == x)
-        good = (newton > low) & (newton < high) & ~stalled
-        x = np.where(done, x, np.where(good, newton, (low + high) / 2))
-        last_miss = np.where(done, 0, np.where(good, size, np.inf))
-        if done.all():
+        solved = search.step(residual, slope, converged, tolerance)
+        if solved.all():
             break
-        if done.mean() > 0.75 or (len(done) < 64 and done.any()):
-            which = np.arange(len(roots))[which][~done]
-            x, goal, low, high, last_miss = (a[~done] for a in (x, goal, low, high, last_miss))
+        if _worth_dropping(solved):
+            active = np.arange(count)[active][~solved]
+            search = search.restricted_to(~solved)
     return roots, values
+
+
+def _worth_dropping(solved: Array) -> bool:
+    """Whether leaving out the solved equations saves more than it costs."""
+    if len(solved) < _FEW_EQUATIONS:
+        return bool(solved.any())
+    return bool(solved.mean() > _DROP_SHARE)

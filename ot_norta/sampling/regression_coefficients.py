@@ -1,7 +1,6 @@
 """The regressions that a correlation matrix implies."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,11 @@ from ot_norta.numerics.definite import floored, is_valid
 from ot_norta.support.checks import as_floats
 from ot_norta.support.names import default_names
 from ot_norta.support.tables import Printable, Table
-from ot_norta.support.types import Array
+from ot_norta.support.types import Array, MatrixLike
+
+#: Gives a singular matrix a Cholesky factor. An error of estimate that should be 0 then comes out
+#: near 1e-6 standard deviations.
+_EIGENVALUE_FLOOR = 1e-12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -23,19 +26,20 @@ class Regressions(Printable):
     Attributes
     ----------
     coefficients : ndarray of shape (d - 1, d)
-        Row k - 1 predicts variable k: the intercept, then a slope for each earlier variable.
+        Row k - 1 predicts variable k: the intercept, a slope for each earlier variable, then zeros.
     errors : ndarray of shape (d - 1,)
-        The standard errors of estimate.
+        The standard errors of estimate, in the same order.
     """
 
     coefficients: Array
     errors: Array
 
     def _table(self) -> Table:
-        rows = [
-            (k + 1, row[0], " ".join(f"{slope:.6g}" for slope in row[1 : k + 2]), error)
-            for k, (row, error) in enumerate(zip(self.coefficients, self.errors))
-        ]
+        rows = []
+        for k, (coefficients, error) in enumerate(zip(self.coefficients, self.errors), start=1):
+            intercept = coefficients[0]
+            slopes = " ".join(f"{slope:.6g}" for slope in coefficients[1 : k + 1])
+            rows.append((k, intercept, slopes, error))
         return Table(
             "Regression of each variable on those before it",
             ("variable", "intercept", "slopes", "error"),
@@ -43,35 +47,82 @@ class Regressions(Printable):
         )
 
 
-def regression_coefficients(correlation: Any, means: ArrayLike, stds: ArrayLike) -> Regressions:
-    """The regressions that a correlation matrix implies, as in Ilich (2009), equations 16 to 19.
+def regression_coefficients(
+    correlation: MatrixLike, means: ArrayLike, stds: ArrayLike
+) -> Regressions:
+    """The linear regression of each variable on those before it, from a correlation matrix.
+
+    Parameters
+    ----------
+    correlation : matrix, mapping or float
+        Pearson's correlation, in any form that `Norta` takes.
+    means : array_like of shape (d,)
+        The variables' means.
+    stds : array_like of shape (d,)
+        Their standard deviations.
+
+    Returns
+    -------
+    Regressions
+        The intercepts, slopes and standard errors of estimate, in the variables' own units.
+
+    Raises
+    ------
+    InfeasibleCorrelationError
+        If the matrix is not positive semidefinite.
+    NortaError
+        If the sizes differ, a value is not finite, or a standard deviation is not positive.
+
+    References
+    ----------
+    Ilich (2009), A matching algorithm for generation of statistically dependent random variables
+    with arbitrary marginals. European Journal of Operational Research 192, 468–478. Equations 16
+    to 19.
 
     Examples
     --------
+    The first two variables of the paper's third test problem:
+
     >>> fit = regression_coefficients(-0.8, means=[7, 5], stds=[2.6587, 3])
     >>> fit.coefficients.round(4), fit.errors.round(4)
     (array([[11.3189, -0.9027]]), array([1.8]))
     """
-    mean, std = as_floats("means", means), as_floats("stds", stds)
-    if (
-        mean.ndim != 1
-        or mean.shape != std.shape
-        or not (np.isfinite([mean, std]).all() and (std > 0).all())
-    ):
+    mean = as_floats("means", means)
+    std = as_floats("stds", stds)
+    if not _are_moments(mean, std):
         raise NortaError(
-            f"means={means!r} and stds={stds!r} must be finite, equally long, and the stds positive."
+            f"means={means!r} and stds={stds!r} must be finite, equally long, "
+            "and the stds positive."
         )
     target = read_target(correlation, default_names(len(mean)))
     if not is_valid(target):
         raise InfeasibleCorrelationError(
             "The correlation is not positive semidefinite. Pass it through nearest_correlation."
         )
-    # With R = L Lᵀ, row k of L⁻¹ is variable k's standardised residual.
-    factor = np.linalg.cholesky(floored(target, 1e-12))
-    weights = np.eye(len(mean)) - np.diag(factor)[:, None] * linalg.solve_triangular(
-        factor, np.eye(len(mean)), lower=True
-    )
-    slopes = np.tril(weights, -1) * std[:, None] / std
-    return Regressions(
-        np.column_stack([mean - slopes @ mean, slopes[:, :-1]])[1:], (std * np.diag(factor))[1:]
-    )
+    return _regress(target, mean, std)
+
+
+def _are_moments(mean: Array, std: Array) -> bool:
+    """Whether these can be the means and standard deviations of the same variables."""
+    if mean.ndim != 1 or mean.shape != std.shape:
+        return False
+    return bool(np.isfinite([mean, std]).all() and (std > 0).all())
+
+
+def _regress(correlation: Array, mean: Array, std: Array) -> Regressions:
+    """All the regressions, from one Cholesky factor. Equation numbers are Ilich's."""
+    # With R = L Lᵀ, the standardised variables are L U for an uncorrelated U. The residual of
+    # variable k is L_kk U_k, and U_k is row k of L⁻¹ times the variables. Taking that residual from
+    # the variable leaves the weights that solve equation 16.
+    identity = np.eye(len(mean))
+    factor = np.linalg.cholesky(floored(correlation, _EIGENVALUE_FLOOR))
+    residual_std = np.diag(factor)
+    inverse = linalg.solve_triangular(factor, identity, lower=True)
+    weights = np.tril(identity - residual_std[:, None] * inverse, -1)
+
+    slopes = weights * std[:, None] / std  # equation 17
+    intercepts = mean - slopes @ mean  # equation 18
+    errors = std * residual_std  # equation 19
+    # The first variable has no regression, and the last is part of none.
+    coefficients = np.column_stack([intercepts, slopes[:, :-1]])
+    return Regressions(coefficients[1:], errors[1:])

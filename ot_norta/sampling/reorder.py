@@ -1,26 +1,41 @@
 """Permutes the columns of a given sample to a target correlation."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from scipy import optimize
 
 from ot_norta.correlation.estimate import read_columns, sample_correlation, standardised
 from ot_norta.correlation.inputs import labels_of, read_target
 from ot_norta.correlation.matrices.nearest_correlation import nearest_correlation
 from ot_norta.errors import NortaError, warn
-from ot_norta.numerics.definite import blocks, cholesky, is_valid
-from ot_norta.sampling import classical, swaps
+from ot_norta.numerics.definite import blocks, is_valid
+from ot_norta.sampling.arrangement_search import best_arrangement
+from ot_norta.sampling.classical import ilich, iman_conover
+from ot_norta.sampling.obstacles import SortedSample, outlier_out_of_reach, pair_out_of_reach
+from ot_norta.sampling.rank_passes import arranged
 from ot_norta.support.checks import check_choice, check_number, generator
 from ot_norta.support.names import default_names
 from ot_norta.support.tables import Printable, Table
-from ot_norta.support.types import Array, Seed
+from ot_norta.support.types import Array, MatrixLike, Seed, TableLike
 
 Method = Literal["auto", "iman-conover", "ilich"]
 METHODS = ("auto", "iman-conover", "ilich")
+MEASURES = ("pearson", "spearman")
+
+#: The error at which "auto" stops by default: finer than targets are usually known.
+_AUTO_TOLERANCE = 1e-4
+#: The search aims at this share of its tolerance, so that rounding cannot leave the result above.
+_TOLERANCE_MARGIN = 0.999
+#: The default error in r² at which Ilich's method stops. The paper's example is a looser 0.005.
+_ILICH_TOLERANCE = 1e-3
+#: The errors above which there is a warning by default. The published methods are coarser by
+#: nature, so only a gross miss of theirs is news. Both values are empirical.
+_AUTO_WARNING_LIMIT = 0.01
+_CLASSICAL_WARNING_LIMIT = 0.1
+#: Two rows can only have a correlation of -1 or 1.
+_MIN_ROWS = 3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,11 +45,19 @@ class Reordering(Printable):
     Attributes
     ----------
     names : tuple of str
+        The columns' names.
     sample : ndarray of shape (n, d)
-    target, achieved_correlation : ndarray of shape (d, d)
-        The achieved matrix is the sample's own.
+        The given values, each in its own column, in their new order.
+    target : ndarray of shape (d, d)
+        The correlation that was asked for.
+    achieved_correlation : ndarray of shape (d, d)
+        The reordered sample's own correlation.
     max_error : float
-        The largest gap between the two.
+        The largest gap between those two matrices.
+    measure : {"pearson", "spearman"}
+        The kind of correlation in both.
+    method : {"auto", "iman-conover", "ilich"}
+        The method that was used.
     """
 
     names: tuple[str, ...]
@@ -46,21 +69,18 @@ class Reordering(Printable):
     method: str
 
     def _table(self) -> Table:
+        title = f"Sample reordered to a {self.measure.capitalize()} target by {self.method!r}"
         rows = [
             ("rows", len(self.sample)),
             ("variables", len(self.names)),
             ("largest error", self.max_error),
         ]
-        return Table(
-            f"Sample reordered to a {self.measure.capitalize()} target by {self.method!r}",
-            ("", "value"),
-            rows,
-        )
+        return Table(title, ("", "value"), rows)
 
 
 def reorder(
-    sample: Any,
-    correlation: Any,
+    sample: TableLike,
+    correlation: MatrixLike,
     *,
     method: Method = "auto",
     measure: Literal["pearson", "spearman"] = "pearson",
@@ -73,17 +93,43 @@ def reorder(
 
     Parameters
     ----------
-    sample : array_like of shape (n, d), or DataFrame
+    sample : array_like of shape (n, d), DataFrame, or mapping of columns
         It needs more rows than the largest group of correlated variables has members.
-    correlation
-        In any form that `Norta` takes.
+    correlation : matrix, mapping or float
+        The target, in any form that `Norta` takes.
     method : {"auto", "iman-conover", "ilich"}
-        ``"auto"`` is by far the most accurate. The others are the published methods.
+        ``"auto"`` ranks all columns again and again, and then swaps pairs of values. It is by far
+        the most accurate. The others are the published methods.
     measure : {"pearson", "spearman"}
+        The kind of correlation that the target gives.
     tolerance : float, optional
         The search stops at this error, and warns if it ends above it. By default ``"auto"`` aims at
         1e-4 and warns above 0.01, and the others warn above 0.1.
     rng : int or numpy.random.Generator, optional
+        A seed makes the result repeatable.
+
+    Returns
+    -------
+    Reordering
+        The reordered ``sample``, with its ``achieved_correlation`` and ``max_error``.
+
+    Raises
+    ------
+    NortaError
+        If there are too few rows, a value is not finite, or a column is constant.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the target is missed. The message says so if it finds that no order can have the target.
+
+    References
+    ----------
+    Iman and Conover (1982), A distribution-free approach to inducing rank correlation among input
+    variables.
+
+    Ilich (2009), A matching algorithm for generation of statistically dependent random variables
+    with arbitrary marginals. European Journal of Operational Research 192, 468–478. Section 4.
 
     Examples
     --------
@@ -91,12 +137,12 @@ def reorder(
     >>> reorder(values, 0.6, rng=0).max_error < 1e-4
     True
     """
-    own, values = read_columns(sample, "The sample")
-    labels = own or [str(label) for label in labels_of(correlation)]
-    names = tuple(labels) if len(labels) == values.shape[1] else default_names(values.shape[1])
-    return reorder_named(
-        values, names, read_target(correlation, names), method, measure, tolerance, generator(rng)
-    )
+    own_names, values = read_columns(sample, "The sample")
+    names = own_names or tuple(str(label) for label in labels_of(correlation))
+    if len(names) != values.shape[1]:
+        names = default_names(values.shape[1])
+    target = read_target(correlation, names)
+    return reorder_named(values, names, target, method, measure, tolerance, generator(rng))
 
 
 def reorder_named(
@@ -108,86 +154,85 @@ def reorder_named(
     tolerance: float | None,
     rng: np.random.Generator,
 ) -> Reordering:
-    """`reorder`, for a target that has been read."""
+    """`reorder`, for a sample and a target that have been read."""
     check_choice("method", method, METHODS)
-    check_choice("measure", measure, ("pearson", "spearman"))
-    limit = (
-        (0.01 if method == "auto" else 0.1)
-        if tolerance is None
-        else check_number("tolerance", tolerance, 0)
-    )
+    check_choice("measure", measure, MEASURES)
+    limit = _warning_limit(method, tolerance)
     groups = blocks(target != 0)
-    check_sample(values, names, max(map(len, groups)))
+    check_sample(values, names, group_size=max(len(group) for group in groups))
+
     ordered = np.sort(values, axis=0)
-    scores, valid = (
-        standardised(ordered, measure),
-        target if is_valid(target) else nearest_correlation(target),
-    )
+    scores = standardised(ordered, measure)
+    target_is_valid = is_valid(target)
+    valid = target if target_is_valid else nearest_correlation(target)
     if method == "auto":
-        keys = swaps.match(scores, target, valid, groups, 0.999 * (tolerance or 1e-4), rng)
+        aim = _TOLERANCE_MARGIN * (tolerance or _AUTO_TOLERANCE)
+        keys = best_arrangement(scores, target, valid, groups, aim, rng)
     else:
-        keys = np.empty(scores.shape)
-        for group in groups if len(values) <= len(names) else [np.arange(len(names))]:
-            part = scores[:, group], valid[np.ix_(group, group)]
-            keys[:, group] = (
-                classical.ilich(*part, tolerance or 1e-3, rng)
-                if method == "ilich"
-                else classical.iman_conover(*part, rng)
-            )
-    result = np.ascontiguousarray(swaps.arranged(ordered, keys))
-    achieved = sample_correlation(result, measure)
+        keys = _classical_keys(method, scores, valid, groups, tolerance, rng)
+    reordered = np.ascontiguousarray(arranged(ordered, keys))
+    achieved = sample_correlation(reordered, measure)
 
     def reason(i: int, j: int) -> str:
-        if valid is not target:
+        if not target_is_valid:
             return "The target is not positive semidefinite, so no sample has it."
-        hint = "" if method == "auto" else ', or try method="auto"'
+        sample = SortedSample(names, ordered, scores)
         return (
-            _obstacle(ordered, scores, names, target, limit, (i, j))
-            or f"Use more rows or a weaker target{hint}."
+            pair_out_of_reach(sample, target, limit)
+            or outlier_out_of_reach(sample, target, columns=(i, j))
+            or _general_remedy(method)
         )
 
-    error = warn_if_missed(names, target, achieved, limit, reason)
-    return Reordering(tuple(names), result, target, achieved, error, measure, method)
+    max_error = warn_if_missed(names, target, achieved, limit, reason)
+    return Reordering(tuple(names), reordered, target, achieved, max_error, measure, method)
 
 
-def _obstacle(
-    ordered: Array,
+def _warning_limit(method: str, tolerance: float | None) -> float:
+    """The error above which the user is warned."""
+    if tolerance is not None:
+        return check_number("tolerance", tolerance, low=0)
+    return _AUTO_WARNING_LIMIT if method == "auto" else _CLASSICAL_WARNING_LIMIT
+
+
+def _classical_keys(
+    method: str,
     scores: Array,
-    names: Sequence[str],
-    target: Array,
-    limit: float,
-    suspects: Sequence[int],
-) -> str:
-    """A proof that no order of these values has the target, if one is at hand."""
-    beyond = np.maximum(target - scores.T @ scores, scores.T @ scores[::-1] - target)
-    if beyond.max() > limit:
-        i, j = divmod(int(beyond.argmax()), len(beyond))
-        low, high = scores[::-1, i] @ scores[:, j], scores[:, i] @ scores[:, j]
-        return f"In any order, the values of {names[i]!r} and {names[j]!r} allow only {low:.4g} to {high:.4g}."
-    factor = cholesky(target) if len(target) <= 500 else None
-    if factor is None:
-        return ""
-    # Each row v of scores has v R⁻¹ vᵀ <= 1. An outlier may break that whatever stands beside it.
-    inverse = np.linalg.inv(factor)
-    for k, row in itertools.product(suspects, (-1, 0)):
-        others = np.arange(len(target)) != k
-        best = optimize.lsq_linear(
-            inverse[:, others], -inverse[:, k] * scores[row, k], scores[[0, -1]][:, others]
-        )
-        if best.success and 2 * best.cost > 1:
-            return (
-                f"No order has this target: the value {ordered[row, k]:.6g} of {names[k]!r} lies too far out for the "
-                'other columns to follow it. Use another draw, more rows, or measure="spearman".'
-            )
-    return ""
+    valid: Array,
+    groups: Sequence[Array],
+    tolerance: float | None,
+    rng: np.random.Generator,
+) -> Array:
+    """Keys whose ranks are the order that a published method gives."""
+    n, d = scores.shape
+    # Both methods need more rows than columns. Given those, one run over all columns also removes
+    # the chance correlation between groups.
+    if n > d:
+        groups = [np.arange(d)]
+    keys = np.empty((n, d))
+    for group in groups:
+        block = valid[np.ix_(group, group)]
+        if method == "ilich":
+            keys[:, group] = ilich(scores[:, group], block, tolerance or _ILICH_TOLERANCE, rng)
+        else:
+            keys[:, group] = iman_conover(scores[:, group], block, rng)
+    return keys
+
+
+def _general_remedy(method: str) -> str:
+    """Advice for a miss whose cause is not known."""
+    if method == "auto":
+        return "Use more rows or a weaker target."
+    return 'Use more rows or a weaker target, or try method="auto".'
 
 
 def check_sample(values: Array, names: Sequence[str], group_size: int) -> None:
     """Refuse a sample whose correlation is undefined, or that has too few rows."""
-    if len(values) <= max(group_size, 2):
+    # Centred columns of n rows span only n - 1 dimensions.
+    rows_needed = max(group_size + 1, _MIN_ROWS)
+    if len(values) < rows_needed:
         raise NortaError(
-            f"Too few rows: {len(values)} cannot carry the correlations of a group of {group_size} variables. "
-            f"Give at least {max(group_size, 2) + 1}."
+            f"Too few rows: {len(values)} cannot carry the correlations of a group of "
+            f"{group_size} variables. Give at least {rows_needed}."
         )
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
@@ -210,13 +255,16 @@ def warn_if_missed(
     limit: float,
     reason: Callable[[int, int], str],
 ) -> float:
-    """The largest error of a sample's correlation, with a warning, and the pair's reason, if it is above the limit."""
-    gaps = np.abs(achieved - target)
-    i, j = divmod(int(gaps.argmax()), len(gaps))
-    if gaps[i, j] > limit:
+    """The largest error of a sample's correlation, with a warning if it is above the limit.
+
+    ``reason(i, j)`` explains the miss of the worst pair. It is called only for a warning.
+    """
+    errors = np.abs(achieved - target)
+    i, j = divmod(int(errors.argmax()), len(errors))
+    if errors[i, j] > limit:
         warn(
-            f"The sample misses its target by up to {gaps[i, j]:.2g}: "
+            f"The sample misses its target by up to {errors[i, j]:.2g}: "
             f"the best found between {names[i]!r} and {names[j]!r} "
             f"is {achieved[i, j]:.6g}, for {target[i, j]:.6g}. {reason(i, j)}"
         )
-    return float(gaps[i, j])
+    return float(errors[i, j])

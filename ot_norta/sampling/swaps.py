@@ -1,69 +1,51 @@
-"""Brings a sample's correlation to a target by permuting its columns: passes over all ranks, then swaps of pairs.
+"""The second stage of reordering: swaps of two values within a column.
 
 A sample is held as scores: columns of mean 0 and length 1, so that XᵀX is its correlation matrix.
+For column j, let w be the weights of its pairs and e = w ∘ (target_j - XᵀX_j) their weighted
+errors. Swapping its values in rows a and b takes from e the move
+
+    m = (X_bj - X_aj) w ∘ (X_a - X_b),
+
+where X_a is row a, and so lowers |e|² by the gain 2 m·e - |m|². There are too many swaps to weigh
+them all. So a rough gain picks a few candidates, whose exact gains then decide.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from ot_norta.support.types import Array
 
+#: Bounds the time of a search that keeps gaining a little. Empirical.
+_MAX_SWEEPS = 400
+#: Swaps first span at most n / 32 ranks, because distant ones leave stray points in a scatter
+#: plot. Empirical.
+_FIRST_SPAN_DIVISOR = 32
+#: The span doubles after a sweep that removes less than this share of the misfit. Empirical.
+_SLOW_PROGRESS = 0.1
+#: At the full span, a sweep that removes less than this share of the misfit is idle. Empirical.
+_IDLE_PROGRESS = 0.01
+#: Idle sweeps in a row that end the search. Each tries other swaps, so one proves little.
+_MAX_IDLE_SWEEPS = 6
+#: Distances in rank tried on each visit to a column. Each costs a pass over its rows. Empirical.
+_OFFSETS_PER_VISIT = 4
+#: Swaps weighed exactly on each visit, at a cost that grows as the square of this. Empirical.
 _CANDIDATES = 192
-_OFFSETS = 4
+#: The rough gain counts this share of its estimate of |m|², which errs towards keeping a swap for
+#: the exact test. Empirical.
+_ROUGH_PENALTY = 0.5
+#: A visit ends when the best gain left is below this share of its first. Empirical.
+_LEAST_GAIN_SHARE = 0.02
+#: The square of an error of 1e-13. A smaller gain is put down to rounding.
+_LEAST_GAIN = 1e-26
 
 
-def arranged(ordered: Array, keys: Array) -> Array:
-    """The sorted columns of `ordered`, each put in the order of its column of `keys`."""
-    result = np.empty(ordered.shape, order="F")
-    for column, values, key in zip(result.T, ordered.T, keys.T):
-        column[key.argsort()] = values
-    return result
+@dataclass(frozen=True)
+class _Swaps:
+    """Swaps within one column, each given by the ranks of its two values."""
 
-
-def root(matrix: Array) -> Array:
-    """The symmetric square root of a matrix's positive part."""
-    values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-
-
-def _with_correlation(scores: Array, factor: Array) -> Array:
-    """The matrix nearest to `scores` whose correlation is factor², as far as its rank allows."""
-    turned = scores @ factor
-    values, vectors = np.linalg.eigh(turned.T @ turned)
-    keep = values > 1e-13 * values[-1]
-    return turned @ ((vectors[:, keep] / np.sqrt(values[keep])) @ vectors[:, keep].T @ factor)
-
-
-def _misfit(scores: Array, target: Array) -> float:
-    return float(np.sum((scores.T @ scores - target) ** 2))
-
-
-def rank_passes(
-    ordered: Array, target: Array, valid: Array, patient: bool, rng: np.random.Generator
-) -> Array:
-    """Start from a Gaussian arrangement, and alternate between the right correlation and the right values.
-
-    A `patient` search is slower to settle, and better at finding rows for outliers.
-    """
-    n, d = ordered.shape
-    noise = rng.standard_normal((n, d))
-    noise = _with_correlation(noise - noise.mean(axis=0), np.eye(d))
-    aim, best = valid, (np.inf, ordered)
-    for _ in range(6):  # the Gaussian matrix that suits this very sample
-        scores = arranged(ordered, noise @ root(aim))
-        best = min(best, (_misfit(scores, target), scores), key=lambda each: each[0])
-        aim = aim + valid - scores.T @ scores
-    scores, factor, memory, idle = best[1], root(valid), np.zeros((n, d)), 0
-    for _ in range(200 if patient else 60):
-        # A move smaller than the gap between two values is lost in ranking, so part of it is carried over.
-        keys = _with_correlation(scores + memory, factor) - memory
-        scores = arranged(ordered, keys)
-        memory = (1 if patient else 0.9) * (scores - keys)
-        misfit = _misfit(scores, target)
-        idle = 0 if misfit < 0.9 * best[0] else idle + 1
-        best = min(best, (misfit, scores), key=lambda each: each[0])
-        if idle > (60 if patient else 4):
-            break
-    return best[1]
+    lower: Array
+    upper: Array
 
 
 def polish(
@@ -74,128 +56,149 @@ def polish(
     tolerance: float,
     rng: np.random.Generator,
 ) -> None:
-    """Swap values within `columns`, in place, while that lowers Σ (weight × error)²."""
-    n = len(scores)
-    order = scores.argsort(axis=0).T
-    errors = (target - scores.T @ scores) * weights
-    # Near neighbours in rank come first, because distant swaps leave stray points in a scatter plot.
-    widest, idle = max(n // 32, 2), 0
-    for _ in range(400):
-        if np.abs(errors[columns]).max(initial=0) <= tolerance or idle >= 6:
+    """Swap values within `columns`, in place, while that lowers Σ (weight × error)².
+
+    `weights` is symmetric, with a zero diagonal. The search also ends once no weighted error of
+    these columns is above `tolerance`.
+    """
+    search = _SwapSearch(scores, target, weights)
+    full_span = len(scores) - 1
+    span = max(len(scores) // _FIRST_SPAN_DIVISOR, 2)
+    idle_sweeps = 0
+    for _ in range(_MAX_SWEEPS):
+        if search.largest_error(columns) <= tolerance or idle_sweeps >= _MAX_IDLE_SWEEPS:
             return
-        before = np.sum(errors[columns] ** 2)
-        lengths = np.einsum("ij,ij->i", scores, scores) / scores.shape[1]
-        for j in columns:
-            if np.abs(errors[j]).max() > tolerance / 2:
-                offsets = np.unique(
-                    np.exp(rng.uniform(0, np.log(widest + 1), _OFFSETS)).astype(int)
-                )
-                _improve(scores, j, order[j], errors, weights[j], lengths, offsets)
-        gain = 1 - np.sum(errors[columns] ** 2) / before
-        if gain < 0.1 and widest < n - 1:
-            widest = min(2 * widest, n - 1)
+        misfit_before = search.misfit(columns)
+        search.sweep(columns, span, tolerance, rng)
+        progress = 1 - search.misfit(columns) / misfit_before
+
+        if progress < _SLOW_PROGRESS and span < full_span:
+            span = min(2 * span, full_span)
+        elif progress < _IDLE_PROGRESS:
+            idle_sweeps += 1
         else:
-            idle = idle + 1 if gain < 0.01 else 0
+            idle_sweeps = 0
 
 
-def _improve(
-    scores: Array,
-    j: int,
-    order: Array,
-    errors: Array,
-    weights: Array,
-    lengths: Array,
-    offsets: Array,
-) -> None:
-    """Greedy swaps in one column, whose rows by increasing value are `order`."""
-    n, column, error = len(scores), scores[:, j], errors[j]
-    values, pull, size = (
-        column[order],
-        (scores @ (error * weights))[order],
-        lengths[order] * (weights @ weights),
-    )
-    # Swapping rows a and b changes the column's correlations by (x_b - x_a)(X_a - X_b). A rough gain picks the
-    # candidates, which are then weighed exactly.
-    gains = []
-    for offset in offsets:
-        gap = values[offset:] - values[:-offset]
-        gains.append(
-            gap
-            * (2 * (pull[:-offset] - pull[offset:]) - 0.5 * gap * (size[offset:] + size[:-offset]))
-            - (gap == 0)
-        )
-    rough = np.concatenate(gains)
-    picks = (
-        np.argpartition(-rough, _CANDIDATES)[:_CANDIDATES]
-        if len(rough) > _CANDIDATES
-        else np.arange(len(rough))
-    )
-    ends = np.cumsum(n - offsets)
-    which = np.searchsorted(ends, picks, side="right")
-    low = picks - ends[which] + n - offsets[which]
-    high = low + offsets[which]
-    moves = (scores[order[low]] - scores[order[high]]) * (
-        (values[high] - values[low])[:, None] * weights
-    )
-    products = 2 * moves @ moves.T
-    gain = 2 * moves @ error - np.diag(products) / 2
-    used: set[int] = set()
-    taken, least = [], max(0.02 * gain.max(), 1e-26)
-    for _ in range(len(gain)):
-        k = int(gain.argmax())
-        if gain[k] < least:
+class _SwapSearch:
+    """Scores that are changed in place, with their ranks and errors kept up to date."""
+
+    def __init__(self, scores: Array, target: Array, weights: Array) -> None:
+        self.scores = scores
+        self.weights = weights
+        #: Entry [j, r] is the row that holds the value of rank r in column j.
+        self.rows_by_rank = scores.argsort(axis=0).T
+        #: Row j is the e of column j.
+        self.errors = (target - scores.T @ scores) * weights
+
+    def largest_error(self, columns: Array) -> float:
+        """The largest weighted error of any pair with one of these columns."""
+        return np.abs(self.errors[columns]).max(initial=0)
+
+    def misfit(self, columns: Array) -> float:
+        """The sum of |e|² over these columns."""
+        return np.sum(self.errors[columns] ** 2)
+
+    def sweep(self, columns: Array, span: int, tolerance: float, rng: np.random.Generator) -> None:
+        """Visit each column once, with swaps of values at most `span` ranks apart."""
+        # These serve only the rough gain, so they need not follow the swaps within a sweep.
+        mean_squares = np.einsum("ij,ij->i", self.scores, self.scores) / self.scores.shape[1]
+        for j in columns:
+            # Half the tolerance leaves a margin for what swaps in the other columns will undo.
+            if np.abs(self.errors[j]).max() > tolerance / 2:
+                self._visit(j, _draw_offsets(span, rng), mean_squares)
+
+    def _visit(self, j: int, offsets: Array, mean_squares: Array) -> None:
+        """Make the best swaps in column j among values whose ranks differ by one of `offsets`."""
+        sorted_values = self.scores[:, j][self.rows_by_rank[j]]
+        rough_gains = self._rough_gains(j, sorted_values, offsets, mean_squares)
+        candidates = _best_candidates(rough_gains, offsets, len(sorted_values))
+        moves = self._moves(j, sorted_values, candidates)
+        chosen = _choose_greedily(candidates, moves, self.errors[j])
+
+        self._swap(j, sorted_values, _Swaps(candidates.lower[chosen], candidates.upper[chosen]))
+        new_errors = self.errors[j] - moves[chosen].sum(axis=0)
+        self.errors[j, :] = new_errors
+        self.errors[:, j] = new_errors
+
+    def _rough_gains(
+        self, j: int, sorted_values: Array, offsets: Array, mean_squares: Array
+    ) -> Array:
+        """An estimate of each swap's gain: for the first offset by lower rank, then the next."""
+        rows = self.rows_by_rank[j]
+        weights = self.weights[j]
+        # With p = X (w ∘ e), m·e is exactly (X_bj - X_aj) (p_a - p_b).
+        projections = (self.scores @ (self.errors[j] * weights))[rows]
+        # |w ∘ (X_a - X_b)|² is about |w ∘ X_a|² + |w ∘ X_b|², and each of those is about |w|² times
+        # the mean square of its row. So no swap needs a sum over the columns of its own.
+        squared_norms = mean_squares[rows] * (weights @ weights)
+
+        gains = []
+        for offset in offsets:
+            lower = slice(None, -offset)
+            upper = slice(offset, None)
+            gaps = sorted_values[upper] - sorted_values[lower]
+            benefit = 2 * (projections[lower] - projections[upper])
+            penalty = _ROUGH_PENALTY * gaps * (squared_norms[upper] + squared_norms[lower])
+            gain = gaps * (benefit - penalty)
+            # Swapping equal values changes nothing, so they must not crowd out real candidates.
+            gain[gaps == 0] = -1.0
+            gains.append(gain)
+        return np.concatenate(gains)
+
+    def _moves(self, j: int, sorted_values: Array, swaps: _Swaps) -> Array:
+        """The exact m of each swap, one to a row."""
+        rows = self.rows_by_rank[j]
+        gaps = sorted_values[swaps.upper] - sorted_values[swaps.lower]
+        differences = self.scores[rows[swaps.lower]] - self.scores[rows[swaps.upper]]
+        return differences * (gaps[:, None] * self.weights[j])
+
+    def _swap(self, j: int, sorted_values: Array, swaps: _Swaps) -> None:
+        """Make swaps in column j, of which no two share a row."""
+        rows = self.rows_by_rank[j]
+        rows[swaps.lower], rows[swaps.upper] = rows[swaps.upper], rows[swaps.lower]
+        self.scores[:, j][rows] = sorted_values
+
+
+def _draw_offsets(span: int, rng: np.random.Generator) -> Array:
+    """A few distances in rank from 1 to `span`, log-uniform so that moves of every size occur."""
+    logarithms = rng.uniform(0, np.log(span + 1), _OFFSETS_PER_VISIT)
+    return np.unique(np.exp(logarithms).astype(int))
+
+
+def _best_candidates(rough_gains: Array, offsets: Array, n: int) -> _Swaps:
+    """The swaps with the largest rough gains, in a column of n values."""
+    if len(rough_gains) > _CANDIDATES:
+        best = np.argpartition(-rough_gains, _CANDIDATES)[:_CANDIDATES]
+    else:
+        best = np.arange(len(rough_gains))
+    # The gains lie in one run for each offset, and the place within a run is the lower rank.
+    run_lengths = n - offsets
+    run_ends = np.cumsum(run_lengths)
+    run_starts = run_ends - run_lengths
+    runs = np.searchsorted(run_ends, best, side="right")
+    lower = best - run_starts[runs]
+    return _Swaps(lower, lower + offsets[runs])
+
+
+def _choose_greedily(candidates: _Swaps, moves: Array, errors: Array) -> list[int]:
+    """The candidates to make: each time the best, given those already chosen."""
+    # Swap k turns e into e - m_k, which lowers the gain of swap l by 2 m_k·m_l.
+    interactions = 2 * moves @ moves.T
+    gains = 2 * moves @ errors - np.diag(interactions) / 2
+    least_gain = max(_LEAST_GAIN_SHARE * gains.max(), _LEAST_GAIN)
+
+    chosen = []
+    used_ranks: set[int] = set()
+    for _ in range(len(gains)):
+        best = int(gains.argmax())
+        if gains[best] < least_gain:
             break
-        if low[k] not in used and high[k] not in used:
-            used.update((low[k], high[k]))
-            taken.append(k)
-            gain -= products[k]
-        gain[k] = -np.inf
-    low, high = low[taken], high[taken]
-    order[low], order[high] = order[high], order[low]
-    column[order] = values
-    errors[:, j] = errors[j] = error - moves[taken].sum(axis=0)
-
-
-def match(
-    ordered: Array,
-    target: Array,
-    valid: Array,
-    groups: list[Array],
-    tolerance: float,
-    rng: np.random.Generator,
-) -> Array:
-    """The best arrangement found. `valid` is the target made semidefinite, and `groups` its independent blocks."""
-    n, d = ordered.shape
-    weights, everything = 1 - np.eye(d), np.arange(d)
-    crowded = n <= 2 * d and len(groups) > 1
-    if crowded:
-        # So few rows cannot make all pairs of blocks uncorrelated. The blocks themselves come first.
-        weights *= 0.03
-        for group in groups:
-            weights[np.ix_(group, group)] = 1 - np.eye(len(group))
-    # A column with few distinct values moves in coarse steps.
-    coarse = np.count_nonzero(np.diff(ordered, axis=0), axis=0) < n // 4
-
-    def error(scores: Array) -> float:
-        return float(np.abs((scores.T @ scores - target) * weights).max())
-
-    found: list[Array] = []
-    for attempt in range(1 if crowded else 5 if n * d <= 10_000 else 4 if n * d <= 100_000 else 2):
-        found.append(rank_passes(ordered, target, valid, attempt > 0, rng))
-        polish(found[-1], target, weights, everything, tolerance, rng)
-        if 0 < coarse.sum() < d and error(found[-1]) > tolerance:
-            # Settle the coarse columns among themselves, then fit the rest to them.
-            found.append(found[-1].copy(order="F"))
-            polish(
-                found[-1],
-                target,
-                weights * np.outer(coarse, coarse),
-                everything[coarse],
-                tolerance,
-                rng,
-            )
-            polish(found[-1], target, weights, everything[~coarse], tolerance, rng)
-        found = [min(found, key=error)]
-        if error(found[0]) <= tolerance * (10 if attempt and n * d > 10_000 else 1):
-            break
-    return found[0]
+        # A move no longer holds once either of its values has gone to another row.
+        ranks = (candidates.lower[best], candidates.upper[best])
+        if used_ranks.isdisjoint(ranks):
+            used_ranks.update(ranks)
+            chosen.append(best)
+            gains -= interactions[best]
+        gains[best] = -np.inf
+    return chosen

@@ -1,28 +1,36 @@
 """A progress bar that shows only on long work, and only in a terminal or a notebook."""
 
 import sys
-from typing import Any
 
 from tqdm import tqdm
 
-#: Seconds of work before a bar appears.
+#: Seconds of work before a bar appears, so that quick calls print nothing.
 DELAY = 2.0
 
 
-class _Bar(tqdm):
-    monitor_interval = 0  # no background thread, which would make forking a process pool unsafe
+class ProgressBar(tqdm):
+    """A ``tqdm`` bar without the background thread, which makes forking a process pool unsafe."""
+
+    monitor_interval = 0
 
 
-def progress(description: str, total: int | None = None, unit: str = "step") -> Any:
-    """A ``tqdm`` bar on standard error, to be used in a ``with`` block."""
-    notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    shown = notebook or (sys.stderr is not None and sys.stderr.isatty())
-    return _Bar(
+def progress(description: str, total: int | None = None, unit: str = "step") -> ProgressBar:
+    """A bar on standard error, to be used in a ``with`` block."""
+    return ProgressBar(
         desc=description,
-        miniters=0,
         total=total,
         unit=unit,
         delay=DELAY,
+        # Any update may redraw the bar, even one of 0, so that its clock runs during a slow step.
+        miniters=0,
         leave=False,
-        disable=not shown,
+        disable=not _is_watched(),
     )
+
+
+def _is_watched() -> bool:
+    """Whether standard error goes to a notebook or a terminal, and not to a log."""
+    if sys.stderr is None:
+        return False
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return in_notebook or sys.stderr.isatty()
