@@ -2,6 +2,7 @@
 
 import os
 
-# Tests run side by side in several processes, where threads in the linear algebra only fight one another.
+# Tests run side by side in several processes, where threads in the linear algebra only fight one
+# another.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")

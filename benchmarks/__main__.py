@@ -1,4 +1,7 @@
-"""Print the tables of docs/benchmarks.md. Name groups to run only those: python -m benchmarks solving fits."""
+"""Print the tables of docs/benchmarks.md.
+
+Name groups to run only those: python -m benchmarks solving fits.
+"""
 
 import importlib
 import sys

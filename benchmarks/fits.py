@@ -25,15 +25,12 @@ FITS = (("pwm", 11), ("percentile", 19), ("auto", 19))
 def fits():
     rho = np.linspace(-1, 1, 41)
     for name, law in LAWS.items():
-        exact, cells = on.correlation_map(law, law)(rho), []
+        exact = on.correlation_map(law, law)(rho)
+        cells = []
         for method, degree in FITS:
-            moved = np.abs(
-                on.correlation_map(law, law, method=method, degree=degree)(rho) - exact
-            ).max()
-            cells.append(
-                f"{on.PolynomialNormalTransform.fit(law, method=method, degree=degree).quantile_error:.0e} / "
-                f"{moved:.0e}"
-            )
+            fit = on.PolynomialNormalTransform.fit(law, method=method, degree=degree)
+            fitted = on.correlation_map(law, law, method=method, degree=degree)(rho)
+            cells.append(f"{fit.quantile_error:.0e} / {np.abs(fitted - exact).max():.0e}")
         yield f"`{name}`", *cells
 
 

@@ -87,7 +87,8 @@ def reorder():
                 best(lambda each=each: on.reorder(*each, rng=100).max_error, 1) for each in samples
             ]
         (time, error), long_time = np.median(runs[1000], axis=0), np.median(runs[10_000], axis=0)[0]
-        ours = f"{seconds(time)}, error {error:.0e}; {sum(run[1] <= goal for run in runs[1000])} of 40 within {goal:g}"
+        within = sum(run[1] <= goal for run in runs[1000])
+        ours = f"{seconds(time)}, error {error:.0e}; {within} of 40 within {goal:g}"
         if installed("probabilit"):
             from probabilit.correlation import Composite
 

@@ -43,6 +43,6 @@ def _growth(prepare):
 
 
 def peak_growth(prepare):
-    """In a new process: how many bytes the resident memory rises while the result of `prepare` runs. Linux only."""
+    """The bytes that a new process gains while the result of `prepare` runs. Linux only."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_growth, prepare).result()

@@ -13,9 +13,12 @@ if typing.TYPE_CHECKING:
     from ot_norta.analysis.dependence.sweep import Sweep, sweep
     from ot_norta.analysis.dependence.worst_case import WorstCase, worst_case
     from ot_norta.analysis.propagation.chaos import Surrogate, chaos
-    from ot_norta.analysis.propagation.propagate import Propagation, propagate
-    from ot_norta.analysis.reliability.reliability import Reliability, reliability
+    from ot_norta.analysis.propagation.propagate import propagate
+    from ot_norta.analysis.propagation.statistics import Propagation
+    from ot_norta.analysis.reliability.reliability import reliability
+    from ot_norta.analysis.reliability.result import Reliability
     from ot_norta.analysis.sensitivity.sensitivity import Sensitivity, sensitivity, sensitivity_cost
+    from ot_norta.copulas.copula import Conditional, Copula
     from ot_norta.correlation.inputs import LabelledMatrix
     from ot_norta.correlation.maps.correlation_map import (
         CorrelationMap,
@@ -36,7 +39,7 @@ if typing.TYPE_CHECKING:
     from ot_norta.files.read_correlation import read_correlation
     from ot_norta.files.read_model import ModelFile, read_model
     from ot_norta.files.read_table import DataTable, read_table
-    from ot_norta.frameworks import Adapter
+    from ot_norta.frameworks import Adapter, FrameworkFunction
     from ot_norta.marginals.censored import censored, zero_inflated
     from ot_norta.marginals.empirical import empirical
     from ot_norta.marginals.from_moments import from_moments
@@ -44,6 +47,7 @@ if typing.TYPE_CHECKING:
     from ot_norta.marginals.polynomial import PolynomialNormalTransform
     from ot_norta.marginals.three_point import three_point
     from ot_norta.model import Norta
+    from ot_norta.sampling.joint import JointLaw
     from ot_norta.sampling.regression_coefficients import Regressions, regression_coefficients
     from ot_norta.sampling.reorder import Reordering, reorder
 
@@ -53,10 +57,14 @@ __all__ = [
     "AccuracyWarning",
     "Adapter",
     "Comparison",
+    "Conditional",
     "ConvergenceError",
+    "Copula",
     "CorrelationMap",
     "DataTable",
+    "FrameworkFunction",
     "InfeasibleCorrelationError",
+    "JointLaw",
     "LabelledMatrix",
     "Marginal",
     "ModelError",
@@ -107,10 +115,14 @@ _HOMES = {
     "AccuracyWarning": "errors",
     "Adapter": "frameworks",
     "Comparison": "analysis.dependence.compare_copulas",
+    "Conditional": "copulas.copula",
     "ConvergenceError": "errors",
+    "Copula": "copulas.copula",
     "CorrelationMap": "correlation.maps.correlation_map",
     "DataTable": "files.read_table",
+    "FrameworkFunction": "frameworks",
     "InfeasibleCorrelationError": "errors",
+    "JointLaw": "sampling.joint",
     "LabelledMatrix": "correlation.inputs",
     "Marginal": "marginals.marginal",
     "ModelError": "errors",
@@ -119,9 +131,9 @@ _HOMES = {
     "NortaError": "errors",
     "PairReport": "correlation.report",
     "PolynomialNormalTransform": "marginals.polynomial",
-    "Propagation": "analysis.propagation.propagate",
+    "Propagation": "analysis.propagation.statistics",
     "Regressions": "sampling.regression_coefficients",
-    "Reliability": "analysis.reliability.reliability",
+    "Reliability": "analysis.reliability.result",
     "Reordering": "sampling.reorder",
     "Repair": "correlation.report",
     "RepairWarning": "errors",

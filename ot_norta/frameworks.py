@@ -34,7 +34,15 @@ OPENTURNS_ERRORS = (TypeError, RuntimeError, ValueError)
 
 @dataclass(frozen=True)
 class FrameworkFunction:
-    """A framework's function object, as a callable from (n, d) arrays to (n, m) arrays."""
+    """A framework's own kind of function object, as `Adapter.read_function` gives it.
+
+    Attributes
+    ----------
+    on_rows : callable from (n, d) to (n, m)
+        To run on several processes, it must pickle.
+    input_names : tuple of str
+        One for each input. Those that are the model's names are matched by name.
+    """
 
     on_rows: Callable[[Array], Array]
     input_names: tuple[str, ...]

@@ -1,16 +1,17 @@
-"""The model: marginals and a correlation matrix, solved."""
+"""The model: marginals and a correlation matrix, solved for the copula that gives it."""
 
+import copy
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import cached_property
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal, Self, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from ot_norta.copulas.gaussian import GaussianCopula
 from ot_norta.correlation.estimate import estimate_model
 from ot_norta.correlation.inputs import labels_of, read_target, read_weights
+from ot_norta.correlation.maps.correlation_map import CorrelationMap
 from ot_norta.correlation.maps.measures import Measure, fitted_maps, true_maps
 from ot_norta.correlation.matrices.repair import RepairMode
 from ot_norta.correlation.report import Report
@@ -22,20 +23,38 @@ from ot_norta.marginals.marginal import Marginal
 from ot_norta.numerics.designs import DESIGNS, normal_stream
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.sampling.matched import MATCHED_METHODS, matched_sample
-from ot_norta.sampling.moments import Moments
-from ot_norta.sampling.quantiles import Quantiles
-from ot_norta.support.checks import as_points, check_choice, check_count, generator
-from ot_norta.support.types import Array, Seed
+from ot_norta.sampling.streaming import default_chunk_size, sample_chunks
+from ot_norta.support.checks import check_choice, check_count, generator
+from ot_norta.support.names import pair_positions
+from ot_norta.support.types import Array, MarginalsLike, MatrixLike, Seed, TableLike, Variable
 
 Missing = Literal["raise", "complete"]
 Design = Literal["random", "sobol", "halton", "lhs"]
 SampleMethod = Design | Literal["matched", "lurie-goldberg", "lurie-goldberg-modified"]
 
 
-class Norta:
+@dataclass(frozen=True)
+class _Options:
+    """How a target is completed and repaired. A model hands these on to those made from it."""
+
+    repair: RepairMode = "auto"
+    weights: Array | None = None
+    missing: Missing = "raise"
+
+    @classmethod
+    def checked(
+        cls, names: Sequence[str], repair: RepairMode, weights: MatrixLike | None, missing: Missing
+    ) -> Self:
+        check_choice("repair", repair, ("auto", "always", "never"))
+        check_choice("missing", missing, ("raise", "complete"))
+        return cls(repair, read_weights(weights, names), missing)
+
+
+class Norta(JointLaw):
     """The joint law with given marginals and a given correlation matrix, under a Gaussian copula.
 
-    A model does not change once it is built, and it pickles.
+    A model does not change once it is built, and it pickles. Its transforms, density and exports
+    are those of any `JointLaw`.
 
     Parameters
     ----------
@@ -43,21 +62,24 @@ class Norta:
         One-dimensional SciPy, OpenTURNS or chaospy distributions or those of this package, mixed
         freely. A plain number is a constant. At most 10,000.
     correlation : array_like, ``ot.CorrelationMatrix``, DataFrame, mapping from pairs, or float
-        A DataFrame is matched by name. A mapping leaves its other pairs at 0. One number is for all pairs.
+        A DataFrame is matched by name. A mapping leaves its other pairs at 0. One number is for all
+        pairs.
     measure : {"pearson", "spearman", "kendall"}
         At ties, Spearman's takes mid-ranks and Kendall's is tau-b.
     method : {"auto", "pwm", "percentile"}
+        By default each pair is solved to about 1e-10. With another method, the model is solved
+        through polynomials fitted that way; see `PolynomialNormalTransform.fit`.
     degree : int, optional
-        By default each pair is solved to about 1e-10. With another method or a degree, the model is
-        solved through polynomials fitted that way; see `PolynomialNormalTransform.fit`.
+        The degree of those polynomials. Giving one asks for a fit, whatever the method.
     repair : {"auto", "always", "never"}
-        ``"auto"`` raises for a target that is itself impossible, and repairs a valid one whose Gaussian
-        matrix is indefinite. ``"always"`` repairs both, and ``"never"`` raises for both.
+        ``"auto"`` raises for a target that is itself impossible, and repairs a valid one whose
+        Gaussian matrix is indefinite. ``"always"`` repairs both, and ``"never"`` raises for both.
     weights : array_like or mapping from pairs, optional
         Confidence in each entry, which multiplies its squared error in a repair. The default is 1.
     missing : {"raise", "complete"}
-        ``"complete"`` fills NaN entries, and the pairs that a mapping leaves out, so that the Gaussian
-        matrix has the largest determinant: each such pair is independent given all other variables.
+        ``"complete"`` fills NaN entries, and the pairs that a mapping leaves out, so that the
+        Gaussian matrix has the largest determinant: each such pair is independent given all other
+        variables.
 
     Raises
     ------
@@ -73,6 +95,12 @@ class Norta:
     AccuracyWarning
         If a correlation may be off by more than 1e-8.
 
+    References
+    ----------
+    .. [1] Xiao (2015), "Generating correlated random vector by polynomial normal transformation".
+    .. [2] Lurie and Goldberg (1994), "A method for simulating correlated random variables from
+       partially specified distributions", IDA Paper P-2998.
+
     Examples
     --------
     >>> import scipy.stats as st
@@ -83,72 +111,81 @@ class Norta:
 
     def __init__(
         self,
-        marginals: Any,
-        correlation: Any,
+        marginals: MarginalsLike,
+        correlation: MatrixLike,
         *,
         measure: Measure = "pearson",
         method: Method = "auto",
         degree: int | None = None,
         repair: RepairMode = "auto",
-        weights: Any = None,
+        weights: MatrixLike | None = None,
         missing: Missing = "raise",
     ) -> None:
         names, laws = read_marginals(marginals, labels_of(correlation))
-        options = _options(names, repair, weights, missing)
+        options = _Options.checked(names, repair, weights, missing)
         target = read_target(correlation, names, complete=missing == "complete")
-        problem = Problem(
-            names,
-            measure,
-            true_maps(laws, names, measure),
-            fitted_maps(laws, measure, method, degree),
-        )
-        self._set(problem, Quantiles(laws), options, solve(problem, target, *options[:2]))
-
-    def _set(
-        self, problem: Problem, quantiles: Quantiles, options: "_Options", report: Report
-    ) -> "Norta":
-        self._problem, self._options, self._report = problem, options, report
-        self._law = JointLaw(problem.names, quantiles, report.gaussian)
-        return self
+        maps = true_maps(laws, names, measure)
+        problem = Problem(names, measure, maps, fitted_maps(laws, measure, method, degree))
+        report = solve(problem, target, options.repair, options.weights)
+        self._initialise(laws, problem, options, report)
 
     @classmethod
-    def from_gaussian(cls, marginals: Any, matrix: Any, *, measure: Measure = "pearson") -> "Norta":
-        """The model whose Gaussian matrix is given. Its target is the correlation that this achieves.
+    def from_gaussian(
+        cls, marginals: MarginalsLike, matrix: MatrixLike, *, measure: Measure = "pearson"
+    ) -> Self:
+        """The model whose Gaussian matrix is given.
+
+        Parameters
+        ----------
+        marginals, measure
+            As for `Norta`.
+        matrix : in any form that `Norta` takes a correlation
+            The correlation of the normal scores. It must be positive semidefinite.
+
+        Returns
+        -------
+        Norta
+            Its target is the correlation that it achieves.
 
         Examples
         --------
         >>> import scipy.stats as st
-        >>> print(f"{Norta.from_gaussian([st.lognorm(1)] * 2, 0.7).achieved_correlation[0, 1]:.6f}")
+        >>> model = Norta.from_gaussian([st.lognorm(1)] * 2, 0.7)
+        >>> print(f"{model.achieved_correlation[0, 1]:.6f}")
         0.589980
         """
         names, laws = read_marginals(marginals, labels_of(matrix))
         gaussian = read_target(matrix, names, what="The Gaussian correlation")
         problem = Problem(names, measure, true_maps(laws, names, measure))
-        return cls.__new__(cls)._set(
-            problem, Quantiles(laws), ("auto", None, "raise"), describe(problem, gaussian)
-        )
+        model = cls.__new__(cls)
+        model._initialise(laws, problem, _Options(), describe(problem, gaussian))
+        return model
 
     @classmethod
     def from_data(
         cls,
-        table: Any,
+        table: TableLike,
         *,
         smooth: bool = False,
         measure: Measure = "pearson",
         repair: RepairMode = "always",
-        weights: Any = None,
+        weights: MatrixLike | None = None,
         missing: Missing = "raise",
-    ) -> "Norta":
+    ) -> Self:
         """The model with the empirical marginals and the correlations of a table.
 
         Parameters
         ----------
         table : array_like of shape (n, d), DataFrame, or mapping from name to column
-            NaN marks a missing cell. Each pair is then estimated from the rows that have both values.
+            NaN marks a missing cell. Each pair is then estimated from the rows that have both.
         smooth : bool
             See `empirical`.
         measure, repair, weights, missing
             As for `Norta`. Pairwise estimates need not be consistent, so repair is on by default.
+
+        Returns
+        -------
+        Norta
 
         Examples
         --------
@@ -163,56 +200,64 @@ class Norta:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Norta":
-        """The model in a TOML model file. `read_model` also gives the file's limit state."""
+        """The model in a model file. `read_model` also gives the file's limit state.
+
+        Parameters
+        ----------
+        path : path-like
+            A TOML file.
+
+        Returns
+        -------
+        Norta
+        """
+        # The reader builds a Norta, so it stands above this module and is imported only here.
         from ot_norta.files.read_model import read_model
 
         return read_model(path).model
 
     def with_correlation(
         self,
-        correlation: Any,
+        correlation: MatrixLike,
         *,
         repair: RepairMode | None = None,
-        weights: Any = None,
+        weights: MatrixLike | None = None,
         missing: Missing | None = None,
-    ) -> "Norta":
-        """The model of the same marginals, not fitted again, and another target. Options left out stay as they were."""
-        options = _options(
+    ) -> Self:
+        """The same marginals, which are not fitted again, with another target.
+
+        Parameters
+        ----------
+        correlation, repair, weights, missing
+            As for `Norta`. Options that are left out stay as they were.
+
+        Returns
+        -------
+        Norta
+        """
+        options = _Options.checked(
             self.names,
-            repair or self._options[0],
-            self._options[1] if weights is None else weights,
-            missing or self._options[2],
+            repair or self._options.repair,
+            self._options.weights if weights is None else weights,
+            missing or self._options.missing,
         )
-        target = read_target(correlation, self.names, complete=options[2] == "complete")
-        return (
-            type(self)
-            .__new__(type(self))
-            ._set(
-                self._problem,
-                self._law.quantiles,
-                options,
-                solve(self._problem, target, *options[:2]),
-            )
-        )
+        target = read_target(correlation, self.names, complete=options.missing == "complete")
+        return self._variant(options, solve(self._problem, target, options.repair, options.weights))
 
-    def _with_gaussian(self, matrix: Array) -> "Norta":
-        return (
-            type(self)
-            .__new__(type(self))
-            ._set(
-                self._problem, self._law.quantiles, self._options, describe(self._problem, matrix)
-            )
-        )
+    def with_gaussian(self, matrix: MatrixLike) -> Self:
+        """The same marginals, which are not fitted again, with another Gaussian matrix.
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The variables' names, in the order of all columns."""
-        return self._problem.names
+        Parameters
+        ----------
+        matrix
+            As for `from_gaussian`.
 
-    @property
-    def marginals(self) -> tuple[Marginal, ...]:
-        """The variables' laws, each with ``cdf``, ``ppf``, ``pdf``, ``mean``, ``std`` and the like."""
-        return self._law.laws
+        Returns
+        -------
+        Norta
+        """
+        gaussian = read_target(matrix, self.names, what="The Gaussian correlation")
+        return self._variant(self._options, describe(self._problem, gaussian))
 
     @property
     def measure(self) -> Measure:
@@ -226,7 +271,7 @@ class Norta:
 
     @property
     def gaussian_correlation(self) -> Array:
-        """The correlation of the underlying Gaussians, which is what the frameworks' copulas take."""
+        """The correlation of the normal scores, which is what the frameworks' copulas take."""
         return self._report.gaussian
 
     @property
@@ -239,28 +284,69 @@ class Norta:
         """Each pair's target, bounds, Gaussian value, achieved value and error, and any repair."""
         return self._report
 
-    def __repr__(self) -> str:
-        return repr(self._report)
+    def correlation_map(self, first: Variable, second: Variable) -> CorrelationMap:
+        """One pair's correlation as a function of its Gaussian one, without a new fit.
 
-    def _repr_html_(self) -> str:
-        return self._report._repr_html_()
+        Parameters
+        ----------
+        first, second : str or int
+            The variables, by name or by position.
+
+        Returns
+        -------
+        CorrelationMap
+            That of the marginals themselves, also if the model was solved through polynomials.
+        """
+        positions = {name: k for k, name in enumerate(self.names)}
+        i, j = pair_positions((first, second), positions, "The pair")
+        return CorrelationMap(
+            self.measure,
+            _maps=self._problem.maps,
+            _positions=(i, j),
+            _names=(self.names[i], self.names[j]),
+        )
+
+    def correlation_slopes(self) -> Array:
+        """How fast each pair's correlation grows with its Gaussian one, at the model's values.
+
+        Returns
+        -------
+        ndarray of shape (d, d)
+            Symmetric, with a diagonal of 1.
+        """
+        i, j = np.triu_indices(len(self.names), 1)
+        slopes = np.eye(len(self.names))
+        values = self._problem.maps.evaluate(i, j, self.gaussian_correlation[i, j])
+        slopes[i, j] = slopes[j, i] = values.slope
+        return slopes
 
     def sample(
         self, n: int, *, method: SampleMethod = "random", rng: Seed = None, workers: int = 1
     ) -> Array:
-        """n draws, as an (n, d) array.
+        """Draw from the model.
 
         Parameters
         ----------
         n : int
-            For ``"sobol"``, best a power of two.
+            The number of rows. For ``"sobol"``, best a power of two.
         method : str
             ``"random"`` gives independent draws. ``"sobol"``, ``"halton"`` and ``"lhs"`` spread the
             draws evenly. ``"matched"`` and ``"lurie-goldberg"`` give a sample that has the target
             correlation itself, and ``"lurie-goldberg-modified"`` keeps sampling variability.
         rng : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
         workers : int
             Threads that turn normal draws into values. The rows do not depend on it.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+
+        References
+        ----------
+        .. [1] Henderson, Chiera and Cooke (2000), 'Generating "dependent" quasi-random numbers'.
+        .. [2] Lurie and Goldberg (1994), "A method for simulating correlated random variables from
+           partially specified distributions", IDA Paper P-2998, section II.
 
         Examples
         --------
@@ -272,20 +358,14 @@ class Norta:
         check_choice("method", method, DESIGNS + MATCHED_METHODS)
         n = check_count("n", n, 0)
         if method in MATCHED_METHODS:
-            # A sample can have a valid target that no Gaussian copula has, but not an impossible one.
-            possible = self._report.repair is None or self._report.repair.causes == ("gaussian",)
-            return matched_sample(
-                self._law,
-                self.target if possible else self.achieved_correlation,
-                self.measure,
-                n,
-                method,
-                generator(rng),
-            )
-        chunks = list(
-            self.iter_samples(n, chunk_size=max(n, 1), method=method, rng=rng, workers=workers)
-        )  # type: ignore[arg-type]
-        return chunks[0] if chunks else np.empty((0, len(self.names)))
+            target = self._target_of_a_sample()
+            gaussian = self.gaussian_correlation
+            return matched_sample(self, target, gaussian, self.measure, n, method, generator(rng))
+        chunks = self.iter_samples(
+            n, chunk_size=max(n, 1), method=cast(Design, method), rng=rng, workers=workers
+        )
+        whole = list(chunks)
+        return whole[0] if whole else np.empty((0, len(self.names)))
 
     def iter_samples(
         self,
@@ -296,95 +376,72 @@ class Norta:
         rng: Seed = None,
         workers: int = 1,
     ) -> Iterator[Array]:
-        """The rows of `sample`, `chunk_size` at a time, in memory that does not grow with n.
+        """The rows of `sample`, a chunk at a time, in memory that does not grow with n.
+
+        Parameters
+        ----------
+        n, rng, workers
+            As for `sample`.
+        chunk_size : int, optional
+            The rows in each chunk. By default, a chunk takes about 8 MB.
+        method : {"random", "sobol", "halton", "lhs"}
+            As for `sample`.
+
+        Returns
+        -------
+        iterator of ndarray of shape (chunk_size, d)
+            The last may be shorter.
 
         Examples
         --------
         >>> import scipy.stats as st
-        >>> [len(chunk) for chunk in Norta([st.norm(), st.expon()], 0.5).iter_samples(250, chunk_size=100)]
+        >>> model = Norta([st.norm(), st.expon()], 0.5)
+        >>> [len(chunk) for chunk in model.iter_samples(250, chunk_size=100)]
         [100, 100, 50]
         """
         if method in MATCHED_METHODS:
             raise NortaError(
-                f"method={method!r} works on the whole sample, so it cannot be streamed. Use sample()."
+                f"method={method!r} works on the whole sample, so it cannot be streamed. "
+                "Use sample()."
             )
         check_choice("method", method, DESIGNS)
-        n, d = check_count("n", n, 0), len(self.names)
-        size = max(2**20 // d, 256) if chunk_size is None else check_count("chunk_size", chunk_size)
-        return self._law.chunks(
-            normal_stream(method, max(n, 1), d, generator(rng)),
-            n,
-            size,
-            check_count("workers", workers),
-        )
+        n = check_count("n", n, 0)
+        d = len(self.names)
+        if chunk_size is None:
+            chunk_size = default_chunk_size(d)
+        chunk_size = check_count("chunk_size", chunk_size)
+        stream = normal_stream(method, max(n, 1), d, generator(rng))
+        return sample_chunks(self, stream, n, chunk_size, check_count("workers", workers))
 
-    def from_standard(self, u: ArrayLike) -> Array:
-        """The values at independent standard normal points, of shape (n, d) or (d,)."""
-        points, single = as_points("u", u, self.names)
-        if np.isinf(points).any():
-            raise NortaError(
-                f"u is infinite in row {np.argwhere(np.isinf(points))[0, 0]}. Give finite values."
-            )
-        x = self._law.from_standard(points)
-        return x[0] if single else x
+    def __repr__(self) -> str:
+        return repr(self._report)
 
-    def to_standard(self, x: ArrayLike) -> Array:
-        """The inverse of `from_standard`. An atom takes the middle of the scores that map to it."""
-        points, single = as_points("x", x, self.names)
-        u = self._law.to_standard(points)
-        return u[0] if single else u
+    def _repr_html_(self) -> str:
+        return self._report._repr_html_()
 
-    def logpdf(self, x: ArrayLike) -> Array:
-        """The log density. A variable that is on an atom contributes its mass instead of a density."""
-        points, single = as_points("x", x, self.names)
-        return self._law.logpdf(points)[0 if single else slice(None)]
+    def _initialise(
+        self, laws: Sequence[Marginal], problem: Problem, options: _Options, report: Report
+    ) -> None:
+        super().__init__(problem.names, laws, GaussianCopula(report.gaussian))
+        self._problem = problem
+        self._adopt(options, report)
 
-    def cdf(self, x: ArrayLike) -> Array:
-        """P(X <= x): to 1e-7 of its value for up to four dependent variables, and about 1e-4 for more."""
-        points, single = as_points("x", x, self.names)
-        return self._law.cdf(points)[0 if single else slice(None)]
+    def _variant(self, options: _Options, report: Report) -> Self:
+        """Another model that shares this one's marginals, with their fits and quantile tables."""
+        variant = copy.copy(self)
+        variant._adopt(options, report)
+        return variant
 
-    def to_openturns(self) -> Any:
-        """The law as an ``ot.JointDistribution`` with a ``NormalCopula`` and the variables' names.
+    def _adopt(self, options: _Options, report: Report) -> None:
+        """Set all that depends on the correlation."""
+        self._options = options
+        self._report = report
+        self._copula = GaussianCopula(report.gaussian)
+        self._pearson = report.achieved if report.measure == "pearson" else None
 
-        Its ``getPearsonCorrelation()`` and ``getCovariance()`` are exact. A copy made inside OpenTURNS,
-        such as ``ot.Distribution(joint)``, is the same law but answers them with OpenTURNS' coarse integrals.
-        """
-        from ot_norta_adapters.openturns.joints import CorrelatedJoint, normal_copula
-
-        copula = normal_copula(self._law.gaussian.definite)
-        return CorrelatedJoint(
-            self.marginals, copula, self.names, self._pearson, self._law.quantiles.fast
-        )
-
-    def to_chaospy(self) -> Any:
-        """The law as a ``chaospy.Nataf`` that has moments, an exact density and unclipped tails."""
-        from ot_norta_adapters.chaospy.joints import CorrelatedNataf
-
-        law = self._law
-        return CorrelatedNataf(
-            self.marginals,
-            law.gaussian.definite,
-            law.quantiles.one,
-            Moments(law, self._pearson),
-            law.logpdf,
-        )
-
-    def _pearson(self) -> Array:
-        return self.achieved_correlation if self.measure == "pearson" else self._pearson_of_ranks
-
-    @cached_property
-    def _pearson_of_ranks(self) -> Array:
-        problem = replace(
-            self._problem, measure="pearson", maps=true_maps(self.marginals, self.names, "pearson")
-        )
-        return describe(problem, self.gaussian_correlation).achieved
-
-
-_Options = tuple[RepairMode, Array | None, Missing]
-
-
-def _options(names: Sequence[str], repair: RepairMode, weights: Any, missing: Missing) -> _Options:
-    check_choice("repair", repair, ("auto", "always", "never"))
-    check_choice("missing", missing, ("raise", "complete"))
-    return repair, read_weights(weights, names), missing
+    def _target_of_a_sample(self) -> Array:
+        """A sample can have a valid target that no Gaussian copula has, but no impossible one."""
+        repair = self._report.repair
+        if repair is None or repair.causes == ("gaussian",):
+            return self.target
+        return self.achieved_correlation

@@ -18,7 +18,7 @@ from scipy import special
 
 from ot_norta.analysis.dependence.compare_copulas import Comparison
 from ot_norta.analysis.dependence.sweep import Sweep
-from ot_norta.analysis.propagation.propagate import Propagation
+from ot_norta.analysis.propagation.statistics import Propagation
 from ot_norta.analysis.sensitivity.sensitivity import Sensitivity
 from ot_norta.correlation.estimate import read_columns
 from ot_norta.correlation.maps.correlation_map import CorrelationMap

@@ -115,7 +115,10 @@ def network():
 
 
 def benchmark_problem(d, seed=0):
-    """Five skewed families in turn, and a three-factor target. Its Gaussian matrix is indefinite from about d = 200."""
+    """Five skewed families in turn, and a three-factor target.
+
+    Its Gaussian matrix is indefinite from about d = 200.
+    """
     rng = np.random.default_rng(seed)
     makers = [
         lambda: st.lognorm(rng.uniform(0.1, 0.6)),

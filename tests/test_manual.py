@@ -23,7 +23,10 @@ NUMBER = re.compile(r"(?<![\w.])-?\d+\.?\d*(?:e[-+]?\d+)?")
 
 
 def assert_same_text(printed, shown):
-    """Equal words, and numbers equal to the last digit shown or to 1e-4. Counts of calls vary between versions."""
+    """Equal words, and numbers equal to the last digit shown or to 1e-4.
+
+    Counts of calls vary between versions.
+    """
     printed, shown = (re.sub(r"[\d,]+ calls", "calls", text) for text in (printed, shown))
     assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split(), printed
     for ours, theirs in zip(NUMBER.findall(printed), NUMBER.findall(shown)):

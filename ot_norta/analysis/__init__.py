@@ -1,1 +1,1 @@
-"""Propagation, chaos expansions, reliability, sensitivity, and how they move with the dependence."""
+"""Propagation, chaos expansions, reliability, sensitivity, and how they move with dependence."""

@@ -1,295 +1,264 @@
 """Runs the user's function in batches, checks what it returns, and loses nothing when it fails."""
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
+import math
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Future
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ot_norta.errors import ModelError, NortaError, warn
+from ot_norta.frameworks import FrameworkFunction, adapter_for
+from ot_norta.runs.batches import (
+    ONE_AT_A_TIME,
+    BatchOutcome,
+    cut_into_batches,
+    run_batch,
+    stacked,
+)
 from ot_norta.support.checks import check_count
 from ot_norta.support.progress import progress
-from ot_norta.support.types import Array
+from ot_norta.support.types import Array, ExecutorLike, Function
 
-#: An ``ot.Function``, or a callable from (n, d) to (n,) or (n, m).
-Function = Callable[..., Any]
+#: The work is cut into about this many batches: enough to keep an executor's workers busy.
+_BATCHES = 32
+#: A vectorised function gets at least this many rows at once, since each call has its overhead.
+_SMALLEST_BATCH = 4
+#: It gets at most this many, which bounds the memory of its own temporary arrays.
+_LARGEST_BATCH = 2**16
+#: One point's outputs alone and in a batch may differ by this share of their size. That allows for
+#: single precision and for iterative solvers.
+_SAME_OUTPUT = 1e-4
+#: An error message shows the values of at most this many variables.
+_SHOWN_VARIABLES = 12
 
-_ONE_AT_A_TIME = "If the function takes one point at a time, pass vectorized=False."
 
+@dataclass(frozen=True)
+class _Fault:
+    """What went wrong in a batch."""
 
-@dataclass
-class _Outcome:
-    """The outputs of a batch's first rows and, if it went no further, why."""
-
-    outputs: Array
-    fault: str = ""
+    #: Completes the sentence "The function ...".
+    description: str
+    #: The row at fault, within the batch. None if the batch as a whole is.
+    row: int | None
     cause: BaseException | None = None
-    #: Whether the fault lies with the next row, rather than the batch as a whole.
-    located: bool = True
 
 
-class _WrongShape(Exception):
-    pass
+class _FrameworkCall:
+    """A framework's function on the model's columns. Inputs with the model's names go by name."""
 
-
-class _OpenTURNSFunction:
-    """An ``ot.Function`` on arrays. If its inputs have the model's names, they are matched by name."""
-
-    def __init__(self, function: Any, names: Sequence[str]) -> None:
-        if function.getInputDimension() != len(names):
+    def __init__(self, function: FrameworkFunction, names: Sequence[str]) -> None:
+        inputs = function.input_names
+        if len(inputs) != len(names):
             raise NortaError(
-                f"The function takes {function.getInputDimension()} inputs, but the model has {len(names)} variables."
+                f"The function takes {len(inputs)} inputs, but the model has {len(names)} "
+                "variables. Give it one input for each."
             )
-        own = list(function.getInputDescription())
-        self.function = function
-        self.order = (
-            [list(names).index(name) for name in own]
-            if sorted(own) == sorted(names)
-            else slice(None)
-        )
+        self._on_rows = function.on_rows
+        self._columns = list(range(len(names)))
+        if sorted(inputs) == sorted(names):
+            self._columns = [names.index(name) for name in inputs]
 
     def __call__(self, x: Array) -> Array:
-        return np.array(self.function(np.ascontiguousarray(x[:, self.order])))
-
-
-def _call(function: Function, x: Array, vectorized: bool) -> Array:
-    """Outputs as an (n, m) array."""
-    raw = function(x.copy() if vectorized else x[0].copy())
-    if raw is None or np.iscomplexobj(raw):
-        raise _WrongShape(
-            f"returned {'None' if raw is None else 'complex numbers'}. It must return real numbers."
-        )
-    y: Array = np.ma.filled(np.ma.array(raw, dtype=float, copy=True), np.nan)
-    if not vectorized and y.ndim <= 1 and y.size:
-        return y.reshape(1, -1)
-    if (
-        vectorized
-        and y.ndim <= 2
-        and y.size
-        and (y.shape[:1] == (len(x),) or (y.ndim == 0 and len(x) == 1))
-    ):
-        return y.reshape(len(x), -1)
-    expected = (
-        f"({len(x)},) or ({len(x)}, outputs). {_ONE_AT_A_TIME}"
-        if vectorized
-        else "a number or a flat list."
-    )
-    raise _WrongShape(
-        f"returned shape {y.shape} for an input of shape {x.shape if vectorized else x[0].shape}. Expected {expected}"
-    )
-
-
-def _run(function: Function, x: Array, vectorized: bool) -> _Outcome:
-    """Evaluate one batch. If it raises, halve it to find the row."""
-    done: list[Array] = []
-    pending = [x] if vectorized else np.split(x, len(x))[::-1]
-    first: _Outcome | None = None
-    while pending:
-        part = pending.pop()
-        try:
-            done.append(_call(function, part, vectorized))
-            if done[-1].shape[1] != done[0].shape[1]:
-                raise _WrongShape(
-                    f"returned {done.pop().shape[1]} outputs here and {done[0].shape[1]} before."
-                )
-        except _WrongShape as error:
-            return _Outcome(_stacked(done), str(error), located=len(part) == 1)
-        except Exception as error:
-            fault = f"raised {type(error).__name__}: {error}."
-            if len(part) == 1:
-                return _Outcome(
-                    _stacked(done),
-                    f"{fault} {_ONE_AT_A_TIME * (vectorized and not done)}".strip(),
-                    error,
-                )
-            first = first or _Outcome(
-                np.empty((0, 1)),
-                f"{fault} It did so for the batch, but for none of its rows.",
-                error,
-                False,
-            )
-            pending += [
-                part[piece]
-                for piece in reversed(_pieces(len(part), (len(part) + 1) // 2, x.shape[1]))
-            ]
-    return first or _Outcome(_stacked(done))
-
-
-def _stacked(parts: list[Array]) -> Array:
-    return np.vstack(parts) if parts else np.empty((0, 1))
-
-
-def _pieces(n: int, size: int, d: int) -> list[slice]:
-    """n rows, cut into batches.
-
-    No batch has d rows, because a function written for one point would read that square array as its d
-    coordinates and return a result of the right shape.
-    """
-    edges = [0]
-    while edges[-1] < n:
-        count = min(size, n - edges[-1])
-        edges.append(edges[-1] + (count if count != d else (count + 1) // 2))
-    return [slice(*ends) for ends in pairwise(edges)]
+        return self._on_rows(x[:, self._columns])
 
 
 class Evaluator:
-    """A callable from (n, d) points to (n, m) outputs. The batches do not depend on the executor."""
+    """A callable from (n, d) points to (n, m) outputs. The batches do not depend on the executor.
+
+    With `scalar`, m must be 1. Use it in a ``with`` block, which closes its progress bar.
+    """
 
     def __init__(
         self,
         function: Function,
         names: Sequence[str],
         vectorized: bool,
-        executor: Executor | None,
+        executor: ExecutorLike | None,
         batch_size: int | None,
         *,
         scalar: bool = False,
     ) -> None:
-        if not callable(function):
-            raise NortaError(
-                f"The function is a {type(function).__name__}. Pass a callable or an ot.Function."
-            )
-        if hasattr(function, "getInputDimension"):
-            function, vectorized = _OpenTURNSFunction(function, names), True
-        self._executor: Any = (
-            executor.get_executor() if hasattr(executor, "get_executor") else executor
-        )  # type: ignore[union-attr]
-        if executor is not None and not hasattr(self._executor, "submit"):
-            raise NortaError(
-                f"executor={executor!r} must be a concurrent.futures.Executor or a Dask client."
-            )
-        self._function, self._names, self._vectorized, self._scalar = (
-            function,
-            names,
-            vectorized,
-            scalar,
-        )
+        self._function = _callable_on_columns(function, names)
+        self._vectorized = vectorized or isinstance(self._function, _FrameworkCall)
+        self._executor = _checked_executor(executor)
         self._batch_size = None if batch_size is None else check_count("batch_size", batch_size)
+        self._names = names
+        self._scalar = scalar
+        #: The good evaluations so far, batch by batch.
         self._inputs: list[Array] = []
         self._outputs: list[Array] = []
+        #: The number of points asked for so far.
         self.calls = 0
         self.bar = progress("Evaluating the model", unit="call")
 
-    def __enter__(self) -> "Evaluator":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.bar.close()
 
     def __call__(self, x: Array) -> Array:
-        n, d = x.shape
-        size = self._batch_size or int(np.clip(-(-n // 32), 4 if self._vectorized else 1, 2**16))
-        pieces = _pieces(n, size, d)
-        if not self.calls and len({piece.stop - piece.start for piece in pieces}) == 1:
-            # Batches of two sizes expose a function whose output has a fixed shape.
-            first = pieces[0].stop
-            pieces[:1] = _pieces(first, max(first - 2, 1), d)
-        offset, kept, failure = self.calls, len(self._outputs), None
-        self.calls += n
-        outcomes = self._outcomes(x, pieces, lambda: failure is not None)
-        with closing(outcomes):  # type: ignore[type-var]
-            for piece, outcome in outcomes:
-                self.bar.update(piece.stop - piece.start)
-                row, fault = self._keep(x[piece], outcome)
-                if fault and failure is None:
-                    failure = piece, row, fault, outcome.cause
-        if failure is None:
-            y = np.vstack(self._outputs[kept:])
-            if not offset and y.shape == x.shape and d > 1 and self._vectorized:
-                self._check_rows_apart(x[:1], y)
-            return y
-        piece, row, fault, cause = failure
-        index = piece.start + (row or 0)
-        values = ", ".join(
-            f"{name} = {value:.10g}" for name, value in zip(self._names[:12], x[index])
-        ) + ", ..." * (d > 12)
-        where = (
-            f"In the batch that starts at input row {offset + index}"
-            if row is None
-            else f"At input row {offset + index}"
-        )
-        inputs, outputs = np.vstack([np.empty((0, d)), *self._inputs]), _stacked(self._outputs)
-        message = (
-            f"{where} ({values}), the function {fault} "
-            f"This error's inputs and outputs hold the {len(inputs):,} good evaluations."
-        )
-        raise ModelError(
-            message, offset + index, x[index].copy(), inputs, squeezed(outputs)
-        ) from cause
+        batches = self._batches(*x.shape)
+        earlier_calls = self.calls
+        earlier_batches = len(self._outputs)
+        self.calls += len(x)
 
-    def _check_rows_apart(self, first: Array, y: Array) -> None:
-        """A function of one point, such as x / x.sum(), returns the right shape for a batch. One more call tells."""
-        if isinstance(self._function, _OpenTURNSFunction):
-            return
-        ((_, again),) = self._outcomes(first, [slice(0, 1)], lambda: False)
-        if (
-            again.outputs.shape != first.shape
-            or (np.abs(again.outputs - y[0]) > 1e-4 * np.abs(y).max(axis=0)).any()
-        ):
-            warn(
-                "The function gives the first point another result alone than in a batch. "
-                "Unless it is random, it mixes "
-                f"the rows, and this result is wrong. {_ONE_AT_A_TIME}"
-            )
+        failures: list[tuple[slice, _Fault]] = []
+        with closing(self._outcomes(x, batches, stop=lambda: bool(failures))) as outcomes:
+            for batch, outcome in outcomes:
+                self.bar.update(batch.stop - batch.start)
+                fault = self._keep(x[batch], outcome)
+                if fault is not None:
+                    failures.append((batch, fault))
+        if failures:
+            batch, fault = failures[0]
+            row = batch.start + (fault.row or 0)
+            raise self._error(fault, earlier_calls + row, x[row]) from fault.cause
+
+        y = np.vstack(self._outputs[earlier_batches:])
+        if not earlier_calls and self._may_mix_rows(x, y):
+            self._check_rows_apart(x[:1], y)
+        return y
+
+    def _batches(self, n: int, d: int) -> list[slice]:
+        smallest = _SMALLEST_BATCH if self._vectorized else 1
+        size = self._batch_size or min(max(math.ceil(n / _BATCHES), smallest), _LARGEST_BATCH)
+        batches = cut_into_batches(n, size, d)
+        sizes = {batch.stop - batch.start for batch in batches}
+        if not self.calls and len(sizes) == 1:
+            # Batches of two sizes expose a function whose output has a fixed shape.
+            first_size = batches[0].stop
+            batches[:1] = cut_into_batches(first_size, max(first_size - 2, 1), d)
+        return batches
 
     def _outcomes(
-        self, x: Array, pieces: list[slice], stop: Callable[[], bool]
-    ) -> Iterator[tuple[slice, _Outcome]]:
-        """The batches in order. After a failure, only those that had already started."""
+        self, x: Array, batches: list[slice], stop: Callable[[], bool]
+    ) -> Generator[tuple[slice, BatchOutcome], None, None]:
+        """The batches in order. Once `stop` is true, only those that had already started."""
         if self._executor is None:
-            yield from (
-                (piece, _run(self._function, x[piece], self._vectorized))
-                for piece in pieces
-                if not stop()
-            )
+            for batch in batches:
+                if not stop():
+                    yield batch, run_batch(self._function, x[batch], self._vectorized)
             return
         futures = [
-            self._executor.submit(_run, self._function, x[piece], self._vectorized)
-            for piece in pieces
+            self._executor.submit(run_batch, self._function, x[batch], self._vectorized)
+            for batch in batches
         ]
         try:
-            for piece, future in zip(pieces, futures):
-                for other in futures if stop() else ():
-                    other.cancel()
-                if future.cancelled():
-                    continue
-                try:
-                    outcome = future.result()
-                except Exception as error:
-                    fault = (
-                        f"could not run on the executor ({type(error).__name__}: {error}). "
-                        "For processes, it must pickle."
-                    )
-                    outcome = _Outcome(np.empty((0, 1)), fault, error, located=False)
-                yield piece, outcome
+            for batch, future in zip(batches, futures):
+                if stop():
+                    _cancel(futures)
+                if not future.cancelled():
+                    yield batch, _outcome_of(future)
         finally:
-            for future in futures:
-                future.cancel()
+            _cancel(futures)
 
-    def _keep(self, x: Array, outcome: _Outcome) -> tuple[int | None, str]:
-        """Store a batch's good rows. Returns the first fault and its row, if there is one."""
+    def _keep(self, x: Array, outcome: BatchOutcome) -> _Fault | None:
+        """Store a batch's good rows, and return its first fault if it has one."""
         y = outcome.outputs
-        width = 1 if self._scalar else self._outputs[0].shape[1] if self._outputs else y.shape[1]
+        width = self._expected_width() or y.shape[1]
         if len(y) and y.shape[1] != width:
-            return (
-                None,
-                f"returned {y.shape[1]} outputs for each point, where {width} was expected. {_ONE_AT_A_TIME}",
+            description = (
+                f"returned {y.shape[1]} outputs for each point, where {width} was expected."
             )
-        good = np.isfinite(y).all(axis=1)
-        if good.any():
-            self._inputs.append(x[: len(y)] if good.all() else x[: len(y)][good])
-            self._outputs.append(y[good])
-        if not good.all():
-            row = int(np.argmin(good))
-            return row, f"returned {'NaN' if np.isnan(y[row]).any() else 'an infinite value'}."
-        return len(y) if outcome.located else None, outcome.fault
+            return _Fault(f"{description} {ONE_AT_A_TIME}", None, outcome.cause)
+        evaluated = x[: len(y)]
+        finite = np.isfinite(y).all(axis=1)
+        if finite.any():
+            self._inputs.append(evaluated if finite.all() else evaluated[finite])
+            self._outputs.append(y[finite])
+        if not finite.all():
+            row = int(np.argmin(finite))
+            value = "NaN" if np.isnan(y[row]).any() else "an infinite value"
+            return _Fault(f"returned {value}.", row, outcome.cause)
+        if outcome.fault:
+            return _Fault(outcome.fault, len(y) if outcome.located else None, outcome.cause)
+        return None
+
+    def _expected_width(self) -> int | None:
+        if self._scalar:
+            return 1
+        return self._outputs[0].shape[1] if self._outputs else None
+
+    def _error(self, fault: _Fault, row: int, point: Array) -> ModelError:
+        where = f"At input row {row}"
+        if fault.row is None:
+            where = f"In the batch that starts at input row {row}"
+        inputs = np.vstack([np.empty((0, len(point))), *self._inputs])
+        message = (
+            f"{where} ({_point_text(self._names, point)}), the function {fault.description} "
+            f"This error's inputs and outputs hold the {len(inputs):,} good evaluations."
+        )
+        return ModelError(message, row, point.copy(), inputs, squeezed(stacked(self._outputs)))
+
+    def _may_mix_rows(self, x: Array, y: Array) -> bool:
+        """A function of one point, such as x / x.sum(), returns the right shape for a batch too."""
+        is_plain_python = not isinstance(self._function, _FrameworkCall)
+        return is_plain_python and self._vectorized and y.shape == x.shape and x.shape[1] > 1
+
+    def _check_rows_apart(self, first_point: Array, y: Array) -> None:
+        """Run the first point alone, and warn if its outputs are not those from the batch."""
+        [(_, alone)] = self._outcomes(first_point, [slice(0, 1)], stop=lambda: False)
+        allowed = _SAME_OUTPUT * np.abs(y).max(axis=0)
+        if alone.outputs.shape != y[:1].shape or (np.abs(alone.outputs - y[0]) > allowed).any():
+            warn(
+                "The function gives the first point another result alone than in a batch. Unless "
+                f"it is random, it mixes the rows, and this result is wrong. {ONE_AT_A_TIME}"
+            )
 
 
 def squeezed(values: Array) -> Any:
-    """Drop the last axis, that of the outputs, if there is only one. A lone number becomes a float."""
+    """Drop the last axis, that of the outputs, if there is only one. A lone number is a float."""
     if values.shape[-1] > 1:
         return values
     return float(values[0]) if values.ndim == 1 else values[..., 0]
+
+
+def _callable_on_columns(function: Function, names: Sequence[str]) -> Function:
+    if not callable(function):
+        raise NortaError(
+            f"The function is a {type(function).__name__}. Pass a callable or an ot.Function."
+        )
+    adapter = adapter_for(function)
+    native = None if adapter is None else adapter.read_function(function)
+    return function if native is None else _FrameworkCall(native, names)
+
+
+def _checked_executor(executor: ExecutorLike | None) -> Any:
+    """An object with ``submit``, or None. A Dask client is asked for its standard executor."""
+    if executor is None:
+        return None
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor()
+    if not hasattr(executor, "submit"):
+        raise NortaError(
+            f"executor={executor!r} must be a concurrent.futures.Executor or a Dask client."
+        )
+    return executor
+
+
+def _outcome_of(future: Future[BatchOutcome]) -> BatchOutcome:
+    """`run_batch` catches the function's errors, so any that arrives here is the executor's."""
+    try:
+        return future.result()
+    except Exception as error:
+        fault = (
+            f"could not run on the executor ({type(error).__name__}: {error}). "
+            "For processes, it must pickle."
+        )
+        return BatchOutcome(stacked([]), fault, error, located=False)
+
+
+def _cancel(futures: Sequence[Future[BatchOutcome]]) -> None:
+    for future in futures:
+        future.cancel()
+
+
+def _point_text(names: Sequence[str], point: Array) -> str:
+    parts = [f"{name} = {value:.10g}" for name, value in zip(names[:_SHOWN_VARIABLES], point)]
+    if len(point) > _SHOWN_VARIABLES:
+        parts.append("...")
+    return ", ".join(parts)

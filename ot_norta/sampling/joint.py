@@ -1,137 +1,289 @@
-"""The joint law of given marginals under a Gaussian copula."""
+"""The one kind of joint law: named marginals and a copula."""
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
-from scipy import linalg
+from numpy.typing import ArrayLike
 
-from ot_norta.copulas.gaussian import Gaussian
+from ot_norta.copulas.copula import Copula
 from ot_norta.errors import NortaError
-from ot_norta.numerics.boxes import log_probability
-from ot_norta.numerics.designs import Stream
-from ot_norta.numerics.normal import log_phi
+from ot_norta.frameworks import adapter_named
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.numerics.normal import INFINITE_SCORE, MAX_SCORE
 from ot_norta.sampling.quantiles import Quantiles
-from ot_norta.support.types import Array
+from ot_norta.support.checks import as_points, read_only
+from ot_norta.support.types import Array, ChaospyObject, OpenTURNSObject
 
 
 class JointLaw:
-    """Points are (n, d) arrays that have been checked."""
+    """Named marginals and a copula: what every analysis and every export reads of a model.
 
-    def __init__(self, names: Sequence[str], quantiles: Quantiles, matrix: Array) -> None:
-        self.names, self.quantiles, self.laws, self.gaussian = (
-            names,
-            quantiles,
-            quantiles.laws,
-            Gaussian(matrix),
-        )
+    `Norta` is the joint law whose copula is solved from a correlation matrix, and the one that
+    users build. An `Adapter` makes a plain one from a framework's joint distribution.
 
-    def from_standard(self, u: Array, draws: int = 0) -> Array:
-        """The values of independent standard normal points. See `Quantiles` for `draws`."""
-        return np.ascontiguousarray(self.quantiles(self.gaussian.correlate(u), draws).T)
+    Independent standard normal points u become normal scores z through the copula, and each score
+    becomes a value x through its marginal. A method that takes points takes one of shape (d,) or
+    several of shape (n, d), and gives a result to match.
 
-    def chunks(self, stream: Stream, n: int, size: int, workers: int = 1) -> Iterator[Array]:
-        """n rows of a stream, as values, `size` at a time."""
-        # Long enough rows to keep NumPy busy, and short enough to stay in the cache.
-        block = int(np.clip(2**21 // len(self.laws), 256, 16384))
+    Parameters
+    ----------
+    names : sequence of str
+    marginals : sequence of Marginal
+    copula : Copula
+    pearson_correlation : ndarray of shape (d, d), optional
+        The law's own, if it is known. Otherwise it is computed when it is asked for.
+    """
 
-        def fill(out: Array, u: Array) -> None:
-            out[:] = self.quantiles(self.gaussian.correlate(u), n).T
-
-        with ThreadPoolExecutor(max(workers - 1, 1)) as pool:
-            for start in range(0, n, size):
-                chunk = np.empty((min(size, n - start), len(self.laws)))
-                pending: list[Future[None]] = []
-                for k, out in enumerate(np.split(chunk, range(block, len(chunk), block))):
-                    u = stream(len(out))
-                    if (
-                        workers == 1
-                        or k == 0
-                        or (len(pending) > workers and not pending[-workers].done())
-                    ):
-                        fill(out, u)
-                    else:
-                        pending.append(pool.submit(fill, out, u))
-                for future in pending:
-                    future.result()
-                yield chunk
-
-    def scores(self, x: Array) -> Array:
-        """The normal scores of points, one row per variable."""
-        return np.array([law.to_normal(column) for law, column in zip(self.laws, x.T)])
-
-    def to_standard(self, x: Array) -> Array:
-        """The independent standard normal points of values."""
-        self.need_full_rank("inverse map to standard space")
-        z = self.scores(x)
-        if not np.isfinite(z).all():
-            k, row = np.argwhere(~np.isfinite(z))[0]
-            low, high = self.laws[k].support
+    def __init__(
+        self,
+        names: Sequence[str],
+        marginals: Sequence[Marginal],
+        copula: Copula,
+        *,
+        pearson_correlation: Array | None = None,
+    ) -> None:
+        if not len(names) == len(marginals) == copula.dimension:
             raise NortaError(
-                f"{self.names[k]!r} = {x[row, k]:.6g} in row {row} has no finite standard value: "
-                "it is on or beyond the "
-                f"edge of its law, which spans {low:.6g} to {high:.6g}. Give a value inside."
+                f"There are {len(names)} names and {len(marginals)} marginals for a {copula!r}. "
+                "Give one of each for every variable."
             )
-        return self.gaussian.decorrelate(z)
+        self._names = tuple(names)
+        self._quantiles = Quantiles(marginals)
+        self._copula = copula
+        self._pearson = pearson_correlation
 
-    def cdf(self, x: Array) -> Array:
-        """P(X <= x)."""
-        high = np.column_stack([law.upper_score(column) for law, column in zip(self.laws, x.T)])
-        return np.exp(log_probability(np.full(high.shape, -np.inf), high, self.gaussian.matrix))
+    def __repr__(self) -> str:
+        return f"Joint law with a {self.copula!r}"
 
-    def logpdf(self, x: Array) -> Array:
-        """The log density in the variables that are off an atom, times the mass of those on one."""
-        located = [law.atoms.locate(column) for law, column in zip(self.laws, x.T)]
-        patterns, index = np.unique(
-            np.column_stack([hit for hit, _ in located]), axis=0, return_inverse=True
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The variables' names, in the order of all columns."""
+        return self._names
+
+    @property
+    def marginals(self) -> tuple[Marginal, ...]:
+        """The variables' laws, each with ``cdf``, ``ppf``, ``pdf``, ``mean`` and the like."""
+        return self._quantiles.laws
+
+    @property
+    def copula(self) -> Copula:
+        """The dependence between the variables."""
+        return self._copula
+
+    @property
+    def pearson_correlation(self) -> Array:
+        """The law's true Pearson correlation, whatever measure it was built from."""
+        if self._pearson is None:
+            self._pearson = read_only(self.copula.pearson_correlation(self.names, self.marginals))
+        return self._pearson
+
+    def from_standard(self, u: ArrayLike) -> Array:
+        """Map independent standard normal points to the variables' values.
+
+        Parameters
+        ----------
+        u : array_like of shape (n, d) or (d,)
+
+        Returns
+        -------
+        ndarray of the same shape
+        """
+        points, single = as_points("u", u, self.names)
+        if np.isinf(points).any():
+            row = np.argwhere(np.isinf(points))[0, 0]
+            raise NortaError(f"u is infinite in row {row}. Give finite values.")
+        by_variable = self._quantiles(self.copula.to_scores(points).T)
+        return _as_given(np.ascontiguousarray(by_variable.T), single)
+
+    def to_standard(self, x: ArrayLike) -> Array:
+        """The inverse of `from_standard`. An atom takes the middle of the scores that map to it.
+
+        Parameters
+        ----------
+        x : array_like of shape (n, d) or (d,)
+
+        Returns
+        -------
+        ndarray of the same shape
+        """
+        points, single = as_points("x", x, self.names)
+        require_full_rank(self, "inverse map to standard space")
+        scores = np.array([law.to_normal(column) for law, column in zip(self.marginals, points.T)])
+        if not np.isfinite(scores).all():
+            k, row = np.argwhere(~np.isfinite(scores))[0]
+            low, high = self.marginals[k].support
+            raise NortaError(
+                f"{self.names[k]!r} = {points[row, k]:.6g} in row {row} has no finite standard "
+                f"value: it is on or beyond the edge of its law, which spans {low:.6g} to "
+                f"{high:.6g}. Give a value inside."
+            )
+        return _as_given(self.copula.to_standard(scores.T), single)
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """The log density. A variable that is on an atom contributes its mass instead.
+
+        Parameters
+        ----------
+        x : array_like of shape (n, d) or (d,)
+
+        Returns
+        -------
+        ndarray of shape (n,), or a number
+        """
+        points, single = as_points("x", x, self.names)
+        on_atom = np.column_stack(
+            [law.atoms.locate(column)[0] for law, column in zip(self.marginals, points.T)]
         )
-        result = np.empty(len(x))
+        # Points that have the same variables on atoms share one conditional law.
+        patterns, pattern_of_row = np.unique(on_atom, axis=0, return_inverse=True)
+        result = np.empty(len(points))
         for number, pattern in enumerate(patterns):
-            rows = np.flatnonzero(index.ravel() == number)
-            boxes = [
-                [
-                    getattr(self.laws[k].atoms, end)[located[k][1][rows]]
-                    for k in np.flatnonzero(pattern)
-                ]
-                for end in ("low", "high")
-            ]
-            result[rows] = self._logpdf(
-                x[rows], pattern, *np.reshape(boxes, (2, pattern.sum(), len(rows)))
-            )
-        return result
+            rows = pattern_of_row.ravel() == number
+            result[rows] = self._logpdf(points[rows], pattern)
+        return _as_given(result, single)
 
-    def _logpdf(self, x: Array, on_atom: Array, low: Array, high: Array) -> Array:
-        free, matrix = np.flatnonzero(~on_atom), self.gaussian.matrix
-        total, covariance = np.zeros(len(x)), matrix[np.ix_(on_atom, on_atom)]
-        if any(self.laws[k].discrete for k in free):
-            return total - np.inf
-        if len(free):
-            part = Gaussian(matrix[np.ix_(free, free)]) if on_atom.any() else self.gaussian
-            if part.singular:
-                self.need_full_rank("density")
-            z = np.clip([self.laws[k].to_normal(x[:, k]) for k in free], -40, 40)
-            margins = np.array([self.laws[k].logpdf(x[:, k]) for k in free])
-            u = part.decorrelate(z).T
-            with np.errstate(invalid="ignore"):
-                total = (
-                    np.sum(margins + (log_phi(u) - log_phi(z)), axis=0)
-                    - np.log(np.diag(part.factor)).sum()
-                )
-            total[(margins == -np.inf).any(axis=0)] = -np.inf
-            link = linalg.solve_triangular(part.factor, matrix[np.ix_(free, on_atom)], lower=True).T
-            low, high, covariance = low - link @ u, high - link @ u, covariance - link @ link.T
+    def cdf(self, x: ArrayLike) -> Array:
+        """P(X <= x): to 1e-7 of its value for up to four dependent variables, else to about 1e-4.
+
+        Parameters
+        ----------
+        x : array_like of shape (n, d) or (d,)
+
+        Returns
+        -------
+        ndarray of shape (n,), or a number
+        """
+        points, single = as_points("x", x, self.names)
+        high = np.column_stack(
+            [law.upper_score(column) for law, column in zip(self.marginals, points.T)]
+        )
+        low = np.full(high.shape, -np.inf)
+        no_scores = np.empty((len(points), 0))
+        log_probability = self.copula.conditional([]).log_probability(no_scores, low, high)
+        return _as_given(np.exp(log_probability), single)
+
+    def to_openturns(self) -> OpenTURNSObject:
+        """Export the law to OpenTURNS, with the variables' names.
+
+        Returns
+        -------
+        openturns.JointDistribution
+            Its ``getPearsonCorrelation()`` and ``getCovariance()`` are exact. A copy made inside
+            OpenTURNS, such as ``ot.Distribution(joint)``, is the same law but answers them with
+            OpenTURNS' coarse integrals.
+        """
+        return cast(OpenTURNSObject, self.export("openturns"))
+
+    def to_chaospy(self) -> ChaospyObject:
+        """Export the law to chaospy.
+
+        Returns
+        -------
+        chaospy.Nataf
+            It has moments, an exact density and unclipped tails.
+        """
+        return cast(ChaospyObject, self.export("chaospy"))
+
+    def export(self, framework: str) -> object:
+        """Export the law to any framework that has an `Adapter`.
+
+        Parameters
+        ----------
+        framework : str
+            ``"openturns"``, ``"chaospy"``, ``"scipy"``, or the name of an installed adapter.
+
+        Returns
+        -------
+        object
+            The framework's own joint distribution.
+        """
+        return adapter_named(framework).write_joint(self)
+
+    def _logpdf(self, x: Array, on_atom: Array) -> Array:
+        """The density of the variables off an atom, times the mass of the others given those."""
+        off_atom = np.flatnonzero(~on_atom).tolist()
+        if any(self.marginals[k].discrete for k in off_atom):
+            return np.full(len(x), -np.inf)
+        scores = np.empty((len(x), len(off_atom)))
+        total = np.zeros(len(x))
+        if off_atom:
+            scores, total = self._continuous_part(x, off_atom)
         if on_atom.any():
-            scale = np.sqrt(np.maximum(np.diag(covariance), 1e-24))
-            correlation = np.clip(covariance / np.outer(scale, scale), -1, 1)
-            np.fill_diagonal(correlation, 1)
-            total += log_probability(low.T / scale, high.T / scale, correlation)
+            conditional = self.copula.conditional(off_atom)
+            total += conditional.log_probability(scores, *self._atom_boxes(x, conditional.rest))
         return total
 
-    def need_full_rank(self, what: str) -> None:
-        """Raise if the Gaussian matrix is singular."""
-        if self.gaussian.singular:
-            name = self.names[int(np.argmax(np.diag(self.gaussian.factor) ** 2 <= 1e-13))]
-            raise NortaError(
-                f"This model has no {what}: its Gaussian matrix is singular, since {name!r} follows from the "
-                "variables before it. Leave that variable out, or weaken its correlations slightly."
-            )
+    def _continuous_part(self, x: Array, variables: list[int]) -> tuple[Array, Array]:
+        """The scores of some variables, and their joint log density by Sklar's theorem."""
+        copula = self.copula
+        if len(variables) < copula.dimension:
+            copula = copula.marginal(variables)
+        if copula.redundant_variable is not None:
+            require_full_rank(self, "density")
+        scores = np.column_stack([self.marginals[k].to_normal(x[:, k]) for k in variables])
+        scores = np.clip(scores, -INFINITE_SCORE, INFINITE_SCORE)
+        own = np.array([self.marginals[k].logpdf(x[:, k]) for k in variables])
+        # One density may be infinite where another is zero. Such a point is outside the support.
+        with np.errstate(invalid="ignore"):
+            total = own.sum(axis=0) + copula.log_density(scores)
+        total[(own == -np.inf).any(axis=0)] = -np.inf
+        return scores, total
+
+    def _atom_boxes(self, x: Array, variables: Array) -> tuple[Array, Array]:
+        """The ends of the intervals of scores that map to these variables' atoms."""
+        low = np.empty((len(x), len(variables)))
+        high = np.empty(low.shape)
+        for column, k in enumerate(variables):
+            atoms = self.marginals[k].atoms
+            _, index = atoms.locate(x[:, k])
+            low[:, column] = atoms.low[index]
+            high[:, column] = atoms.high[index]
+        return low, high
+
+
+# What follows serves the analyses and the adapters. These are functions, not methods, because every
+# method of `JointLaw` is a promise to users.
+
+
+def quantiles_of(law: JointLaw) -> Quantiles:
+    """The law's quantile tables, which are built once and shared by all that sample it."""
+    return law._quantiles
+
+
+def values_at_scores(law: JointLaw, scores: Array, draws: int = 0) -> Array:
+    """The values at normal scores (n, d). Tables are used if `draws` in all pay for them."""
+    by_variable = np.clip(scores.T, -MAX_SCORE, MAX_SCORE, order="C")
+    return np.ascontiguousarray(law._quantiles(by_variable, draws).T)
+
+
+def values_at_standard(law: JointLaw, u: Array, draws: int = 0) -> Array:
+    """As `values_at_scores`, for independent standard normal points."""
+    return values_at_scores(law, law.copula.to_scores(u), draws)
+
+
+def part_of(law: JointLaw, variables: Sequence[int]) -> JointLaw:
+    """The joint law of some variables, in the order given."""
+    known = law._pearson
+    return JointLaw(
+        [law.names[k] for k in variables],
+        [law.marginals[k] for k in variables],
+        law.copula.marginal(variables),
+        pearson_correlation=None if known is None else known[np.ix_(variables, variables)],
+    )
+
+
+def require_full_rank(law: JointLaw, what: str) -> None:
+    """Refuse to compute `what` if one variable is a function of the others."""
+    redundant = law.copula.redundant_variable
+    if redundant is not None:
+        raise NortaError(
+            f"This model has no {what}: its Gaussian matrix is singular, since "
+            f"{law.names[redundant]!r} follows from the variables before it. "
+            "Leave that variable out, or weaken its correlations slightly."
+        )
+
+
+def _as_given(result: Array, single: bool) -> Array:
+    """Drop the axis of the points if the user gave one point alone."""
+    return result[0] if single else result

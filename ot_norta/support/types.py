@@ -4,7 +4,8 @@ The frameworks' objects are described by protocols, so that naming one imports n
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Protocol, TypeAlias
+from concurrent.futures import Executor
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +21,12 @@ PerOutput: TypeAlias = float | Array
 #: A variable of a model, by name or by position.
 Variable: TypeAlias = str | int
 Pair: TypeAlias = tuple[Variable, Variable]
+
+_Value = TypeVar("_Value")
+#: A mapping from pairs. Each kind of key is listed, since a mapping's key type must match exactly.
+ByPair: TypeAlias = (
+    Mapping[tuple[str, str], _Value] | Mapping[tuple[int, int], _Value] | Mapping[Pair, _Value]
+)
 
 
 class OpenTURNSObject(Protocol):
@@ -77,16 +84,21 @@ MarginalsLike: TypeAlias = (
 
 #: A symmetric matrix: an array, a DataFrame, a file's matrix, an OpenTURNS matrix, a mapping from
 #: pairs to values, or one number for all pairs.
-MatrixLike: TypeAlias = (
-    ArrayLike
-    | OpenTURNSObject
-    | Mapping[tuple[str, str], float]
-    | Mapping[tuple[int, int], float]
-    | Mapping[Pair, float]
-)
+MatrixLike: TypeAlias = ArrayLike | OpenTURNSObject | ByPair[float]
 
 #: Rows of observations: an array, a DataFrame, an OpenTURNS sample, or a mapping of columns.
 TableLike: TypeAlias = ArrayLike | OpenTURNSObject | Mapping[str, ArrayLike]
 
 #: The user's function: an ``openturns.Function``, or a callable from (n, d) to (n,) or (n, m).
 Function: TypeAlias = Callable[[Array], ArrayLike] | OpenTURNSFunction
+
+
+class DaskClient(Protocol):
+    """A ``dask.distributed.Client``."""
+
+    @property
+    def get_executor(self) -> Callable[..., Any]: ...
+
+
+#: What runs the user's function on several points at once.
+ExecutorLike: TypeAlias = Executor | DaskClient

@@ -1,4 +1,4 @@
-"""What every adapter must get right, for each law: quantiles, tails, density, moments and both exports."""
+"""What every adapter must get right for each law: quantiles, tails, density, moments, exports."""
 
 import pickle
 
@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from ot_norta.marginals.as_marginal import as_marginal
-from ot_norta_adapters.openturns.laws_in import implementation
+from ot_norta_adapters.openturns.arrays import implementation
 from tests.oracles import quantile
 
 new = st.make_distribution

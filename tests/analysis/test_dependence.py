@@ -19,7 +19,7 @@ def margin(x):
 
 
 def copula_correlation(joint, a, b, reach=6.5):
-    """Pearson's correlation by integrating OpenTURNS' own density of the copula over normal scores."""
+    """Pearson's correlation, by integrating OpenTURNS' density of the copula over scores."""
     z = np.arange(-reach, reach, 0.04) + 0.02
     u, weights = special.ndtr(z), st.norm.pdf(z) * 0.04
     copula, points = joint.getCopula(), np.array(np.meshgrid(u, u, indexing="ij")).reshape(2, -1).T
@@ -187,7 +187,7 @@ def test_ng_travel_times(s):
 
 
 def test_ng_joints_with_equal_marginals_and_correlation():
-    """Ng (2010), figure 5: both have the correlation 0.95, but one is tight below and loose above."""
+    """Ng (2010), figure 5: both have r = 0.95, but one is tight below and loose above."""
     spreads = {}
     ot.RandomGenerator.SetSeed(0)
     for family in ("gaussian", "clayton"):

@@ -47,7 +47,8 @@ def test_ties_against_the_table(measure, rho):
 
 @pytest.mark.parametrize("rho", [-0.999, 0.4, 0.96, 0.9999, 1])
 def test_kendall_of_a_switch_and_a_continuous_law(rho):
-    # Given both scores of the switch, the expected sign of the other difference is an error function.
+    # Given both scores of the switch, the expected sign of the other difference is an error
+    # function.
     cut, spread = special.ndtri(0.7), 2 * np.sqrt(max(1 - rho**2, 1e-30))
 
     def integrand(gap):

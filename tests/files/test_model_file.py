@@ -10,7 +10,11 @@ import ot_norta as on
 
 # Stored as users have it. It must go on reading the same in every release.
 VERSION_ONE = Path(__file__).with_name("version1") / "model.toml"
-SMALL = 'version = 1\n[marginals]\nR = { family = "normal", mean = 5, std = 1 }\nS = { low = 1, mode = 2, high = 4 }\n'
+SMALL = """version = 1
+[marginals]
+R = { family = "normal", mean = 5, std = 1 }
+S = { low = 1, mode = 2, high = 4 }
+"""
 
 
 def test_version_one():

@@ -97,7 +97,7 @@ def test_a_target_out_of_reach_gives_the_best_found():
 
 
 def test_an_outlier_that_fits_in_no_row_is_named():
-    """Each pair is within reach, but the other columns have no values large enough for the outlier's row."""
+    """Each pair is within reach, but no other column has a value large enough for that row."""
     x, target = lognormal_sample(1000, 0)
     with pytest.warns(
         on.AccuracyWarning, match=f"the value {x[:, 46].max():.6g} of 'X46' lies too far out"
@@ -149,8 +149,9 @@ def test_lurie_goldberg_with_atoms_and_ranks(measure):
     assert set(x[:, 2]) == {7}
 
 
-# Lurie and Goldberg (1994), table 1. They do not print the matrix of examples 1 and 2, so one is made
-# as they describe: pairwise estimates from a table with gaps, with one negative eigenvalue, then repaired.
+# Lurie and Goldberg (1994), table 1. They do not print the matrix of examples 1 and 2, so one is
+# made as they describe: pairwise estimates from a table with gaps, with one negative eigenvalue,
+# then repaired.
 MEANS = [2024, 4362, 1182, 642, 306, 7564, 2789, 749, 13413, 861]
 STDS = np.array([161, 371, 176, 123, 41, 758, 329, 97, 1469, 82])
 
@@ -193,7 +194,8 @@ def test_lurie_goldberg_example_two(satellite):
 
 
 def test_lurie_goldberg_example_three():
-    # They give each law's family, mean and sd. The triangles' symmetry and the betas' bounds are assumed.
+    # They give each law's family, mean and sd. The triangles' symmetry and the betas' bounds are
+    # assumed.
     laws = [
         on.from_moments("triangular", 2667, 514),
         on.from_moments("triangular", 8000, 1472),

@@ -1,28 +1,31 @@
 """The adapter of chaospy."""
 
-from typing import Any
+from collections.abc import Sequence
 
-from ot_norta.errors import NortaError
 from ot_norta.frameworks import Adapter
-from ot_norta_adapters.chaospy import laws_in
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.sampling.joint import JointLaw
+from ot_norta_adapters.chaospy import joints, laws_in, laws_out
+from ot_norta_adapters.chaospy.importing import cp
 
 
 class Chaospy(Adapter):
-    def owns(self, source: object) -> bool:
-        return isinstance(source, laws_in.cp.Distribution)
+    """Reads one-dimensional and independent distributions, and writes marginals and joints."""
 
-    def read_marginal(self, source: Any) -> Any:
+    def owns(self, source: object) -> bool:
+        return isinstance(source, cp.Distribution)
+
+    def read_marginal(self, source: object) -> Marginal:
         return laws_in.read(source)
 
-    def write_marginal(self, law: Any) -> Any:
-        return laws_in.write(law)
+    def write_marginal(self, law: Marginal) -> object:
+        return laws_out.write(law)
 
-    def independent_parts(self, source: Any) -> Any:
-        if source.stochastic_dependent:
-            raise NortaError(
-                "marginals is a dependent chaospy distribution. Pass its marginals alone, in a list."
-            )
-        return list(source)
+    def write_joint(self, law: JointLaw) -> object:
+        return joints.write(law)
+
+    def independent_parts(self, source: object) -> Sequence[object]:
+        return joints.independent_parts(source)
 
 
 ADAPTER = Chaospy()

@@ -1,18 +1,13 @@
-"""Imports chaospy on first use, and undoes what its import does to the root logger."""
+"""Imports chaospy, without what its import does to the root logger."""
 
 import logging
-import sys
-from typing import Any
 
+__all__ = ["cp"]
 
-def load() -> Any:
-    """The ``chaospy`` module."""
-    if "chaospy" not in sys.modules:
-        # chaospy calls logging.basicConfig, which does nothing while the root logger has a handler.
-        guard = logging.NullHandler()
-        logging.root.addHandler(guard)
-        try:
-            import chaospy  # noqa: F401
-        finally:
-            logging.root.removeHandler(guard)
-    return sys.modules["chaospy"]
+# chaospy calls logging.basicConfig, which does nothing while the root logger has a handler.
+_guard = logging.NullHandler()
+logging.root.addHandler(_guard)
+try:
+    import chaospy as cp
+finally:
+    logging.root.removeHandler(_guard)

@@ -1,48 +1,65 @@
-"""A ``chaospy.Nataf`` with moments, an exact density, unclipped tails and true atoms."""
+"""A joint law as a ``chaospy.Nataf`` with moments, an exact density, unclipped tails and atoms."""
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ot_norta.marginals.marginal import Marginal
-from ot_norta.numerics.normal import log_phi
+from ot_norta.copulas.gaussian import GaussianCopula
+from ot_norta.errors import NortaError
+from ot_norta.numerics.normal import INFINITE_SCORE, log_phi
+from ot_norta.sampling.joint import JointLaw, quantiles_of
+from ot_norta.sampling.moments import Moments
 from ot_norta.support.types import Array
-from ot_norta_adapters.chaospy.laws_in import cp, finite_range, write
+from ot_norta_adapters.chaospy import laws_out
+from ot_norta_adapters.chaospy.importing import cp
+from ot_norta_adapters.finite_range import finite_range
 
-#: The largest standard normal value that a float probability can express.
-_U_MAX = 8.3
+#: Stands for the probabilities 0 and 1: just beyond the score of the last float below 1.
+_LARGEST_STANDARD_VALUE = 8.3
+
+#: What chaospy passes from one variable's evaluation to the next, within one call.
+Cache = dict[Any, Any]
+
+
+def write(law: JointLaw) -> "CorrelatedNataf":
+    """The law as a chaospy distribution."""
+    if not isinstance(law.copula, GaussianCopula):
+        raise NortaError(
+            f"A {law.copula.family} copula cannot be exported to chaospy. Export it to OpenTURNS."
+        )
+    return CorrelatedNataf(law, law.copula)
+
+
+def independent_parts(source: Any) -> list[Any]:
+    """The marginals of a joint that is passed as a model's marginals."""
+    if source.stochastic_dependent:
+        raise NortaError(
+            "marginals is a dependent chaospy distribution. Pass its marginals alone, in a list."
+        )
+    return list(source)
 
 
 class CorrelatedNataf(cp.Nataf):
     """The joint law, in chaospy's conventions: points are (d, n) arrays.
 
-    `quantile` maps a variable's number and scores to its values, `moment` maps exponents to the raw
-    moment, and `logpdf` takes (n, d) points.
+    chaospy asks for one variable at a time, in order, given those before it. With Z = L U, variable
+    k's score is L_kk u_k plus a sum over the earlier u, which are kept in chaospy's cache.
     """
 
-    def __init__(
-        self,
-        marginals: Sequence[Marginal],
-        correlation: Array,
-        quantile: Callable[[int, Array], Array],
-        moment: Callable[[tuple[int, ...]], float],
-        logpdf: Callable[[Array], Array],
-    ) -> None:
-        super().__init__(cp.J(*[write(law) for law in marginals]), correlation)
-        self._laws, self._quantile, self._moment, self._logpdf = marginals, quantile, moment, logpdf
-        self._factor = np.linalg.cholesky(correlation)
-        self._ranges = [finite_range(law) for law in marginals]
+    def __init__(self, law: JointLaw, copula: GaussianCopula) -> None:
+        super().__init__(cp.J(*map(laws_out.write, law.marginals)), copula.definite)
+        self._law = law
+        self._moments = Moments(law, copula.matrix)
+        self._factor = np.linalg.cholesky(copula.definite)
+        self._lows, self._highs = zip(*map(finite_range, law.marginals))
 
     def __getitem__(self, index: Any) -> Any:
         # chaospy's own item cannot be evaluated without the variables before it.
-        return (
-            self._parameters["dist"][index]
-            if isinstance(index, int | np.integer)
-            else super().__getitem__(index)
-        )
+        if isinstance(index, int | np.integer):
+            return self._parameters["dist"][index]
+        return super().__getitem__(index)
 
     def pdf(
         self,
@@ -51,51 +68,57 @@ class CorrelatedNataf(cp.Nataf):
         allow_approx: bool = True,
         step_size: float = 0,
     ) -> Array:
-        """The density, which for a variable on an atom is its mass."""
-        if decompose or not any(law.atoms for law in self._laws):
+        """The density, which for a variable on an atom is its mass. Nothing is approximated."""
+        if decompose or not any(marginal.atoms for marginal in self._law.marginals):
             return super().pdf(x_data, decompose=decompose)
         x = np.asarray(x_data, dtype=float)
-        return np.exp(self._logpdf(x.reshape(len(self), -1).T)).reshape(
-            x.shape[1:] if len(self) > 1 else x.shape
-        )
+        density = np.exp(self._law.logpdf(x.reshape(len(self), -1).T))
+        return density.reshape(x.shape[1:] if len(self) > 1 else x.shape)
 
-    def _lower(self, idx: int, **_: Any) -> float:
-        return self._ranges[idx][0]
+    def _lower(self, idx: int, **_: object) -> float:
+        return self._lows[idx]
 
-    def _upper(self, idx: int, **_: Any) -> float:
-        return self._ranges[idx][1]
+    def _upper(self, idx: int, **_: object) -> float:
+        return self._highs[idx]
 
-    def _mom(self, kloc: Array, **_: Any) -> float:
-        return self._moment(tuple(int(k) for k in np.ravel(kloc)))
+    def _mom(self, kloc: Array, **_: object) -> float:
+        return self._moments([int(order) for order in np.ravel(kloc)])
 
-    def _expected(self, idx: int, cache: dict[Any, Any]) -> Any:
-        """The mean of a variable's score given the standard values of those before it."""
-        return sum(
-            self._factor[idx, k] * cache["standard", k, self][0]
-            for k in range(idx)
-            if self._factor[idx, k]
-        )
+    def _ppf(self, qloc: Array, idx: int, cache: Cache, **_: object) -> Array:
+        u = np.clip(special.ndtri(qloc), -_LARGEST_STANDARD_VALUE, _LARGEST_STANDARD_VALUE)
+        self._remember(u, idx, cache)
+        scores = self._earlier_share(idx, cache) + self._factor[idx, idx] * u
+        return quantiles_of(self._law).one(idx, scores)
 
-    def _standard(self, x: Array, idx: int, cache: dict[Any, Any]) -> tuple[Array, Array]:
-        z = np.clip(self._laws[idx].to_normal(x), -40, 40)
-        u = (z - self._expected(idx, cache)) / self._factor[idx, idx]
-        cache["standard", idx, self] = (u, None)
-        return z, u
+    def _cdf(self, xloc: Array, idx: int, cache: Cache, **_: object) -> Array:
+        return special.ndtr(self._standard_value(self._score(xloc, idx), idx, cache))
 
-    def _ppf(self, qloc: Array, idx: int, cache: dict[Any, Any], **_: Any) -> Array:
-        u = np.clip(special.ndtri(qloc), -_U_MAX, _U_MAX)
-        cache["standard", idx, self] = (u, None)
-        return self._quantile(idx, self._expected(idx, cache) + self._factor[idx, idx] * u)
-
-    def _cdf(self, xloc: Array, idx: int, cache: dict[Any, Any], **_: Any) -> Array:
-        return special.ndtr(self._standard(xloc, idx, cache)[1])
-
-    def _pdf(self, xloc: Array, idx: int, cache: dict[Any, Any], **_: Any) -> Array:
-        if self._laws[idx].atoms:
+    def _pdf(self, xloc: Array, idx: int, cache: Cache, **_: object) -> Array:
+        marginal = self._law.marginals[idx]
+        if marginal.atoms:
             raise cp.StochasticallyDependentError(
                 "A joint with atoms has no density by factors. Use its own pdf(x)."
             )
-        z, u = self._standard(xloc, idx, cache)
-        return (
-            np.exp(self._laws[idx].logpdf(xloc) + log_phi(u) - log_phi(z)) / self._factor[idx, idx]
-        )
+        # The derivative of Φ(u) by x, with du/dz = 1 / L_kk and dz/dx = f(x) / φ(z).
+        z = self._score(xloc, idx)
+        u = self._standard_value(z, idx, cache)
+        return np.exp(marginal.logpdf(xloc) + log_phi(u) - log_phi(z)) / self._factor[idx, idx]
+
+    def _score(self, x: Array, idx: int) -> Array:
+        return np.clip(self._law.marginals[idx].to_normal(x), -INFINITE_SCORE, INFINITE_SCORE)
+
+    def _standard_value(self, z: Array, idx: int, cache: Cache) -> Array:
+        u = (z - self._earlier_share(idx, cache)) / self._factor[idx, idx]
+        self._remember(u, idx, cache)
+        return u
+
+    def _remember(self, u: Array, idx: int, cache: Cache) -> None:
+        cache["standard", idx, self] = (u, None)  # chaospy expects every entry to be a pair
+
+    def _earlier_share(self, idx: int, cache: Cache) -> Array | float:
+        """The part of a variable's score that comes from the standard values before it."""
+        share: Array | float = 0.0
+        for earlier in np.flatnonzero(self._factor[idx, :idx]).tolist():
+            u, _ = cache["standard", earlier, self]
+            share = share + self._factor[idx, earlier] * u
+        return share

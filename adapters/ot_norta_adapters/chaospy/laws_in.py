@@ -1,4 +1,4 @@
-"""Reads and writes chaospy's one-dimensional distributions.
+"""Reads chaospy's one-dimensional distributions.
 
 chaospy clips its laws to a numerical range, spreads its discrete ones over intervals, and scales a
 two-sided ``Trunc`` wrongly. Each is read as the law that it names.
@@ -12,14 +12,17 @@ import numpy as np
 from ot_norta.errors import NortaError
 from ot_norta.marginals.composite import NormalMixture, affine, truncate
 from ot_norta.marginals.discrete import lattice
-from ot_norta.marginals.families import Family
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.marginals.wrapped import Wrapped, agrees
 from ot_norta.support.types import Array
-from ot_norta_adapters.chaospy.importing import load
+from ot_norta_adapters.chaospy.importing import cp
+from ot_norta_adapters.chaospy.laws_out import CDF_TOLERANCE, Export
 from ot_norta_adapters.scipy.laws_in import named
 
-cp = load()
+#: chaospy gives every law finite bounds. One that stands for infinity lies where the tail has all
+#: but ended: it leaves under this probability within this share of the range.
+_OPEN_END_PROBABILITY = 1e-9
+_OPEN_END_SHARE = 1e-3
 
 #: From chaospy's inner class and its parameters to SciPy's name, shapes, location and scale.
 _READ: dict[str, Callable[..., tuple[Any, ...]]] = {
@@ -58,44 +61,6 @@ _READ: dict[str, Callable[..., tuple[Any, ...]]] = {
 }
 
 
-def _extreme(shape: float, loc: float, scale: float) -> Any:
-    return cp.GeneralizedExtreme(shape, scale, loc)
-
-
-#: From SciPy's name, then location, scale and shapes, to the native object.
-_WRITE: dict[str, Callable[..., Any]] = {
-    "norm": lambda loc, scale: cp.Normal(loc, scale),
-    "lognorm": lambda loc, scale, s: cp.LogNormal(np.log(scale), s, loc),
-    "uniform": lambda loc, scale: cp.Uniform(loc, loc + scale),
-    "loguniform": lambda loc, scale, a, b: cp.LogUniform(np.log(a), np.log(b), scale, loc),
-    "triang": lambda loc, scale, c: cp.Triangle(loc, loc + c * scale, loc + scale),
-    "beta": lambda loc, scale, a, b: cp.Beta(a, b, loc, loc + scale),
-    "gamma": lambda loc, scale, a: cp.Gamma(a, scale, loc),
-    "chi2": lambda loc, scale, df: cp.Gamma(
-        df / 2, 2 * scale, loc
-    ),  # its ChiSquared has no central density
-    "chi": lambda loc, scale, df: cp.Chi(df, scale, loc),
-    "invgamma": lambda loc, scale, a: cp.InverseGamma(a, scale, loc),
-    "expon": lambda loc, scale: cp.Exponential(scale, loc),
-    "rayleigh": lambda loc, scale: cp.Rayleigh(scale, loc),
-    "weibull_min": lambda loc, scale, c: cp.Weibull(c, scale, loc),
-    "weibull_max": lambda loc, scale, c: _extreme(1 / c, loc - scale, scale / c),
-    "gumbel_r": lambda loc, scale: cp.LogWeibull(scale, loc),
-    "invweibull": lambda loc, scale, c: _extreme(-1 / c, loc + scale, scale / c),
-    "genextreme": lambda loc, scale, c: _extreme(c, loc, scale) if c else cp.LogWeibull(scale, loc),
-    "pareto": lambda loc, scale, b: cp.Pareto1(b, scale, loc),
-    "lomax": lambda loc, scale, c: cp.Pareto2(c, scale, loc),
-    "logistic": lambda loc, scale: cp.Logistic(1, loc, scale),
-    "fisk": lambda loc, scale, c: cp.Fisk(c, scale, loc),
-    "laplace": lambda loc, scale: cp.Laplace(loc, scale),
-    "t": lambda loc, scale, df: cp.StudentT(df, loc, scale),
-    "cauchy": lambda loc, scale: cp.Cauchy(scale, loc),
-    "truncnorm": lambda loc, scale, a, b: cp.TruncNormal(
-        loc + a * scale, loc + b * scale, loc, scale
-    ),
-}
-
-
 def read(source: Any) -> Marginal:
     """The marginal that a chaospy distribution describes."""
     if len(source) != 1:
@@ -108,12 +73,8 @@ def read(source: Any) -> Marginal:
         )
     try:
         return _read(source)
-    except AssertionError as error:
+    except AssertionError as error:  # which is how chaospy checks parameters
         raise NortaError(f"chaospy rejects {source} ({error}). Check its parameters.") from error
-
-
-def _number(value: Any) -> float:
-    return float(np.ravel(value)[0])
 
 
 def _read(source: Any) -> Marginal:
@@ -121,139 +82,149 @@ def _read(source: Any) -> Marginal:
         return source.law
     if isinstance(source, cp.J):
         return _read(source[0])
-    if not type(source).__module__.startswith("chaospy."):
-        return _fallback(source)
-    kind, given = type(source).__name__, source._parameters
-    inner = [value for value in given.values() if isinstance(value, cp.Distribution)]
-    numbers = [
-        _number(value)
-        for value in given.values()
-        if not isinstance(value, cp.Distribution) and np.size(value)
-    ]
-    if isinstance(source, cp.ShiftScaleDistribution) and not inner:
-        if not _number(given["scale"]) > 0:
-            raise NortaError(
-                f"{source} has the scale {_number(given['scale'])}. Give a positive one."
-            )
-        return affine(_read(source._dist), _number(given["shift"]), _number(given["scale"]))
-    if isinstance(source, cp.LowerUpperDistribution) and not inner:
-        low, high = _number(given["lower"]), _number(given["upper"])
-        if not low < high:
-            raise NortaError(f"{source} has the bounds {low} and {high}. Give increasing ones.")
-        scale = (high - low) / _number(source._dist.upper - source._dist.lower)
-        return affine(_read(source._dist), low - scale * _number(source._dist.lower), scale)
-    if kind in ("Add", "Multiply", "Negative") and len(inner) == 1:
-        shift, scale = {"Add": (numbers[0], 1), "Multiply": (0, numbers[0]), "Negative": (0, -1)}[
-            kind
-        ]
-        return affine(_read(inner[0]), shift, scale)
-    if kind == "Trunc" and not inner:
-        low, high = _number(given["lower"]), _number(given["upper"])
-        low = -np.inf if low == _number(source._dist.lower) else low
-        return truncate(
-            _read(source._dist), low, np.inf if high == _number(source._dist.upper) else high
-        )
-    if isinstance(source, cp.GaussianKDE):
-        return NormalMixture(
-            source.samples[0], np.sqrt(source.h_mat[:, 0, 0]), np.ravel(source.weights)
-        )
-    if kind == "binomial":
-        return named("binom", (round(numbers[0]), numbers[1]))
-    if kind == "DiscreteUniform":
-        return named("randint", (round(numbers[0]), round(numbers[1]) + 1))
-    if kind in _READ and not inner:
-        law = named(*_READ[kind](*numbers))
-        if agrees(law, source.cdf, 1e-8):
+    # A user's class may bear the name of one of chaospy's, and compute something else.
+    if type(source).__module__.startswith("chaospy."):
+        law = _recognise(source)
+        if law is not None:
             return law
-    return _fallback(source)
+    if source.interpret_as_integer:
+        return _read_integer_law(source)
+    return _Wrapped(source)
 
 
-def _fallback(source: Any) -> Marginal:
-    if not source.interpret_as_integer:
-        return _Wrapped(source)
-    support = np.ceil(_number(source.lower)), np.floor(_number(source.upper))
-    return lattice(
-        lambda k: source.cdf(k) - source.cdf(k - 1), round(_number(source.inv(0.5))), support
-    )
+def _recognise(source: Any) -> Marginal | None:
+    """The law by its class and parameters, or None if it is of no kind that is known."""
+    kind = type(source).__name__
+    parameters = source._parameters.values()
+    operands = [each for each in parameters if isinstance(each, cp.Distribution)]
+    numbers = [
+        _number(each)
+        for each in parameters
+        if not isinstance(each, cp.Distribution) and np.size(each)
+    ]
+    if len(operands) == 1:
+        return _read_arithmetic(kind, operands[0], numbers)
+    if operands:
+        return None
+    if isinstance(source, cp.ShiftScaleDistribution):
+        return _read_shifted(source)
+    if isinstance(source, cp.LowerUpperDistribution):
+        return _read_stretched(source)
+    if kind == "Trunc":
+        return _read_truncated(source)
+    if isinstance(source, cp.GaussianKDE):
+        widths = np.sqrt(source.h_mat[:, 0, 0])
+        return NormalMixture(source.samples[0], widths, np.ravel(source.weights))
+    return _read_family(kind, numbers, source)
+
+
+def _read_arithmetic(kind: str, operand: Any, numbers: list[float]) -> Marginal | None:
+    """A law combined with a plain number."""
+    if kind == "Add":
+        return affine(_read(operand), shift=numbers[0], scale=1)
+    if kind == "Multiply":
+        return affine(_read(operand), shift=0, scale=numbers[0])
+    if kind == "Negative":
+        return affine(_read(operand), shift=0, scale=-1)
+    return None
+
+
+def _read_shifted(source: Any) -> Marginal:
+    """Most of chaospy's classes are a standard law with a shift and a scale."""
+    scale = _number(source._parameters["scale"])
+    if not scale > 0:
+        raise NortaError(f"{source} has the scale {scale}. Give a positive one.")
+    return affine(_read(source._dist), _number(source._parameters["shift"]), scale)
+
+
+def _read_stretched(source: Any) -> Marginal:
+    """A bounded one is a standard law whose range is mapped onto given bounds."""
+    low, high = _given_bounds(source)
+    if not low < high:
+        raise NortaError(f"{source} has the bounds {low} and {high}. Give increasing ones.")
+    standard_low, standard_high = _range(source._dist)
+    scale = (high - low) / (standard_high - standard_low)
+    return affine(_read(source._dist), low - scale * standard_low, scale)
+
+
+def _read_truncated(source: Any) -> Marginal:
+    low, high = _given_bounds(source)
+    # A bound that the user left out is filled in with the end of the numerical range.
+    range_low, range_high = _range(source._dist)
+    if low == range_low:
+        low = -np.inf
+    if high == range_high:
+        high = np.inf
+    return truncate(_read(source._dist), low, high)
+
+
+def _read_family(kind: str, numbers: list[float], source: Any) -> Marginal | None:
+    if kind == "binomial":
+        trials, probability = numbers[:2]
+        return named("binom", (round(trials), probability))
+    if kind == "DiscreteUniform":
+        low, high = numbers[:2]
+        return named("randint", (round(low), round(high) + 1))
+    if kind in _READ:
+        law = named(*_READ[kind](*numbers))
+        if agrees(law, source.cdf, CDF_TOLERANCE):
+            return law
+    return None
+
+
+def _read_integer_law(source: Any) -> Marginal:
+    low, high = _range(source)
+    median = round(_number(source.inv(0.5)))
+    support = np.ceil(low), np.floor(high)
+    return lattice(lambda k: source.cdf(k) - source.cdf(k - 1), median, support)
+
+
+def _number(value: Any) -> float:
+    """chaospy keeps a parameter as an array with one entry for each dimension."""
+    return float(np.ravel(value)[0])
+
+
+def _given_bounds(source: Any) -> tuple[float, float]:
+    return _number(source._parameters["lower"]), _number(source._parameters["upper"])
+
+
+def _range(source: Any) -> tuple[float, float]:
+    return _number(source.lower), _number(source.upper)
 
 
 class _Wrapped(Wrapped):
+    """A chaospy law of no known kind. Its methods may be called only within its range."""
+
     def __init__(self, source: Any) -> None:
         with np.errstate(all="ignore"):
-            self._range = _number(source.lower), _number(source.upper)
-            # chaospy gives every law finite bounds. One that stands for infinity lies where the
-            # tail has all but ended, and leaves next to nothing in the last thousandth of the range.
-            margin = (self._range[1] - self._range[0]) * 1e-3
-            left, right = (
-                source.cdf(self._range[0] + margin),
-                1 - source.cdf(self._range[1] - margin),
-            )
+            self._low, self._high = _range(source)
+            margin = (self._high - self._low) * _OPEN_END_SHARE
+            near_low = source.cdf(self._low + margin)
+            near_high = 1 - source.cdf(self._high - margin)
+        # A law that starts at zero often has next to nothing there, but that bound is real.
+        bounded_below = near_low > _OPEN_END_PROBABILITY or self._low == 0
+        bounded_above = near_high > _OPEN_END_PROBABILITY
         self.support = (
-            self._range[0] if left > 1e-9 or self._range[0] == 0 else -np.inf,
-            self._range[1] if right > 1e-9 else np.inf,
+            self._low if bounded_below else -np.inf,
+            self._high if bounded_above else np.inf,
         )
         super().__init__(source)
 
     def _guess(self, p: Array) -> Array:
         return self.source.inv(p)
 
-    def _inside(self, method: Any, x: Array) -> Array:
-        return method(np.clip(np.nan_to_num(x), *self._range)) if len(x) else x
-
     def _cdf(self, x: Array) -> Array:
-        return np.where(
-            x < self._range[0],
-            0,
-            np.where(x >= self._range[1], 1, self._inside(self.source.cdf, x)),
-        )
+        within = self._within_range(self.source.cdf, x)
+        return np.select([x < self._low, x >= self._high], [0, 1], within)
 
     def _sf(self, x: Array) -> Array:
         return 1 - self._cdf(x)
 
     def _logpdf(self, x: Array) -> Array:
-        inside = (x >= self._range[0]) & (x <= self._range[1])
-        return np.log(np.maximum(self._inside(self.source.pdf, x), 0) * inside)
+        density = np.maximum(self._within_range(self.source.pdf, x), 0)
+        return np.log(density * ((x >= self._low) & (x <= self._high)))
 
-
-def write(law: Marginal) -> Any:
-    """The law as a native distribution, or else wrapped."""
-    if isinstance(law, Family) and law.name in _WRITE:
-        native = _WRITE[law.name](law.loc, law.scale, *law.shapes)
-        if agrees(law, native.cdf, 1e-8):
-            return native
-    return Export(law)
-
-
-def finite_range(law: Marginal) -> tuple[float, float]:
-    """Bounds for chaospy, which needs finite ones: the support, or beyond any float probability."""
-    far = law.from_normal([-8.5, 8.5])
-    low, high = np.where(np.isfinite(law.support), law.support, far)
-    return float(low), float(high)
-
-
-class Export(cp.SimpleDistribution):  # type: ignore[name-defined]
-    """Any marginal, behind chaospy's interface. Atoms stay atoms."""
-
-    def __init__(self, law: Marginal) -> None:
-        super().__init__(repr_args=[repr(law)])
-        self.law = law
-        self._range = finite_range(law)
-
-    def _lower(self) -> float:
-        return self._range[0]
-
-    def _upper(self) -> float:
-        return self._range[1]
-
-    def _cdf(self, x: Array) -> Array:
-        return self.law.cdf(x)
-
-    def _ppf(self, p: Array) -> Array:
-        return self.law.ppf(p)
-
-    def _pdf(self, x: Array) -> Array:
-        masses = self.law.pmf(x)
-        return np.where(masses > 0, masses, self.law.pdf(x))
-
-    def _mom(self, order: Array) -> float:
-        return self.law.moment(int(_number(order)))
+    def _within_range(self, method: Callable[[Array], Array], x: Array) -> Array:
+        if not len(x):
+            return x
+        return method(np.clip(np.nan_to_num(x), self._low, self._high))

@@ -1,45 +1,58 @@
 """The adapter of OpenTURNS."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from ot_norta.frameworks import Adapter
-from ot_norta_adapters.openturns import formula as formulas
-from ot_norta_adapters.openturns import laws_in
+import numpy as np
+
+from ot_norta.copulas.copula import Copula
+from ot_norta.frameworks import FrameworkFunction, OpenTURNSAdapter
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.sampling.joint import JointLaw
+from ot_norta.support.types import Array, OpenTURNSFunction
+from ot_norta_adapters.openturns import copulas, joints, laws_in, laws_out
+from ot_norta_adapters.openturns.formula import compile_formula
 
 
-class OpenTURNS(Adapter):
+class OpenTURNS(OpenTURNSAdapter):
+    """Reads and writes distributions and joints, and reads functions and samples' names."""
+
     def owns(self, source: object) -> bool:
         return any(cls.__module__.startswith("openturns.") for cls in type(source).__mro__)
 
-    def read_marginal(self, source: Any) -> Any:
-        if not laws_in.owns(source):
-            from ot_norta.errors import NortaError
-
-            raise NortaError(
-                f"a {type(source).__name__} is not a distribution. Call its getDistribution()."
-            )
+    def read_marginal(self, source: object) -> Marginal:
         return laws_in.read(source)
 
-    def write_marginal(self, law: Any) -> Any:
-        return laws_in.write(law)
+    def write_marginal(self, law: Marginal) -> object:
+        return laws_out.write(law)
+
+    def read_joint(self, source: object) -> JointLaw:
+        return joints.read(source)
+
+    def write_joint(self, law: JointLaw) -> object:
+        return joints.write(law)
+
+    def independent_parts(self, source: object) -> Sequence[object] | None:
+        return joints.independent_parts(source)
 
     def labels(self, source: Any) -> tuple[str, ...]:
         return tuple(source.getDescription()) if hasattr(source, "getDescription") else ()
 
-    def independent_parts(self, source: Any) -> Any:
-        if not hasattr(source, "hasIndependentCopula"):
+    def read_function(self, source: Any) -> FrameworkFunction | None:
+        if not hasattr(source, "getInputDimension"):
             return None
-        if not source.hasIndependentCopula():
-            from ot_norta.errors import NortaError
+        return FrameworkFunction(partial(_on_rows, source), tuple(source.getInputDescription()))
 
-            raise NortaError(
-                "marginals is a dependent OpenTURNS distribution. Pass its marginals alone, in a list."
-            )
-        return [source.getMarginal(k) for k in range(source.getDimension())]
+    def compile_formula(self, formula: str, names: Sequence[str]) -> OpenTURNSFunction:
+        return compile_formula(formula, names)
 
-    def compile_formula(self, formula: str, names: Sequence[str]) -> Any:
-        return formulas.compile_formula(formula, names)
+    def standard_point(self, copula: Copula, u: Array) -> Array:
+        return copulas.standard_point(copula, u)
+
+
+def _on_rows(function: Any, x: Array) -> Array:
+    return np.array(function(np.ascontiguousarray(x)))
 
 
 ADAPTER = OpenTURNS()

@@ -1,15 +1,23 @@
-"""OpenTURNS joints that know their own Pearson correlation."""
+"""OpenTURNS' joint distributions in, and ours out as joints that know their own correlation."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
+from ot_norta.copulas.copula import Copula
+from ot_norta.copulas.gaussian import GaussianCopula
+from ot_norta.copulas.pairs import PairsCopula
+from ot_norta.errors import NortaError
+from ot_norta.frameworks import not_a_model
+from ot_norta.marginals.collection import read_marginals
 from ot_norta.marginals.marginal import Marginal
-from ot_norta.support.types import Array
-from ot_norta_adapters.openturns.laws_in import write
+from ot_norta.model import Norta
+from ot_norta.sampling.joint import JointLaw, part_of, quantiles_of
+from ot_norta.support.names import default_names
+from ot_norta_adapters.openturns import copulas, laws_out
+from ot_norta_adapters.openturns.arrays import symmetric
 
 
 class CorrelatedJoint(ot.JointDistribution):
@@ -20,69 +28,46 @@ class CorrelatedJoint(ot.JointDistribution):
     object once its marginals, copula or parameters are set to something else.
     """
 
-    def __init__(
-        self,
-        marginals: Sequence[Marginal],
-        copula: Any,
-        names: Sequence[str],
-        pearson: Callable[[], Array],
-        quantiles: Sequence[Callable[[Array], Array]],
-        scores: Callable[[Array], Array] | None = None,
-    ) -> None:
-        super().__init__(
-            [write(law, quantile) for law, quantile in zip(marginals, quantiles)], copula
-        )
-        self.setDescription(list(names))
-        #: The copula's map from independent normal points to normal scores, where it beats OpenTURNS' own.
-        self.scores = scores
-        self._exact: tuple[Sequence[Marginal], Callable[[], Array]] | None = (
-            tuple(marginals),
-            pearson,
-        )
+    def __init__(self, law: JointLaw, native_marginals: Sequence[Any]) -> None:
+        super().__init__(list(native_marginals), copulas.write(law.copula))
+        self.setDescription(list(law.names))
+        #: The law that was exported, or None once this object has been changed.
+        self.exported_law: JointLaw | None = law
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"native": super().__getstate__(), "exact": self._exact, "scores": self.scores}
+        return {"native": super().__getstate__(), "law": self.exported_law}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Through a plain joint, because OpenTURNS 1.25 restores an object by calling its constructor.
+        # Through a plain joint, since OpenTURNS 1.25 restores an object by calling its constructor.
         native = ot.JointDistribution.__new__(ot.JointDistribution)
         native.__setstate__(state["native"])
         super().__init__(native)
-        self._exact, self.scores = state["exact"], state["scores"]
-
-    def laws(self) -> Sequence[Marginal] | None:
-        """The marginals that the joint was made from, unless it has been changed since."""
-        return self._exact and self._exact[0]
+        self.exported_law = state["law"]
 
     def getMarginal(self, indices: Any) -> Any:
         native = super().getMarginal(indices)
-        if self._exact is None or native.getDimension() == 1:
+        if self.exported_law is None or native.getDimension() == 1:
             return native
-        chosen, part = [int(k) for k in indices], CorrelatedJoint.__new__(CorrelatedJoint)
-        ot.JointDistribution.__init__(
-            part, [self.getMarginal(k) for k in chosen], native.getCopula()
-        )
+        chosen = [int(k) for k in indices]
+        native_marginals = [self.getMarginal(k) for k in chosen]
+        part = CorrelatedJoint(part_of(self.exported_law, chosen), native_marginals)
         part.setDescription(native.getDescription())
-        part._exact = (
-            [self._exact[0][k] for k in chosen],
-            partial(_submatrix, self._exact[1], chosen),
-        )
-        part.scores = None
         return part
 
     def getPearsonCorrelation(self) -> Any:
-        if self._exact is None:
+        if self.exported_law is None:
             return super().getPearsonCorrelation()
-        return symmetric(ot.CorrelationMatrix, self._exact[1]())
+        return symmetric(ot.CorrelationMatrix, self.exported_law.pearson_correlation)
 
     def getCorrelation(self) -> Any:
         return self.getPearsonCorrelation()
 
     def getCovariance(self) -> Any:
-        if self._exact is None:
+        if self.exported_law is None:
             return super().getCovariance()
-        correlation, std = self._exact[1](), np.array([law.std() for law in self._exact[0]])
-        return symmetric(ot.CovarianceMatrix, correlation * np.outer(std, std))
+        correlation = self.exported_law.pearson_correlation
+        stds = np.array([marginal.std() for marginal in self.exported_law.marginals])
+        return symmetric(ot.CovarianceMatrix, correlation * np.outer(stds, stds))
 
     def getCholesky(self) -> Any:
         return self.getCovariance().computeCholesky()
@@ -90,62 +75,88 @@ class CorrelatedJoint(ot.JointDistribution):
     def getInverseCholesky(self) -> Any:
         return self.getCholesky().inverse()
 
+    # Each of these makes the object another law than the one that was exported.
 
-def _submatrix(matrix: Callable[[], Array], chosen: list[int]) -> Array:
-    return matrix()[np.ix_(chosen, chosen)]
+    def setCopula(self, copula: Any) -> None:
+        super().setCopula(copula)
+        self.exported_law = None
 
+    def setCore(self, core: Any) -> None:
+        super().setCore(core)
+        self.exported_law = None
 
-def _forgetting(name: str) -> Callable[..., None]:
-    def setter(self: CorrelatedJoint, *args: Any) -> None:
-        getattr(ot.JointDistribution, name)(self, *args)
-        self._exact = self.scores = None
+    def setDistributionCollection(self, marginals: Any) -> None:
+        super().setDistributionCollection(marginals)
+        self.exported_law = None
 
-    return setter
+    def setParameter(self, parameter: Any) -> None:
+        super().setParameter(parameter)
+        self.exported_law = None
 
-
-for _name in (
-    "setCopula",
-    "setCore",
-    "setDistributionCollection",
-    "setParameter",
-    "setParametersCollection",
-):
-    setattr(CorrelatedJoint, _name, _forgetting(_name))
-
-
-def symmetric(kind: type, matrix: Array) -> Any:
-    """A symmetric array as one of OpenTURNS' matrix classes."""
-    return kind(len(matrix), ot.Point(np.array(matrix, dtype=float).ravel()))
+    def setParametersCollection(self, *parameters: Any) -> None:
+        super().setParametersCollection(*parameters)
+        self.exported_law = None
 
 
-def normal_copula(correlation: Array) -> Any:
-    """The Gaussian copula of a positive definite matrix."""
-    return ot.NormalCopula(symmetric(ot.CorrelationMatrix, correlation))
+def write(law: JointLaw) -> Any:
+    """The law as an ``ot.JointDistribution`` with the variables' names."""
+    native_marginals = [
+        laws_out.write(marginal, quantile)
+        for marginal, quantile in zip(law.marginals, quantiles_of(law).fast)
+    ]
+    joint = CorrelatedJoint(law, native_marginals)
+    if isinstance(law.copula, copulas.NativeCopula):
+        joint.exported_law = None  # only OpenTURNS can integrate under that copula
+    return joint
 
 
-def student_copula(df: float, shape: Array) -> Any:
-    """The Student copula of a positive definite matrix.
+def read(source: Any) -> JointLaw:
+    """A joint distribution as marginals and a copula. With a Gaussian copula, it is a `Norta`."""
+    if not hasattr(source, "getCopula"):
+        raise not_a_model(source)
+    names, marginals = _read_marginals(source)
+    copula = _read_copula(source)
+    if not isinstance(copula, GaussianCopula):
+        return JointLaw(names, marginals, copula)
+    by_name = dict(zip(names, marginals))
+    try:
+        return Norta.from_gaussian(by_name, copula.matrix)
+    except NortaError:  # a marginal of infinite variance has no Pearson correlation
+        return Norta.from_gaussian(by_name, copula.matrix, measure="spearman")
 
-    It is taken from a Student law: ``ot.StudentCopula`` crashes OpenTURNS 1.27 when FORM asks for its transform.
-    """
-    d = len(shape)
-    return ot.SklarCopula(
-        ot.Student(df, [0.0] * d, [1.0] * d, symmetric(ot.CorrelationMatrix, shape))
-    )
 
-
-def elliptical_parameters(copula: Any) -> tuple[float | None, Array] | None:
-    """The degrees of freedom (None if Gaussian) and the matrix of a Gaussian or Student copula, or else None."""
-    matrix = np.eye(copula.getDimension())
-    if copula.hasIndependentCopula():
-        return None, matrix
-    if not copula.hasEllipticalCopula():
+def independent_parts(source: Any) -> list[Any] | None:
+    """The marginals of a joint that is passed as a model's marginals."""
+    if not hasattr(source, "hasIndependentCopula"):
         return None
-    i, j = np.tril_indices(len(matrix), -1)
-    names, values = list(copula.getParameterDescription()), np.array(copula.getParameter())
-    if len(names) < len(i) or not all(
-        name.startswith("R_") for name in names[len(names) - len(i) :]
-    ):
-        return None
-    matrix[i, j] = matrix[j, i] = values[len(values) - len(i) :]
-    return float(values[0]) if names[0] == "nu" else None, matrix
+    if not source.hasIndependentCopula():
+        raise NortaError(
+            "marginals is a dependent OpenTURNS distribution. Pass its marginals alone, in a list."
+        )
+    return _native_marginals(source)
+
+
+def _native_marginals(joint: Any) -> list[Any]:
+    return [joint.getMarginal(k) for k in range(joint.getDimension())]
+
+
+def _exported_law(joint: Any) -> JointLaw | None:
+    return joint.exported_law if isinstance(joint, CorrelatedJoint) else None
+
+
+def _read_marginals(joint: Any) -> tuple[tuple[str, ...], tuple[Marginal, ...]]:
+    """The names and the laws. An export of ours still has its own, with their exact tails."""
+    names = tuple(joint.getDescription())
+    if len(set(names)) < joint.getDimension():
+        names = default_names(joint.getDimension())
+    exported = _exported_law(joint)
+    sources = _native_marginals(joint) if exported is None else exported.marginals
+    return read_marginals(dict(zip(names, sources)))
+
+
+def _read_copula(joint: Any) -> Copula:
+    """Pairs that we exported keep their exact formulas. Any other copula is read as it stands."""
+    exported = _exported_law(joint)
+    if exported is not None and isinstance(exported.copula, PairsCopula) and exported.copula.pairs:
+        return exported.copula
+    return copulas.read(joint.getCopula())

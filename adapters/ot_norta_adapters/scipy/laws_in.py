@@ -1,7 +1,8 @@
-"""Reads SciPy's distributions: frozen ones, and the new-style objects."""
+"""Reads SciPy's one-dimensional distributions: frozen ones, and the new-style objects."""
 
 import copy
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,33 +17,27 @@ from ot_norta.marginals.marginal import Marginal
 from ot_norta.marginals.wrapped import Wrapped, agrees
 from ot_norta.support.types import Array
 
+#: SciPy's second names for a family.
 _ALIASES = {"erlang": "gamma", "reciprocal": "loguniform"}
+#: Above this mean, SciPy's Poisson mass loses digits to the cancellation of large logarithms.
+_LARGE_POISSON_MEAN = 1e4
+#: A family found by trial must agree to rounding, since it runs the very same code if it is right.
+_SAME_CODE_TOLERANCE = 1e-13
 
-
-def owns(source: Any) -> bool:
-    """Whether the object comes from SciPy."""
-    return any(cls.__module__.startswith("scipy.stats") for cls in type(source).__mro__)
+#: What SciPy calls a family before it is frozen with parameters.
+_GENERATORS = (stats.rv_continuous, stats.rv_discrete)
 
 
 def read(source: Any) -> Marginal:
     """The marginal that a SciPy object describes."""
-    if isinstance(source, stats.rv_continuous | stats.rv_discrete):
-        # A histogram, a table of values or a user's class without shapes is complete as it is.
-        if source.shapes or _is_builtin(source):
-            raise NortaError(
-                f"scipy.stats.{source.name} is not frozen. "
-                f"Call it with its parameters: {source.name}({source.shapes or 'loc, scale'})."
-            )
-        return _classic(source, (), 0.0, 1.0)
-    if isinstance(getattr(source, "dist", None), stats.rv_continuous | stats.rv_discrete):
-        names = [*shape_names(source.dist), "loc", "scale"]
-        given = {"loc": 0.0, "scale": 1.0, **dict(zip(names, source.args)), **source.kwds}
-        *shapes, loc, scale = (_scalar(name, given[name], source.dist) for name in names)
-        return _classic(source.dist, tuple(shapes), loc, scale)
+    if isinstance(source, _GENERATORS):
+        return _read_unfrozen(source)
+    if isinstance(getattr(source, "dist", None), _GENERATORS):
+        return _read_frozen(source)
     if isinstance(source, stats.gaussian_kde) and source.d == 1:
         return NormalMixture(source.dataset[0], np.sqrt(source.covariance[0, 0]), source.weights)
     if hasattr(source, "iccdf"):
-        return _new_style(source)
+        return _read_new_style(source)
     raise NortaError(
         f"{type(source).__name__} is not a one-dimensional distribution. Pass one law per variable."
     )
@@ -52,73 +47,123 @@ def named(
     name: str, shapes: tuple[float, ...] = (), loc: float = 0.0, scale: float = 1.0
 ) -> Marginal:
     """The marginal ``scipy.stats.<name>(*shapes, loc, scale)``."""
-    return _classic(getattr(stats, name), shapes, loc, scale)
+    return _read_family(getattr(stats, name), shapes, loc, scale)
 
 
-def shape_names(generator: Any) -> list[str]:
-    """The shape parameters of a SciPy family."""
-    return (generator.shapes or "").replace(",", " ").split()
+def families() -> dict[str, ScipyFamily]:
+    """Every univariate family of ``scipy.stats``, by name."""
+    return {
+        name: ScipyFamily(_shape_names(each), discrete=isinstance(each, stats.rv_discrete))
+        for name, each in vars(stats).items()
+        if isinstance(each, _GENERATORS)
+    }
 
 
-def _is_builtin(generator: Any) -> bool:
-    return type(generator) is type(getattr(stats, str(generator.name), None))
+def _shape_names(generator: Any) -> tuple[str, ...]:
+    return tuple((generator.shapes or "").replace(",", " ").split())
 
 
-def _scalar(name: str, value: Any, generator: Any = None) -> Any:
-    if getattr(generator, "name", None) == "poisson_binom" and name == "p":
-        return np.array(value, dtype=float)
+def _builtin_name(generator: Any) -> str | None:
+    """The family's name, or None for a user's class, which may bear any name."""
+    name = str(generator.name)
+    if type(generator) is not type(getattr(stats, name, None)):
+        return None
+    return _ALIASES.get(name, name)
+
+
+def _scalar(name: str, value: Any) -> float:
     if np.size(value) != 1:
         raise NortaError(
-            f"its parameter {name} holds {np.size(value)} values, which makes it several laws. Pass one per variable."
+            f"its parameter {name} holds {np.size(value)} values, which makes it several laws. "
+            "Pass one per variable."
         )
     return float(np.ravel(value)[0])
 
 
-def _classic(generator: Any, shapes: tuple[Any, ...], loc: float, scale: float) -> Marginal:
-    name = _ALIASES.get(generator.name, generator.name) if _is_builtin(generator) else None
+def _read_unfrozen(generator: Any) -> Marginal:
+    """A histogram, a table of values or a user's class without shapes is complete as it is."""
+    if generator.shapes or _builtin_name(generator):
+        raise NortaError(
+            f"scipy.stats.{generator.name} is not frozen. "
+            f"Call it with its parameters: {generator.name}({generator.shapes or 'loc, scale'})."
+        )
+    return _read_family(generator, (), 0.0, 1.0)
+
+
+def _read_frozen(frozen: Any) -> Marginal:
+    generator = frozen.dist
+    names = _shape_names(generator)
+    positional = dict(zip([*names, "loc", "scale"], frozen.args))
+    given = {"loc": 0.0, "scale": 1.0, **positional, **frozen.kwds}
+    shapes: tuple[Any, ...]
+    if generator.name == "poisson_binom":
+        shapes = (np.array(given["p"], dtype=float),)  # the one shape that is a list by nature
+    else:
+        shapes = tuple(_scalar(name, given[name]) for name in names)
+    loc = _scalar("loc", given["loc"])
+    scale = _scalar("scale", given["scale"])
+    return _read_family(generator, shapes, loc, scale)
+
+
+def _read_family(generator: Any, shapes: tuple[Any, ...], loc: float, scale: float) -> Marginal:
+    name = _builtin_name(generator)
     if name == "t" and shapes[0] == np.inf:
         name, shapes = "norm", ()
     if name in QUANTILES:
         if scale == 0:
             raise NortaError(
-                f"{name} has scale 0, which SciPy does not define. For a constant, pass the number itself."
+                f"{name} has scale 0, which SciPy does not define. "
+                "For a constant, pass the number itself."
             )
         return Family(name, shapes, loc, scale)
-    support = generator.support(*shapes)
-    if np.isnan(support).any() or not (scale > 0 and np.isfinite([loc, scale]).all()):
+    # SciPy marks invalid shapes by a support of NaN.
+    valid_shapes = not np.isnan(generator.support(*shapes)).any()
+    if not (valid_shapes and scale > 0 and np.isfinite([loc, scale]).all()):
         raise NortaError(
-            f"{generator.name} has invalid parameters: shapes {shapes}, loc {loc}, scale {scale}. Check their ranges."
+            f"{generator.name} has invalid parameters: shapes {shapes}, loc {loc}, scale {scale}. "
+            "Check their ranges."
         )
-    if hasattr(generator, "xk"):
-        return Discrete(generator.xk + loc, generator.pk)
-    if name == "bernoulli":
-        return Discrete([loc, loc + 1], [1 - shapes[0], shapes[0]], None if loc else (name, shapes))
     if isinstance(generator, stats.rv_discrete):
-        # SciPy's Poisson mass loses digits at a large mean; differences of its tails do not.
-        pmf = _poisson_masses if name == "poisson" and shapes[0] > 1e4 else generator.pmf
-        family = (name, shapes) if name and name != "poisson_binom" else None
-        median = float(np.clip(np.nan_to_num(generator.median(*shapes)), *support))
-        return lattice(lambda k: pmf(k, *shapes), median, support, shift=loc, family=family)
-    return affine(_Classic(generator(*shapes)), loc, scale)
+        return _read_discrete(generator, shapes, loc)
+    return affine(_Frozen(generator(*shapes)), loc, scale)
+
+
+def _read_discrete(generator: Any, shapes: tuple[Any, ...], loc: float) -> Marginal:
+    if hasattr(generator, "xk"):  # a table of values
+        return Discrete(generator.xk + loc, generator.pk)
+    name = _builtin_name(generator)
+    # Kept for native exports, which take neither a shift nor a list of shapes.
+    family = None
+    if name is not None and name != "poisson_binom" and not loc:
+        family = (name, shapes)
+    if name == "bernoulli":
+        return Discrete([loc, loc + 1], [1 - shapes[0], shapes[0]], family)
+    pmf = generator.pmf
+    if name == "poisson" and shapes[0] > _LARGE_POISSON_MEAN:
+        pmf = _poisson_masses
+    support = generator.support(*shapes)
+    median = float(np.clip(np.nan_to_num(generator.median(*shapes)), *support))
+    return lattice(lambda k: pmf(k, *shapes), median, support, shift=loc, family=family)
 
 
 def _poisson_masses(k: Array, mean: float) -> Array:
+    """Masses at consecutive counts, by p(k) / p(k - 1) = mean / k, scaled to fit at the mode."""
     log_masses = np.append(0, np.cumsum(-np.log1p((k[1:] - mean) / mean)))
     middle = int(np.argmin(np.abs(k - mean)))
     return np.exp(log_masses - log_masses[middle]) * stats.poisson.pmf(k[middle], mean)
 
 
-def _new_style(source: Any) -> Marginal:
+def _read_new_style(source: Any) -> Marginal:
     if isinstance(source, stats.Mixture):
         return mixture([read(part) for part in source.components], source.weights)
-    low, high = (_scalar("array", end) for end in source.support())
+    low, high = _support(source)
     if np.isnan([low, high]).any():
         raise NortaError(f"{source} has invalid parameters. Check their ranges.")
+    # SciPy does not export these classes, so they are known by name.
     kind = type(source).__name__
     if kind == "ShiftedScaledDistribution":
-        return affine(
-            read(source._dist), _scalar("loc", source.loc), _scalar("scale", source.scale)
-        )
+        loc = _scalar("loc", source.loc)
+        return affine(read(source._dist), loc, _scalar("scale", source.scale))
     if kind == "TruncatedDistribution":
         return truncate(read(source._dist), low, high)
     if any(cls.__name__ == "DiscreteDistribution" for cls in type(source).__mro__):
@@ -127,72 +172,85 @@ def _new_style(source: Any) -> Marginal:
         return Family("norm", (), _scalar("mu", source.mu), _scalar("sigma", source.sigma))
     if isinstance(source, stats.Uniform):
         return Family("uniform", (), low, high - low)
-    # make_distribution keeps no link to the family it was given, so look for the one that fits.
-    parameters = getattr(source, "_original_parameters", {})
-    for name in QUANTILES if kind in ("CustomDistribution", "Logistic") else ():
-        keys = shape_names(getattr(stats, name))
-        if set(keys) == set(parameters):
-            try:
-                law = Family(name, tuple(_scalar(key, parameters[key]) for key in keys))
-            except NortaError:
-                continue
-            if law.support == (low, high) and agrees(law, source.cdf, 1e-13):
-                return law
+    if kind in ("CustomDistribution", "Logistic"):
+        family = _family_by_trial(source)
+        if family is not None:
+            return family
     return _NewStyle(copy.copy(source))
 
 
-def _quiet(method: Any, x: Array) -> Array:
-    """SciPy warns where its far tails fail. Those failures are detected and accounted for here."""
+def _support(source: Any) -> tuple[float, float]:
+    low, high = source.support()
+    return _scalar("array", low), _scalar("array", high)
+
+
+def _family_by_trial(source: Any) -> Family | None:
+    """make_distribution keeps no link to the family it was given, so look for the one that fits."""
+    parameters = getattr(source, "_original_parameters", {})
+    for name in QUANTILES:
+        keys = _shape_names(getattr(stats, name))
+        if set(keys) != set(parameters):
+            continue
+        try:
+            law = Family(name, tuple(_scalar(key, parameters[key]) for key in keys))
+        except NortaError:
+            continue  # these values are outside that family's ranges
+        if law.support == _support(source) and agrees(law, source.cdf, _SAME_CODE_TOLERANCE):
+            return law
+    return None
+
+
+def _quietly(method: Callable[[Array], Any], x: Array) -> Array:
+    """SciPy warns where its far tails fail.
+
+    `Wrapped` detects those failures and allows for them.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return np.asarray(method(x), dtype=float)
 
 
-class _Classic(Wrapped):
+class _Frozen(Wrapped):
+    """A frozen law of no known family, with location 0 and scale 1."""
+
     def __init__(self, source: Any) -> None:
-        self.support = tuple(map(float, source.support()))  # type: ignore[assignment]
+        self.support = _support(source)
         if isinstance(source.dist, stats.rv_histogram):
             self.kinks = np.array(source.dist._hbins, dtype=float)
         super().__init__(source)
 
     def __repr__(self) -> str:
-        return f"{self.source.dist.name}({', '.join(f'{shape:.6g}' for shape in self.source.args)})"
+        shapes = ", ".join(f"{shape:.6g}" for shape in self.source.args)
+        return f"{self.source.dist.name}({shapes})"
 
     def _guess(self, p: Array) -> Array:
-        return _quiet(self.source.ppf, p)
+        return _quietly(self.source.ppf, p)
 
     def _cdf(self, x: Array) -> Array:
-        return _quiet(self.source.cdf, x)
+        return _quietly(self.source.cdf, x)
 
     def _sf(self, x: Array) -> Array:
-        return _quiet(self.source.sf, x)
+        return _quietly(self.source.sf, x)
 
     def _logpdf(self, x: Array) -> Array:
-        return _quiet(self.source.logpdf, x)
+        return _quietly(self.source.logpdf, x)
 
 
 class _NewStyle(Wrapped):
+    """A new-style law of no known family."""
+
     def __init__(self, source: Any) -> None:
-        self.support = tuple(_scalar("array", end) for end in source.support())
+        self.support = _support(source)
         super().__init__(source)
 
     def _guess(self, p: Array) -> Array:
-        return _quiet(self.source.icdf, p)
+        return _quietly(self.source.icdf, p)
 
     def _cdf(self, x: Array) -> Array:
-        return _quiet(self.source.cdf, x)
+        return _quietly(self.source.cdf, x)
 
     def _sf(self, x: Array) -> Array:
-        return _quiet(self.source.ccdf, x)
+        return _quietly(self.source.ccdf, x)
 
     def _logpdf(self, x: Array) -> Array:
-        return _quiet(self.source.logpdf, x)
-
-
-def families() -> dict[str, ScipyFamily]:
-    """Every univariate family of ``scipy.stats``, by name."""
-    return {
-        name: ScipyFamily(tuple(shape_names(each)), isinstance(each, stats.rv_discrete))
-        for name, each in vars(stats).items()
-        if isinstance(each, stats.rv_continuous | stats.rv_discrete)
-    }
+        return _quietly(self.source.logpdf, x)

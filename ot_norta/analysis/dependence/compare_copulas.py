@@ -2,16 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from ot_norta.analysis.dependence.match_copula import FAMILIES, match_copula
-from ot_norta.analysis.dependence.quantity import Quantity, Statistic, gathered, interval_cell
-from ot_norta.analysis.space import gaussian_model
+from ot_norta.analysis.dependence.match_copula import DISTINCT_FAMILIES, family_named, matching_law
+from ot_norta.analysis.dependence.quantity import (
+    Quantity,
+    Result,
+    Statistic,
+    interval_cell,
+    intervals_of,
+    values_of,
+    warn_of_doubts,
+)
+from ot_norta.analysis.models import ModelLike, gaussian_model
+from ot_norta.copulas.student import LEAST_DF
+from ot_norta.copulas.target import Target
 from ot_norta.errors import NortaError
-from ot_norta.runs.evaluator import Function
+from ot_norta.model import Norta
+from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.checks import check_choice, check_number
 from ot_norta.support.tables import Printable, Table
-from ot_norta.support.types import Array, Seed
+from ot_norta.support.types import Array, Function, Seed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -20,6 +30,7 @@ class Comparison(Printable):
 
     Attributes
     ----------
+    statistic : str
     families : tuple of str
     values : ndarray
     interval : (ndarray, ndarray)
@@ -33,7 +44,7 @@ class Comparison(Printable):
     families: tuple[str, ...]
     values: Array
     interval: tuple[Array, Array]
-    results: tuple[Any, ...]
+    results: tuple[Result, ...]
     skipped: Mapping[str, str]
 
     def __getitem__(self, family: str) -> float:
@@ -45,74 +56,91 @@ class Comparison(Printable):
             (name, value, interval_cell(low, high))
             for name, value, low, high in zip(self.families, self.values, *self.interval)
         ]
-        notes = (
-            [f"The largest is {self.values.max() / self.values.min():.3g} times the smallest."]
-            if self.values.min() > 0
-            else []
-        )
+        notes = []
+        if self.values.min() > 0:
+            ratio = self.values.max() / self.values.min()
+            notes.append(f"The largest is {ratio:.3g} times the smallest.")
         notes += [f"No {family} copula: {reason}" for family, reason in self.skipped.items()]
-        return Table(
-            f"The {self.statistic} under copulas of equal correlation",
-            ("copula", self.statistic, "interval"),
-            rows,
-            notes,
-        )
+        title = f"The {self.statistic} under copulas of equal correlation"
+        return Table(title, ("copula", self.statistic, "interval"), rows, notes)
 
 
 def compare_copulas(
-    model: Any,
+    model: ModelLike,
     f: Function,
     *,
     statistic: Statistic = "probability",
     families: Sequence[str] | None = None,
     df: float = 4.0,
     rng: Seed = None,
-    **options: Any,
+    **options: object,
 ) -> Comparison:
-    """A failure probability or an output statistic under each copula that has the model's correlation.
+    """A failure probability or an output statistic under each copula of the model's correlation.
+
+    It costs the calls of one analysis for each family.
 
     Parameters
     ----------
-    model : Norta
+    model : Norta, or an OpenTURNS joint with a Gaussian copula
     f : callable or ``ot.Function``
         The limit state, or the output.
     statistic : {"probability", "beta", "mean", "std"}, or float
         The first two are of the event f < 0. A number is the level of a quantile.
     families : sequence of str, optional
-        As for `match_copula`. By default all that can have the correlation; one that is named and cannot, raises.
+        As for `match_copula`. By default, all that can have the correlation. One that is named and
+        cannot have it raises.
     df : float
         The degrees of freedom of the Student copula.
     rng : int or numpy.random.Generator, optional
+        Makes the result repeatable. All families use the same random numbers.
     **options
         For `reliability`, whose method is ``"importance"`` by default here, or for `propagate`.
+
+    Returns
+    -------
+    Comparison
+        Each family's value and interval.
 
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
-    >>> table = compare_copulas(on.Norta([st.norm()] * 2, 0.5), lambda x: 5.2 - x.sum(axis=1), rng=0)
+    >>> model = on.Norta([st.norm()] * 2, 0.5)
+    >>> table = compare_copulas(model, lambda x: 5.2 - x.sum(axis=1), rng=0)
     >>> table["gumbel"] > 10 * table["clayton"]
     True
     """
-    norta, df = gaussian_model(model, "compare_copulas"), check_number("df", df, 0.99)
+    norta = gaussian_model(model, "compare_copulas")
+    df = check_number("df", df, LEAST_DF)
     quantity = Quantity(f, statistic, rng, options)
     if quantity.of_failure:
         quantity.options.setdefault("method", "importance")
-    joints, skipped = {}, {}
-    for family in [families] if isinstance(families, str) else families or FAMILIES[:-1]:
+    if isinstance(families, str):
+        families = [families]
+
+    laws = {}
+    skipped = {}
+    for family in families or DISTINCT_FAMILIES:
         try:
-            arguments = dict(zip(norta.names, norta.marginals)), norta.achieved_correlation, family
-            joints[family] = (
-                norta
-                if family == "gaussian"
-                else match_copula(*arguments, measure=norta.measure, df=df)
-            )
+            laws[family] = _with_family(norta, family_named(family), df)
         except NortaError as error:
             if families:
                 raise
             skipped[family] = str(error)
+
+    outcomes = [quantity(law) for law in laws.values()]
+    warn_of_doubts(outcomes, list(laws))
     return Comparison(
         quantity.label,
-        tuple(joints),
-        *gathered([quantity(joint) for joint in joints.values()], list(joints)),
-        skipped,
+        families=tuple(laws),
+        values=values_of(outcomes),
+        interval=intervals_of(outcomes),
+        results=tuple(outcome.result for outcome in outcomes),
+        skipped=skipped,
     )
+
+
+def _with_family(model: Norta, family: str, df: float) -> JointLaw:
+    if family == "gaussian":
+        return model
+    target = Target(model.names, model.marginals, model.achieved_correlation, model.measure)
+    return matching_law(target, family, df)

@@ -1,22 +1,35 @@
 """How a result moves along correlations."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ot_norta.analysis.dependence.quantity import Quantity, Statistic, gathered, interval_cell
+from ot_norta.analysis.dependence.quantity import (
+    Quantity,
+    Result,
+    Statistic,
+    interval_cell,
+    intervals_of,
+    values_of,
+    warn_of_doubts,
+)
 from ot_norta.analysis.dependence.variation import Variation
-from ot_norta.analysis.space import gaussian_model
-from ot_norta.correlation.maps.correlation_map import out_of_reach
+from ot_norta.analysis.models import ModelLike, gaussian_model
 from ot_norta.errors import InfeasibleCorrelationError, NortaError
 from ot_norta.numerics.definite import is_valid
-from ot_norta.runs.evaluator import Function
 from ot_norta.support.checks import about, as_correlations, check_count
 from ot_norta.support.tables import Printable, Table
-from ot_norta.support.types import Array, Seed
+from ot_norta.support.types import Array, ByPair, Function, Pair, Seed
+
+#: One pair, several, or each pair with its values. None stands for a pair's whole range.
+Correlations: TypeAlias = Pair | Sequence[Pair] | ByPair[ArrayLike | None]
+
+#: A whole range stops short of each end by this share, since the matrix is singular there.
+_END_MARGIN = 0.01
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -25,6 +38,7 @@ class Sweep(Printable):
 
     Attributes
     ----------
+    statistic : str
     pairs : tuple of (str, str)
     correlations : ndarray of shape (points, pairs)
     values : ndarray of shape (points,)
@@ -41,46 +55,43 @@ class Sweep(Printable):
     correlations: Array
     values: Array
     interval: tuple[Array, Array]
-    results: tuple[Any, ...]
+    results: tuple[Result, ...]
     skipped: Array
 
     def _table(self) -> Table:
+        header = (*(", ".join(pair) for pair in self.pairs), self.statistic, "interval")
         rows = [
             (*point, value, interval_cell(low, high))
             for point, value, low, high in zip(self.correlations, self.values, *self.interval)
         ]
-        notes = [f"{len(self.skipped)} combinations make no valid matrix and are left out."] * bool(
-            len(self.skipped)
-        )
-        return Table(
-            f"The {self.statistic} along the correlation",
-            (*(", ".join(pair) for pair in self.pairs), self.statistic, "interval"),
-            rows,
-            notes,
-        )
+        notes = []
+        if len(self.skipped):
+            notes.append(f"{len(self.skipped)} combinations make no valid matrix and are left out.")
+        return Table(f"The {self.statistic} along the correlation", header, rows, notes)
 
 
 def sweep(
-    model: Any,
+    model: ModelLike,
     f: Function,
-    correlations: Any,
+    correlations: Correlations,
     *,
     statistic: Statistic = "probability",
     points: int = 11,
     rng: Seed = None,
-    **options: Any,
+    **options: object,
 ) -> Sweep:
     """A failure probability or an output statistic along one correlation, or on a grid of several.
 
-    The marginals are fitted once, and every point uses the same random numbers.
+    It costs the calls of one analysis at each point. The marginals are fitted once, and every point
+    uses the same random numbers.
 
     Parameters
     ----------
-    model : Norta
+    model : Norta, or an OpenTURNS joint with a Gaussian copula
     f : callable or ``ot.Function``
     correlations : pair, list of pairs, or mapping from pair to values
-        A pair without values runs over the range that it can have while all others stay as they are,
-        less 1% at each end.
+        A pair without values runs over the range that it can have while all others stay as they
+        are, less 1% at each end.
     statistic, rng
         As for `compare_copulas`.
     points : int
@@ -88,71 +99,91 @@ def sweep(
     **options
         For `reliability` or `propagate`.
 
+    Returns
+    -------
+    Sweep
+        The value and the interval at each point.
+
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
     >>> model = on.Norta({"R": st.norm(5, 1), "S": st.norm(2, 1)}, 0)
-    >>> sweep(model, lambda x: x[:, 0] - x[:, 1], {("R", "S"): [-0.5, 0, 0.5]}, statistic="beta").values.round(4)
+    >>> along = {("R", "S"): [-0.5, 0, 0.5]}
+    >>> sweep(model, lambda x: x[:, 0] - x[:, 1], along, statistic="beta").values.round(4)
     array([1.7321, 2.1213, 3.    ])
     """
-    if not isinstance(correlations, Mapping):
-        if not isinstance(correlations, tuple | list):
-            raise NortaError(
-                f"correlations={correlations!r} must be a pair such as ('R', 'S'), or map pairs to values."
-            )
-        several = all(isinstance(each, tuple | list) for each in correlations)
-        correlations = dict.fromkeys(map(tuple, correlations) if several else [tuple(correlations)])
-    free = Variation(gaussian_model(model, "sweep"), correlations)
-    quantity, points = Quantity(f, statistic, rng, options), check_count("points", points, 2)
-    axes = [_axis(free, k, given, points) for k, given in enumerate(correlations.values())]
-    grid = np.array(list(itertools.product(*axes)))  # by point, pair, and target or Gaussian value
-    valid = np.array([is_valid(free.matrix(rho)) for rho in grid[:, :, 1]])
+    values_by_pair = _values_by_pair(correlations)
+    free = Variation(gaussian_model(model, "sweep"), values_by_pair)
+    quantity = Quantity(f, statistic, rng, options)
+    points = check_count("points", points, 2)
+
+    axes = [_axis(free, k, given, points) for k, given in enumerate(values_by_pair.values())]
+    targets = _grid(axes)
+    gaussian = _grid([_gaussian_axis(free, k, axis) for k, axis in enumerate(axes)])
+    valid = np.array([is_valid(free.matrix(rho)) for rho in gaussian])
+    # A grid's corners may well be invalid. Along one pair, an invalid value is a mistake.
     if not valid.any() or (len(axes) == 1 and not valid.all()):
-        low, high = _attainable(free, 0)
-        raise InfeasibleCorrelationError(
-            f"The correlations {grid[~valid][0, :, 0].tolist()} make no valid matrix with the others, which "
-            f"leave {free.pairs[0]} "
-            f"the range {low:.6g} to {high:.6g}. Sweep within that, or change the others too."
-        )
-    labels = [", ".join(f"{value:.3g}" for value in point) for point in grid[valid, :, 0]]
+        raise _no_valid_matrix(free, targets[~valid][0])
+
+    labels = [", ".join(f"{value:.3g}" for value in point) for point in targets[valid]]
     outcomes = []
-    for label, rho in zip(labels, grid[valid, :, 1]):
+    for label, rho in zip(labels, gaussian[valid]):
         with about(f"At the correlation {label}"):
             outcomes.append(quantity(free.at(rho)))
+    warn_of_doubts(outcomes, labels)
     return Sweep(
         quantity.label,
         free.pairs,
-        grid[valid, :, 0],
-        *gathered(outcomes, labels),
-        grid[~valid, :, 0],
+        correlations=targets[valid],
+        values=values_of(outcomes),
+        interval=intervals_of(outcomes),
+        results=tuple(outcome.result for outcome in outcomes),
+        skipped=targets[~valid],
     )
 
 
-def _attainable(free: Variation, k: int) -> Array:
-    """The ends of one pair's range, at which the matrix turns singular."""
-    matrix, i, j = free.model._law.gaussian.definite, free.i[k], free.j[k]
-    others = np.setdiff1d(np.arange(len(matrix)), [i, j])
-    links = matrix[np.ix_(others, [i, j])]
-    explained = links.T @ np.linalg.solve(matrix[np.ix_(others, others)], links)
-    ends = explained[0, 1] + np.array([-1, 1]) * np.sqrt(
-        np.prod(np.maximum(1 - np.diag(explained), 0))
-    )
-    return free.maps.evaluate(*free.of_pair(k, 2), np.clip(ends, -1, 1)).value
-
-
-def _axis(free: Variation, k: int, given: Any, points: int) -> Array:
-    """Rows of a target and its Gaussian value."""
-    if given is None:
-        low, high = _attainable(free, k)
-        targets = low + (high - low) * np.linspace(0.01, 0.99, points)
-    else:
-        targets = as_correlations(f"The correlation of {free.pairs[k]}", given).ravel()
-        check_count(f"The number of values for {free.pairs[k]}", len(targets))
-    solution = free.maps.solve(*free.of_pair(k, len(targets)), targets)
-    beyond = solution.out_of_reach(targets)
-    if beyond.any():
-        low, high = (end[0] for end in free.maps.bounds(*free.of_pair(k, 1)))
-        raise InfeasibleCorrelationError(
-            f"{out_of_reach(free.model.measure, targets[beyond][0], *free.pairs[k], low, high)} Sweep within that."
+def _values_by_pair(correlations: object) -> Mapping[Any, ArrayLike | None]:
+    if isinstance(correlations, Mapping):
+        return correlations
+    if not isinstance(correlations, tuple | list):
+        raise NortaError(
+            f"correlations={correlations!r} must be a pair such as ('R', 'S'), or map pairs to "
+            "values."
         )
-    return np.column_stack([targets, solution.rho])
+    is_list_of_pairs = all(isinstance(each, tuple | list) for each in correlations)
+    pairs = correlations if is_list_of_pairs else [correlations]
+    return {tuple(pair): None for pair in pairs}
+
+
+def _axis(free: Variation, k: int, given: ArrayLike | None, points: int) -> Array:
+    """The targets of pair k."""
+    if given is None:
+        low, high = free.attainable(k)
+        return low + (high - low) * np.linspace(_END_MARGIN, 1 - _END_MARGIN, points)
+    targets = as_correlations(f"The correlation of {free.pairs[k]}", given).ravel()
+    check_count(f"The number of values for {free.pairs[k]}", len(targets))
+    return targets
+
+
+def _gaussian_axis(free: Variation, k: int, targets: Array) -> Array:
+    values = []
+    for target in targets:
+        rho = free.gaussian_value(k, target)
+        if rho is None:
+            raise free.out_of_reach(k, target, "Sweep within that.")
+        values.append(rho)
+    return np.array(values)
+
+
+def _grid(axes: Sequence[Array]) -> Array:
+    """All combinations, by point and pair."""
+    return np.array(list(itertools.product(*axes)))
+
+
+def _no_valid_matrix(free: Variation, targets: Array) -> InfeasibleCorrelationError:
+    low, high = free.attainable(0)
+    return InfeasibleCorrelationError(
+        f"The correlations {targets.tolist()} make no valid matrix with the others, which leave "
+        f"{free.pairs[0]} the range {low:.6g} to {high:.6g}. "
+        "Sweep within that, or change the others too."
+    )

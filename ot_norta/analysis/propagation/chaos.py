@@ -5,25 +5,40 @@ moments, and its mean and variance follow from its coefficients.
 """
 
 import math
-from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ot_norta.analysis.space import Space, gaussian_model
+from ot_norta.analysis.models import ModelLike, gaussian_model
 from ot_norta.errors import NortaError, warn
-from ot_norta.model import Norta
+from ot_norta.frameworks import adapter_named
 from ot_norta.numerics.designs import normal_stream
-from ot_norta.runs.evaluator import Evaluator, Function, squeezed
+from ot_norta.runs.evaluator import Evaluator, squeezed
+from ot_norta.sampling.joint import JointLaw, require_full_rank, values_at_standard
 from ot_norta.support.checks import check_choice, check_count, generator
 from ot_norta.support.tables import Printable, Table
-from ot_norta.support.types import Array, Seed
-from ot_norta_adapters.chaospy.importing import load
+from ot_norta.support.types import (
+    Array,
+    ChaospyObject,
+    ExecutorLike,
+    Function,
+    OpenTURNSObject,
+    PerOutput,
+    Seed,
+)
 
+Backend = Literal["openturns", "chaospy"]
+
+#: The least squares are dense, so their time grows with the cube of this.
 MAX_TERMS = 3000
+#: By default there are this many points for each term, which keeps least squares well conditioned.
+_POINTS_PER_TERM = 3
+#: And at least this many, so that the validation error of a short expansion has seen the tails.
+_FEWEST_POINTS = 256
+#: A surrogate that leaves more than this share of the variance unexplained earns a warning.
+_POOR_FIT = 0.05
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,67 +47,97 @@ class Surrogate(Printable):
 
     Attributes
     ----------
-    mean, variance, std : float, or ndarray for several outputs
-    validation_error
+    backend : str
+    degree, terms : int
+    mean, variance : float, or ndarray for several outputs
+    validation_error : float, or ndarray for several outputs
         The leave-one-out mean square error, as a share of the output's variance.
     result
-        The framework's own: an ``ot.FunctionalChaosResult``, whose metamodel takes physical points, or
-        a chaospy polynomial, which takes the standard points of ``model.to_standard``.
-    degree, terms, calls : int
+        The framework's own: an ``ot.FunctionalChaosResult``, whose metamodel takes physical points,
+        or a chaospy polynomial, which takes the standard points of ``model.to_standard``.
     inputs, outputs : ndarray
+        The evaluations that it was fitted to.
     """
 
     backend: str
     degree: int
     terms: int
-    mean: Any
-    variance: Any
-    validation_error: Any
-    result: Any
+    mean: PerOutput
+    variance: PerOutput
+    validation_error: PerOutput
+    result: OpenTURNSObject | ChaospyObject
     inputs: Array
     outputs: Array
-    _model: Norta = field(kw_only=True)
+    _law: JointLaw = field(kw_only=True)
 
     @property
-    def std(self) -> Any:
+    def std(self) -> PerOutput:
+        """The root of `variance`."""
         return self.variance**0.5
 
     @property
     def calls(self) -> int:
+        """The number of points at which the function was run."""
         return len(self.inputs)
 
-    def __call__(self, x: ArrayLike) -> Any:
-        u = self._model.to_standard(x)
-        points = np.atleast_2d(u)
-        if self.backend == "openturns":
-            y = np.array(self.result.getComposedMetaModel()(np.ascontiguousarray(points)))
-        else:
-            y = np.reshape(self.result(*points.T[: len(self.result.names)]), (-1, len(points))).T
+    def __call__(self, x: ArrayLike) -> PerOutput:
+        """The expansion's value.
+
+        Parameters
+        ----------
+        x : array_like of shape (n, d) or (d,)
+
+        Returns
+        -------
+        ndarray of shape (n,) or (n, m)
+            For one point alone, a float or an array of shape (m,).
+        """
+        u = self._law.to_standard(x)
+        y = self._at_standard(np.atleast_2d(u))
         return squeezed(y if u.ndim == 2 else y[0])
 
+    def _at_standard(self, u: Array) -> Array:
+        if self.backend == "openturns":
+            return np.array(self.result.getComposedMetaModel()(np.ascontiguousarray(u)))
+        # A chaospy polynomial takes only as many variables as it has names for.
+        polynomial: Any = self.result
+        by_output = polynomial(*u.T[: len(polynomial.names)])
+        return np.reshape(by_output, (-1, len(u))).T
+
     def _table(self) -> Table:
-        columns = (np.atleast_1d(each) for each in (self.mean, self.std, self.validation_error))
-        title = f"Chaos expansion on {self.backend}: degree {self.degree}, {self.terms:,} terms, {self.calls:,} calls"
-        return Table(
-            title,
-            ("output", "mean", "std", "validation error"),
-            [(k, *row) for k, row in enumerate(zip(*columns))],
+        columns = np.column_stack([self.mean, self.std, self.validation_error])
+        title = (
+            f"Chaos expansion on {self.backend}: degree {self.degree}, {self.terms:,} terms, "
+            f"{self.calls:,} calls"
         )
+        rows = [(k, *row) for k, row in enumerate(columns)]
+        return Table(title, ("output", "mean", "std", "validation error"), rows)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """What a framework's least squares give."""
+
+    result: OpenTURNSObject | ChaospyObject
+    #: Of the orthonormal polynomials, by term and output. The first term is the constant.
+    coefficients: Array
+    #: The polynomials' values, by point and term.
+    design: Array
 
 
 def chaos(
-    model: Any,
+    model: ModelLike,
     f: Function,
     *,
     degree: int = 3,
-    backend: Literal["openturns", "chaospy"] = "openturns",
+    backend: Backend = "openturns",
     n: int | None = None,
     rng: Seed = None,
-    executor: Executor | None = None,
+    executor: ExecutorLike | None = None,
     vectorized: bool = True,
     batch_size: int | None = None,
 ) -> Surrogate:
-    """Fit a polynomial chaos surrogate by least squares on n Sobol' points.
+    """Fit a polynomial chaos surrogate by least squares on Sobol' points, at n calls.
 
     Parameters
     ----------
@@ -102,10 +147,16 @@ def chaos(
     degree : int
         The total degree. There are (d + degree)! / (d! degree!) terms, at most 3,000.
     backend : {"openturns", "chaospy"}
+        The framework that fits the expansion, and whose result is returned.
     n : int, optional
-        The number of calls. By default, the first power of two from 256 that gives three for each term.
+        By default, the first power of two from 256 that gives three points for each term.
     rng, executor, vectorized, batch_size
         As for `propagate`.
+
+    Returns
+    -------
+    Surrogate
+        A callable, with the expansion's mean, variance and validation error.
 
     Warns
     -----
@@ -115,81 +166,108 @@ def chaos(
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
-    >>> surrogate = chaos(on.Norta([st.norm()] * 2, 0.5), lambda x: x[:, 0] * x[:, 1], degree=2, rng=0)
+    >>> model = on.Norta([st.norm()] * 2, 0.5)
+    >>> surrogate = chaos(model, lambda x: x[:, 0] * x[:, 1], degree=2, rng=0)
     >>> print(f"{surrogate.mean:.6f} {surrogate.variance:.6f}")
     0.500000 1.250000
     """
-    check_choice("backend", backend, _BACKENDS)
-    norta, degree = gaussian_model(model, "chaos"), check_count("degree", degree)
-    for name, law in zip(norta.names, norta.marginals):
-        if law.atoms:
-            remedy = (
-                "Move it into the function."
-                if law.constant
-                else "Use propagate, or a continuous law."
-            )
-            raise NortaError(
-                f"{name!r} has atoms, which no polynomial of a normal variable can follow. {remedy}"
-            )
-    d = len(norta.names)
-    terms = math.comb(d + degree, d)
-    if terms > MAX_TERMS:
-        raise NortaError(
-            f"Degree {degree} in {d} variables has {terms:,} terms, above the limit of {MAX_TERMS:,}. Lower the degree."
-        )
-    n = max(256, 1 << (3 * terms - 1).bit_length()) if n is None else check_count("n", n, terms + 2)
-    norta._law.need_full_rank("chaos expansion")
+    check_choice("backend", backend, get_args(Backend))
+    law = gaussian_model(model, "chaos")
+    degree = check_count("degree", degree)
+    _refuse_atoms(law)
+    d = len(law.names)
+    terms = _count_terms(d, degree)
+    # Leaving one point out must still leave more points than terms.
+    n = _default_points(terms) if n is None else check_count("n", n, terms + 2)
+    require_full_rank(law, "chaos expansion")
+
     u = normal_stream("sobol", n, d, generator(rng))(n)
-    x = Space(norta).from_standard(u)
-    with Evaluator(f, norta.names, vectorized, executor, batch_size) as evaluate:
+    x = values_at_standard(law, u)
+    with Evaluator(f, law.names, vectorized, executor, batch_size) as evaluate:
         evaluate.bar.total = n
         y = evaluate(x)
-    result, coefficients, design = _BACKENDS[backend](norta, u, x, y, degree, terms)
-    leverage = np.sum(np.linalg.qr(design)[0] ** 2, axis=1, keepdims=True)
-    error = np.mean(((y - design @ coefficients) / (1 - leverage)) ** 2, axis=0) / np.where(
-        np.ptp(y, axis=0), y.var(axis=0), np.inf
-    )
-    if not error.max() <= 0.05:
+
+    if backend == "openturns":
+        fit = _fit_by_openturns(law, u, x, y, terms)
+    else:
+        fit = _fit_by_chaospy(u, y, degree)
+    error = _leave_one_out_error(fit, y)
+    if not error.max() <= _POOR_FIT:
         warn(
             f"The surrogate's validation error is {error.max():.2g} of the output's variance. "
             "Raise n or the degree, or use propagate."
         )
-    moments = coefficients[0], np.sum(coefficients[1:] ** 2, axis=0), error
-    mean, variance, validation = (squeezed(each) for each in moments)
     return Surrogate(
-        backend, degree, terms, mean, variance, validation, result, x, squeezed(y), _model=norta
+        backend,
+        degree,
+        terms,
+        mean=squeezed(fit.coefficients[0]),
+        variance=squeezed(np.sum(fit.coefficients[1:] ** 2, axis=0)),  # Parseval's identity
+        validation_error=squeezed(error),
+        result=fit.result,
+        inputs=x,
+        outputs=squeezed(y),
+        _law=law,
     )
 
 
-def _openturns(
-    model: Norta, u: Array, x: Array, y: Array, degree: int, terms: int
-) -> tuple[Any, Array, Array]:
-    """The framework's result, the orthonormal coefficients (terms, m) and the design matrix."""
+def _refuse_atoms(law: JointLaw) -> None:
+    for name, marginal in zip(law.names, law.marginals):
+        if marginal.atoms:
+            remedy = "Use propagate, or a continuous law."
+            if marginal.constant:
+                remedy = "Move it into the function."
+            raise NortaError(
+                f"{name!r} has atoms, which no polynomial of a normal variable can follow. {remedy}"
+            )
+
+
+def _count_terms(d: int, degree: int) -> int:
+    terms = math.comb(d + degree, d)
+    if terms > MAX_TERMS:
+        raise NortaError(
+            f"Degree {degree} in {d} variables has {terms:,} terms, above the limit of "
+            f"{MAX_TERMS:,}. Lower the degree."
+        )
+    return terms
+
+
+def _default_points(terms: int) -> int:
+    """Sobol' points are balanced at the powers of two."""
+    return max(_FEWEST_POINTS, 2 ** math.ceil(math.log2(_POINTS_PER_TERM * terms)))
+
+
+def _leave_one_out_error(fit: _Fit, y: Array) -> Array:
+    """The mean square error at points left out of the fit, over each output's variance.
+
+    No fit is repeated: left out, a point's residual grows by 1 / (1 - h), with h its leverage.
+    """
+    orthonormal, _ = np.linalg.qr(fit.design)
+    leverage = np.sum(orthonormal**2, axis=1, keepdims=True)
+    residuals = (y - fit.design @ fit.coefficients) / (1 - leverage)
+    # An output that does not vary is fitted exactly, so its error is made 0.
+    variance = np.where(np.ptp(y, axis=0) > 0, y.var(axis=0), np.inf)
+    return np.mean(residuals**2, axis=0) / variance
+
+
+def _fit_by_openturns(law: JointLaw, u: Array, x: Array, y: Array, terms: int) -> _Fit:
     import openturns as ot
 
     basis = ot.OrthogonalProductPolynomialFactory([ot.HermiteFactory()] * u.shape[1])
     algorithm = ot.FunctionalChaosAlgorithm(
-        x, y, model.to_openturns(), ot.FixedStrategy(basis, terms), ot.LeastSquaresStrategy()
+        x, y, law.to_openturns(), ot.FixedStrategy(basis, terms), ot.LeastSquaresStrategy()
     )
     algorithm.run()
-    result, points = algorithm.getResult(), ot.Sample(u)
-    return (
-        result,
-        np.array(result.getCoefficients()),
-        np.hstack([term(points) for term in result.getReducedBasis()]),
-    )
+    result = algorithm.getResult()
+    points = ot.Sample(u)
+    design = np.hstack([term(points) for term in result.getReducedBasis()])
+    return _Fit(result, np.array(result.getCoefficients()), design)
 
 
-def _chaospy(
-    model: Norta, u: Array, x: Array, y: Array, degree: int, terms: int
-) -> tuple[Any, Array, Array]:
-    cp = load()
+def _fit_by_chaospy(u: Array, y: Array, degree: int) -> _Fit:
+    adapter_named("chaospy")  # it imports chaospy without letting it change the user's logging
+    import chaospy as cp
+
     basis = cp.generate_expansion(degree, cp.Iid(cp.Normal(), u.shape[1]), normed=True)
     result, coefficients, design = cp.fit_regression(basis, u.T, squeezed(y), retall=2)
-    return result, coefficients.reshape(terms, -1), design
-
-
-_BACKENDS: dict[str, Callable[..., tuple[Any, Array, Array]]] = {
-    "openturns": _openturns,
-    "chaospy": _chaospy,
-}
+    return _Fit(result, coefficients.reshape(len(basis), -1), design)

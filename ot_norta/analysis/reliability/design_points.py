@@ -1,4 +1,4 @@
-"""The search for the points of the limit surface that lie nearest to the origin of standard space."""
+"""The search for the points of the limit surface that lie nearest to standard space's origin."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,18 +8,19 @@ import numpy as np
 import openturns as ot
 from scipy import optimize
 
+from ot_norta.analysis.reliability.bridge import Bridge
 from ot_norta.analysis.reliability.limit_state import LimitState
 from ot_norta.errors import ConvergenceError, ModelError
+from ot_norta.frameworks import OPENTURNS_ERRORS
 from ot_norta.numerics.normal import MAX_SCORE
 from ot_norta.support.types import Array
-from ot_norta_adapters.openturns.laws_in import OPENTURNS_ERRORS
 
 _FURTHEST_PROBE = 10.0
 _TIGHT = 1e-6
 
 
 def design_points(state: LimitState, restarts: int) -> list[Array]:
-    """Design points, nearest first. Up to `restarts` more searches go in the directions that the first leaves out."""
+    """Design points, nearest first. Up to `restarts` more searches go in other directions."""
     origin = np.zeros(state.d)
     side = -1.0 if state.value(origin) < 0 else 1.0
     # A start that is off every axis lets the search slide from the saddle of a symmetric problem.
@@ -31,9 +32,9 @@ def design_points(state: LimitState, restarts: int) -> list[Array]:
     first = next((u for u in found if u is not None), None)
     if first is None:
         raise ConvergenceError(
-            f"The search for a design point did not converge in {state.evaluate.calls:,} calls (g is "
-            f"{state.value(origin):.6g} "
-            'at the median). g may never reach 0, or may be noisy or not smooth: raise step, or use method="subset".'
+            f"The search for a design point did not converge in {state.evaluate.calls:,} calls "
+            f"(g is {state.value(origin):.6g} at the median). g may never reach 0, or may be noisy "
+            'or not smooth: raise step, or use method="subset".'
         )
     points = [first]
     if restarts and np.linalg.norm(first) > 1e-6:
@@ -43,7 +44,7 @@ def design_points(state: LimitState, restarts: int) -> list[Array]:
 
 
 def _attempts(state: LimitState, side: float) -> Iterator[tuple[type, Array]]:
-    """Solvers and starts: the median, then the nearest crossings of the surface along the axes, then no gradient."""
+    """Solvers and starts: the median, the surface's crossings of the axes, then no gradient."""
     yield ot.AbdoRackwitz, np.zeros(state.d)
     axes, inner, starts = np.vstack([np.eye(state.d), -np.eye(state.d)]), 0.0, []
     with suppress(ModelError):  # the model need not be defined so far out
@@ -63,7 +64,7 @@ def _attempts(state: LimitState, side: float) -> Iterator[tuple[type, Array]]:
 def _explore(
     state: LimitState, points: list[Array], side: float, skew: Array, restarts: int
 ) -> None:
-    """Search from probes, just beyond the first point's distance, that fail where no known point says so."""
+    """Search from probes just beyond the first point's distance that fail with no known cause."""
     distance = float(np.linalg.norm(points[0]))
     near, axes = min(distance + 0.75, MAX_SCORE), np.vstack([np.eye(state.d), -np.eye(state.d)])
 
@@ -75,7 +76,8 @@ def _explore(
 
     def starts() -> Iterator[Array]:
         yield from unexplained(near * np.vstack([-points[0] / distance, axes]))
-        # A mode between the axes crosses them up to √d times further out. Its slope there shows where to probe.
+        # A mode between the axes crosses them up to √d times further out. Its slope there shows
+        # where to probe.
         far = min(near * np.sqrt(state.d), _FURTHEST_PROBE)
         for probe in islice(unexplained(far * axes) if far > near else (), restarts // 2):
             slope = side * state.gradients(probe)[0]
@@ -89,7 +91,7 @@ def _explore(
 
 
 def _search(state: LimitState, solver_class: type, start: Array, side: float) -> Array | None:
-    """One run of an OpenTURNS solver, refined. The end point counts only if it meets the conditions of an optimum."""
+    """One run of an OpenTURNS solver, refined. Its end point counts only if it is an optimum."""
     slope = float(np.linalg.norm(state.gradients(start)[0]))
     if not slope > 0:
         return None
@@ -106,7 +108,10 @@ def _search(state: LimitState, solver_class: type, start: Array, side: float) ->
     def gradient(u: Array) -> Array:
         return (state.gradients(u)[0] / scale if np.linalg.norm(u) <= MAX_SCORE else u)[:, None]
 
-    function = ot.PythonFunction(state.d, 1, state.relayed(value), gradient=state.relayed(gradient))
+    bridge = Bridge(state)
+    function = ot.PythonFunction(
+        state.d, 1, bridge.relayed(value), gradient=bridge.relayed(gradient)
+    )
     solver = solver_class(ot.NearestPointProblem(function, 0.0))
     solver.setStartingPoint(start)
     solver.setMaximumIterationNumber(20)
@@ -115,11 +120,12 @@ def _search(state: LimitState, solver_class: type, start: Array, side: float) ->
     for setting in ("Absolute", "Relative", "Constraint", "Residual"):
         getattr(solver, f"setMaximum{setting}Error")(1e-3)
     u = start
-    with state.running(), suppress(*OPENTURNS_ERRORS):
+    with bridge.running(), suppress(*OPENTURNS_ERRORS):
         solver.run()
         u = np.array(solver.getResult().getOptimalPoint() or start)
     if not _miss(state, u, side) < _TIGHT:
-        # OpenTURNS' line search stalls near the optimum of a curved surface. A quasi-Newton method finishes.
+        # OpenTURNS' line search stalls near the optimum of a curved surface. A quasi-Newton method
+        # finishes.
         def stop(point: Array) -> None:
             if _miss(state, point, side) < _TIGHT:
                 raise _Arrived(point.copy())
@@ -146,7 +152,7 @@ class _Arrived(Exception):
 
 
 def _miss(state: LimitState, u: Array, side: float) -> float:
-    """How far a point is from lying on the surface with the gradient along its ray, facing the origin."""
+    """How far a point is from lying on the surface with the gradient pointing at the origin."""
     distance = float(np.linalg.norm(u))
     if not distance <= MAX_SCORE:
         return np.inf

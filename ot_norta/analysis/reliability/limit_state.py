@@ -1,108 +1,77 @@
-"""A limit state over standard space, and its bridge to OpenTURNS' algorithms."""
+"""A limit state as a function over standard space."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import openturns as ot
 
-from ot_norta.analysis.space import Space
 from ot_norta.runs.evaluator import Evaluator
+from ot_norta.sampling.joint import JointLaw, values_at_scores, values_at_standard
 from ot_norta.support.types import Array
 
 
-class LimitState:
-    """G(u) = g(x(u)). Derivatives are central differences in the normal scores, which have no units."""
+class Gradients(NamedTuple):
+    """A limit state's slopes at one point."""
 
-    def __init__(self, space: Space, evaluate: Evaluator, step: float) -> None:
-        self.space, self.evaluate, self.step, self.d = space, evaluate, step, len(space.names)
-        self._values: dict[bytes, float] = {}
-        self._gradients: dict[bytes, tuple[Array, Array]] = {}
-        self._raised: list[BaseException] = []
+    #: Along the independent standard variables u.
+    by_standard: Array
+    #: Along the variables' own normal scores z.
+    by_score: Array
+
+
+class LimitState:
+    """G(u) = g(x(u)). A value or a gradient at one point is paid for once.
+
+    Derivatives are central differences of size `step` in the normal scores, which have no units.
+    """
+
+    def __init__(self, law: JointLaw, evaluate: Evaluator, step: float) -> None:
+        self.law = law
+        self.evaluate = evaluate
+        self.step = step
+        self.d = len(law.names)
         #: How often g was exactly 0.
         self.zeros = 0
+        self._values: dict[bytes, float] = {}
+        self._gradients: dict[bytes, Gradients] = {}
 
     def __call__(self, u: Array, draws: int = 0) -> Array:
-        values = self.evaluate(self.space.from_standard(u, draws))[:, 0]
+        """G at many points, of `draws` in all."""
+        values = self.evaluate(values_at_standard(self.law, u, draws))[:, 0]
         self.zeros += int(np.count_nonzero(values == 0))
         return values
 
     def value(self, u: Array) -> float:
         """G at one point."""
-        if u.tobytes() not in self._values:
-            self._values[u.tobytes()] = float(self(u[None])[0])
-        return self._values[u.tobytes()]
+        key = u.tobytes()
+        if key not in self._values:
+            self._values[key] = float(self(u[None])[0])
+        return self._values[key]
 
-    def gradients(self, u: Array) -> tuple[Array, Array]:
-        """The gradient at one point, by u and by the scores z. It costs 2 d calls."""
-        if u.tobytes() not in self._gradients:
+    def fails_at_median(self) -> bool:
+        """Whether the origin of standard space fails."""
+        return self.value(np.zeros(self.d)) < 0
+
+    def gradients(self, u: Array) -> Gradients:
+        """The slopes at one point, at 2 d calls."""
+        key = u.tobytes()
+        if key not in self._gradients:
+            by_score = self._slopes(self.evaluate(self._neighbours(u))[:, 0])
+            # The chain rule. The copula's map is cheap, so it too is differentiated by differences.
             steps = np.vstack([np.eye(self.d), -np.eye(self.d)]) * self.step
-            values = self.evaluate(self._around(self.space.scores(u[None]), self.step))[:, 0]
-            by_score = (values[: self.d] - values[self.d :]) / (2 * self.step)
-            moved = self.space.scores(u + steps) @ by_score
-            self._gradients[u.tobytes()] = (
-                (moved[: self.d] - moved[self.d :]) / (2 * self.step),
-                by_score,
-            )
-        return self._gradients[u.tobytes()]
+            by_standard = self._slopes(self.law.copula.to_scores(u + steps) @ by_score)
+            self._gradients[key] = Gradients(by_standard, by_score)
+        return self._gradients[key]
 
-    def _around(self, z: Array, step: float) -> Array:
-        """The points one step up in each score, then one step down."""
-        center, up, down = self.space.values(np.vstack([z, z + step, z - step]))
-        own = np.eye(self.d, dtype=bool)
-        return np.vstack([np.where(own, up, center), np.where(own, down, center)])
+    def values_around(self, u: Array, step: float) -> Array:
+        """Three rows: the variables' values at u, with all scores a step up, and a step down."""
+        z = self.law.copula.to_scores(u[None])
+        return values_at_scores(self.law, np.vstack([z, z + step, z - step]))
 
-    def relayed(self, function: Callable[[Array], Any]) -> Callable[[Any], Any]:
-        """A callback for OpenTURNS, whose exceptions `running` can raise again as they were."""
+    def _neighbours(self, u: Array) -> Array:
+        """The d points with one score a step up, and then the d with one score a step down."""
+        center, up, down = self.values_around(u, self.step)
+        moved = np.eye(self.d, dtype=bool)
+        return np.vstack([np.where(moved, up, center), np.where(moved, down, center)])
 
-        def callback(argument: Any) -> Any:
-            try:
-                return function(np.array(argument))
-            except BaseException as error:
-                self._raised.append(error)
-                raise
-
-        return callback
-
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        """Run OpenTURNS code without its log, and let through what a callback raised."""
-        flags = ot.Log.Flags()
-        ot.Log.Show(ot.Log.NONE)
-        try:
-            yield
-        finally:
-            ot.Log.Show(flags)
-            if self._raised:
-                error, self._raised = self._raised[0], []
-                raise error from error.__cause__
-
-    def standard_event(self, function: Callable[[Array], Array]) -> Any:
-        """The event function(U) < 0 of a standard normal vector."""
-        wrapped = ot.PythonFunction(
-            self.d, 1, func_sample=self.relayed(lambda u: function(u)[:, None])
-        )
-        return self._failure(wrapped, ot.Normal(self.d), np.ones(self.d))
-
-    def physical_event(self, u: Array) -> Any:
-        """The event g(X) < 0, with difference steps that suit each variable near the point u."""
-        function = ot.PythonFunction(self.d, 1, func_sample=self.relayed(self.evaluate))
-        function.setInputDescription(list(self.space.names))
-        z = self.space.scores(u[None])
-        center, up, down = self.space.values(np.vstack([z, z + 1e-2, z - 1e-2]))
-        unit = np.minimum(up - center, center - down) / 1e-2
-        return self._failure(function, self.space.joint, np.where(unit > 0, unit, 1.0))
-
-    def _failure(self, function: Any, distribution: Any, unit: Array) -> Any:
-        function.setGradient(
-            ot.CenteredFiniteDifferenceGradient(unit * self.step, function.getEvaluation())
-        )
-        function.setHessian(
-            ot.CenteredFiniteDifferenceHessian(
-                unit * max(self.step, 1e-3), function.getEvaluation()
-            )
-        )
-        return ot.ThresholdEvent(
-            ot.CompositeRandomVector(function, ot.RandomVector(distribution)), ot.Less(), 0.0
-        )
+    def _slopes(self, at_neighbours: Array) -> Array:
+        return (at_neighbours[: self.d] - at_neighbours[self.d :]) / (2 * self.step)

@@ -1,8 +1,7 @@
-"""The correlation of one pair of laws."""
+"""The correlation of one pair of laws, and the messages about a pair."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,33 +13,47 @@ from ot_norta.marginals.collection import read_marginals
 from ot_norta.marginals.fits import Method
 from ot_norta.support.checks import as_correlations, read_only
 from ot_norta.support.tables import Printable, Table
-from ot_norta.support.types import Array
+from ot_norta.support.types import Array, MarginalLike
+
+#: A bound is printed with at least the first number of digits. The second is all that a float has.
+_FEWEST_DIGITS = 3
+_MOST_DIGITS = 16
+#: The Gaussian correlations at which a polynomial fit is compared with the true map: every 0.05.
+_FIT_CHECKS = np.linspace(-1, 1, 41)
 
 
 def out_of_reach(
     measure: str, target: float, first: str, second: str, low: float, high: float
 ) -> str:
     """The sentence for a target outside its pair's bounds, with enough digits to show why."""
-    bound = low if target < 0 else high
-    digits = next(
-        (
-            n
-            for n in range(3, 16)
-            if abs(float(f"{bound:.{n}g}") - bound) < abs(target - bound) / 10
-        ),
-        16,
+    if low == high:
+        reason = "one of them is constant, so it can only be 0"
+    else:
+        digits = _digits_to_tell_apart(low if target < 0 else high, target)
+        # Adding 0 turns -0 into 0.
+        reason = f"these marginals allow {low + 0.0:.{digits}g} to {high:.{digits}g}"
+    return (
+        f"{measure.capitalize()} correlation {target:.15g} between {first!r} and {second!r} "
+        f"is out of reach: {reason}."
     )
-    allowed = f"these marginals allow {low + 0.0:.{digits}g} to {high:.{digits}g}"
-    reason = "one of them is constant, so it can only be 0" if low == high else allowed
-    return f"{measure.capitalize()} correlation {target:.15g} between {first!r} and {second!r} is out of reach: {reason}."
+
+
+def _digits_to_tell_apart(bound: float, target: float) -> int:
+    """The fewest digits at which rounding moves the bound by under a tenth of its gap to target."""
+    for digits in range(_FEWEST_DIGITS, _MOST_DIGITS):
+        rounded = float(f"{bound:.{digits}g}")
+        if abs(rounded - bound) < abs(target - bound) / 10:
+            return digits
+    return _MOST_DIGITS
 
 
 def warn_if_inexact(error: float, pair: str) -> None:
     """Warn about an estimated error above the usual."""
     if not error <= WARN_ABOVE:
         warn(
-            f"The correlation {pair} may be off by about {error:.1e}. The usual cause is a tail that is very heavy or "
-            "that the distribution cannot compute; a built-in family, a truncation or a rank measure avoids it."
+            f"The correlation {pair} may be off by about {error:.1e}. The usual cause is a tail "
+            "that is very heavy or that the distribution cannot compute; a built-in family, a "
+            "truncation or a rank measure avoids it."
         )
 
 
@@ -48,36 +61,85 @@ def warn_if_misfit(error: float, pair: str) -> None:
     """Warn about a polynomial fit that moves a correlation."""
     if not error <= FIT_TOLERANCE:
         warn(
-            f"The polynomial fit moves the correlation {pair} by {error:.2g}: the polynomial strays from the law, "
-            "as a percentile fit does outside its range. Leave out method and degree to use the exact map."
+            f"The polynomial fit moves the correlation {pair} by {error:.2g}: the polynomial "
+            "strays from the law, as a percentile fit does outside its range. "
+            "Leave out method and degree to use the exact map."
         )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CorrelationMap(Printable):
-    """ρ_X as a function of ρ_Z for one pair. `correlation_map` makes it; call it on a number or an array."""
+    """ρ_X as a function of ρ_Z for one pair. `correlation_map` makes it.
+
+    Call it on a number or an array.
+
+    Attributes
+    ----------
+    measure : str
+    bounds : (float, float)
+    coefficients : ndarray
+    """
 
     measure: Measure
+    #: The maps of a list of laws, and the positions and names of this pair among them.
     _maps: PairMaps = field(kw_only=True)
+    _positions: tuple[int, int] = field(default=(0, 1), kw_only=True)
+    _names: tuple[str, str] = field(default=("a", "b"), kw_only=True)
 
     def __call__(self, rho: ArrayLike) -> Array:
-        """The correlation that the Gaussian correlation `rho` gives."""
+        """The correlation that a Gaussian correlation gives.
+
+        Parameters
+        ----------
+        rho : float or array_like
+            From -1 to 1.
+
+        Returns
+        -------
+        float, or ndarray of the same shape
+        """
         return self._evaluate(rho).value
 
     def derivative(self, rho: ArrayLike) -> Array:
-        """dρ_X/dρ_Z. For laws with atoms it can be infinite at ±1."""
+        """dρ_X/dρ_Z. For laws with atoms it can be infinite at ±1.
+
+        Parameters
+        ----------
+        rho : float or array_like
+            The Gaussian correlation.
+
+        Returns
+        -------
+        float, or ndarray of the same shape
+        """
         return self._evaluate(rho).slope
 
     def inverse(self, correlation: ArrayLike) -> Array:
-        """The Gaussian correlation that gives `correlation`. Raises if that is out of reach."""
-        target = as_correlations("correlation", correlation)
-        solution = self._maps.solve(*_pair(target.size), target.ravel())
-        beyond = solution.out_of_reach(target.ravel())
+        """The Gaussian correlation that gives a target.
+
+        Parameters
+        ----------
+        correlation : float or array_like
+            The target, in the map's measure.
+
+        Returns
+        -------
+        float, or ndarray of the same shape
+
+        Raises
+        ------
+        InfeasibleCorrelationError
+            If a target is beyond `bounds`.
+        """
+        given = as_correlations("correlation", correlation)
+        targets = given.ravel()
+        solution = self._maps.solve(*self._repeated(len(targets)), targets)
+        beyond = solution.out_of_reach(targets)
         if beyond.any():
-            message = out_of_reach(self.measure, target.ravel()[beyond][0], "a", "b", *self.bounds)
+            message = out_of_reach(self.measure, targets[beyond][0], *self._names, *self.bounds)
             raise InfeasibleCorrelationError(f"{message} Choose a target in that range.")
         warn_if_inexact(solution.error.max(initial=0), "of this pair")
-        return solution.rho.reshape(target.shape)[()]
+        return solution.rho.reshape(given.shape)[()]
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
@@ -92,30 +154,30 @@ class CorrelationMap(Printable):
         It stops at degree 256. For two laws with atoms or kinks, that is exact only for |ρ_Z| up to
         about 0.9; calling the map is exact throughout.
         """
-        return read_only(self._maps.coefficients(0, 1))
+        return read_only(self._maps.coefficients(*self._positions))
+
+    def _repeated(self, count: int) -> tuple[Array, Array]:
+        """This pair several times over, which is how the maps take several values for it."""
+        first, second = self._positions
+        return np.full(count, first), np.full(count, second)
 
     def _evaluate(self, rho: ArrayLike) -> Values:
-        array = as_correlations("rho", rho)
-        values = self._maps.evaluate(*_pair(array.size), array.ravel())
-        warn_if_inexact(values.error[array.ravel() != 0].max(initial=0), "of this pair")
-        return Values(*(each.reshape(array.shape)[()] for each in values))
+        given = as_correlations("rho", rho)
+        flat = given.ravel()
+        values = self._maps.evaluate(*self._repeated(len(flat)), flat)
+        # Independence is exact, however poorly the laws are known.
+        warn_if_inexact(values.error[flat != 0].max(initial=0), "of this pair")
+        return Values(*(each.reshape(given.shape)[()] for each in values))
 
     def _table(self) -> Table:
         rho = np.linspace(-1, 1, 5)
-        return Table(
-            f"{self.measure.capitalize()} correlation map",
-            ("Gaussian", self.measure),
-            list(zip(rho, self(rho))),
-        )
-
-
-def _pair(count: int) -> tuple[Array, Array]:
-    return np.zeros(count, int), np.ones(count, int)
+        title = f"{self.measure.capitalize()} correlation map"
+        return Table(title, ("Gaussian", self.measure), list(zip(rho, self(rho))))
 
 
 def correlation_map(
-    a: Any,
-    b: Any,
+    a: MarginalLike,
+    b: MarginalLike,
     *,
     measure: Measure = "pearson",
     method: Method = "auto",
@@ -126,16 +188,27 @@ def correlation_map(
     Parameters
     ----------
     a, b : marginal
+        In any form that `Norta` takes.
     measure : {"pearson", "spearman", "kendall"}
+        At ties, Spearman's takes mid-ranks and Kendall's is tau-b.
     method : {"auto", "pwm", "percentile"}
+        With another method than the default, the map is that of polynomials fitted that way.
     degree : int, optional
-        With another method or a degree, the map is that of the fitted polynomials, and an
-        `AccuracyWarning` says if it is more than 1e-3 from the true one.
+        The degree of those polynomials. Giving one asks for a fit, whatever the method.
 
     Returns
     -------
     CorrelationMap
         A vectorised callable with ``inverse``, ``derivative``, ``bounds`` and ``coefficients``.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the map of fitted polynomials is more than 1e-3 from the true one.
+
+    References
+    ----------
+    .. [1] Xiao (2015), "Generating correlated random vector by polynomial normal transformation".
 
     Examples
     --------
@@ -147,15 +220,34 @@ def correlation_map(
     names, laws = read_marginals({"a": a, "b": b})
     maps = true_maps(laws, names, measure)
     fitted = fitted_maps(laws, measure, method, degree)
-    if fitted is not None:
-        rho = np.linspace(-1, 1, 41)
-        exact, approximate = (each.evaluate(*_pair(len(rho)), rho).value for each in (maps, fitted))
-        warn_if_misfit(np.abs(exact - approximate).max(), "of this pair")
-    return CorrelationMap(measure, _maps=fitted or maps)
+    if fitted is None:
+        return CorrelationMap(measure, _maps=maps)
+    warn_if_misfit(_largest_gap(maps, fitted), "of this pair")
+    return CorrelationMap(measure, _maps=fitted)
 
 
-def correlation_bounds(a: Any, b: Any, *, measure: Measure = "pearson") -> tuple[float, float]:
-    """The lowest and highest correlation that two marginals can have, under any joint law.
+def _largest_gap(exact: PairMaps, fitted: PairMaps) -> float:
+    first = np.zeros(len(_FIT_CHECKS), int)
+    second = np.ones(len(_FIT_CHECKS), int)
+    true_values = exact.evaluate(first, second, _FIT_CHECKS).value
+    fitted_values = fitted.evaluate(first, second, _FIT_CHECKS).value
+    return float(np.abs(true_values - fitted_values).max())
+
+
+def correlation_bounds(
+    a: MarginalLike, b: MarginalLike, *, measure: Measure = "pearson"
+) -> tuple[float, float]:
+    """The range of correlation that two marginals can have, under any joint law.
+
+    Parameters
+    ----------
+    a, b, measure
+        As for `correlation_map`.
+
+    Returns
+    -------
+    low, high : float
+        The correlations when one variable is a decreasing, or an increasing, function of the other.
 
     Examples
     --------

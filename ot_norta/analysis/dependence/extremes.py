@@ -1,0 +1,191 @@
+"""A local search for a quantity's extremes over the valid matrices in a box of correlations.
+
+It is sequential quadratic programming in the free pairs' Gaussian correlations, `rho`, under a
+floor on the matrix's least eigenvalue.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from ot_norta.analysis.dependence.quantity import Outcome, Quantity
+from ot_norta.analysis.dependence.variation import Variation
+from ot_norta.analysis.reliability.result import Reliability, gaussian_gradient
+from ot_norta.correlation.matrices.repair import REPAIR_FLOOR
+from ot_norta.errors import ConvergenceError, InfeasibleCorrelationError
+from ot_norta.numerics.normal import INFINITE_SCORE
+from ot_norta.support.types import Array
+
+#: An eigenvalue within this of 0 is an exact 0, but for rounding.
+_ZERO_EIGENVALUE = 1e-10
+#: The middle of the box serves as the center if its least eigenvalue is at least this.
+_AMPLE_EIGENVALUE = 0.01
+#: The rounding error of a correlation that the search has moved about.
+_ROUNDING = 1e-13
+#: Points that agree to this many decimals share one analysis.
+_SAME_POINT_DECIMALS = 9
+#: If an analysis does not converge, it is tried again at these shares of the way from the center.
+_RETREATS = (0.99, 0.9, 0.6)
+#: A wide difference step rides over the small jumps of a simulated result.
+_DIFFERENCE_STEP = 0.03
+#: Steps that the edge of the valid matrices has cut to under this share of the longest are ignored.
+_SHORTEST_STEP = 1e-6
+#: A descent ends after this many steps, or when one gains less than the tolerance. That is in units
+#: of correlation, and is near the noise of FORM's β or of a simulated result.
+_MOST_STEPS = 30
+_FORM_TOLERANCE = 1e-7
+_SIMULATION_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A point, and the outcome of the analysis there."""
+
+    rho: Array
+    outcome: Outcome
+
+
+class Search:
+    """Keeps every trial of its descents. `box` has a row (low, high) for each free pair."""
+
+    def __init__(self, free: Variation, box: Array, quantity: Quantity) -> None:
+        self._free = free
+        self._box = box
+        self._quantity = quantity
+        self._trials: dict[bytes, Trial] = {}
+        #: A point at which the analysis did not converge, if there was one.
+        self.unanswered: Array | None = None
+        #: A point well inside the valid matrices, towards which invalid ones are drawn.
+        self.center = self._find_center()
+        self._floor = self._choose_floor()
+
+    def trials(self) -> list[Trial]:
+        """All trials so far, from the lowest value to the highest."""
+        return sorted(self._trials.values(), key=lambda trial: trial.outcome.value)
+
+    def descend(self, start: Array, sign: float) -> None:
+        """Search down from one start or, with a negative sign, up."""
+        start = self._made_valid(start)
+        # Scaled to a slope of 1, so that the tolerance does not depend on the quantity's units.
+        origin = self._objective(start)
+        scale = sign * (float(np.abs(self._slopes(start)).max()) or 1.0)
+        is_form = self._outcome(start).result.method == "form"
+        # The solver oversteps its constraint slightly, so that is set above the floor.
+        stays_valid = {
+            "type": "ineq",
+            "fun": lambda rho: self._least_eigenvalue(rho) - 2 * self._floor,
+            "jac": self._eigenvalue_slopes,
+        }
+        self._minimise(
+            lambda rho: (self._objective(rho) - origin) / scale,
+            lambda rho: self._slopes(rho) / scale,
+            start,
+            constraints=[stays_valid],
+            options={
+                "maxiter": _MOST_STEPS,
+                "ftol": _FORM_TOLERANCE if is_form else _SIMULATION_TOLERANCE,
+            },
+        )
+
+    def _minimise(
+        self,
+        function: Callable[[Array], float],
+        slopes: Callable[[Array], Array],
+        start: Array,
+        **settings: Any,
+    ) -> Array:
+        with warnings.catch_warnings():
+            # SciPy 1.15 steps outside by rounding, and then warns of it.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            return optimize.minimize(
+                function, start, method="SLSQP", jac=slopes, bounds=self._box, **settings
+            ).x
+
+    def _find_center(self) -> Array:
+        middle = self._box.mean(axis=1)
+        at_middle = self._least_eigenvalue(middle)
+        if at_middle >= _AMPLE_EIGENVALUE:
+            return middle
+        best = self._minimise(
+            lambda rho: -self._least_eigenvalue(rho),
+            lambda rho: -self._eigenvalue_slopes(rho),
+            middle,
+        )
+        return best if self._least_eigenvalue(best) > at_middle else middle
+
+    def _choose_floor(self) -> float:
+        """The least eigenvalue to allow, which must leave some room around the center."""
+        at_center = self._least_eigenvalue(self.center)
+        if at_center < -_ZERO_EIGENVALUE:
+            raise InfeasibleCorrelationError(
+                "No valid matrix was found within these intervals: at best, the least eigenvalue "
+                f"is {at_center:.3g}. Widen them, or give intervals to the pairs that they "
+                "conflict with."
+            )
+        if at_center <= _ZERO_EIGENVALUE:
+            return -_ZERO_EIGENVALUE  # all the valid matrices are singular
+        return min(REPAIR_FLOOR, at_center / 2)
+
+    def _least_eigenvalue(self, rho: Array) -> float:
+        return float(np.linalg.eigh(self._free.matrix(rho)).eigenvalues[0])
+
+    def _eigenvalue_slopes(self, rho: Array) -> Array:
+        """With v the eigenvector, the eigenvalue vᵀ R v moves by 2 v_i v_j with both entries."""
+        vector = np.linalg.eigh(self._free.matrix(rho)).eigenvectors[:, 0]
+        return 2 * vector[self._free.i] * vector[self._free.j]
+
+    def _made_valid(self, rho: Array) -> Array:
+        """The point, drawn towards the center as far as it takes to be valid."""
+        way = np.clip(rho, *self._box.T) - self.center
+
+        def height_above_floor(share: float) -> float:
+            return self._least_eigenvalue(self.center + share * way) - self._floor
+
+        if height_above_floor(1) >= 0:
+            return self.center + way
+        return self.center + way * optimize.brentq(height_above_floor, 0, 1, xtol=_ROUNDING)
+
+    def _outcome(self, rho: Array) -> Outcome:
+        rho = self._made_valid(rho)
+        rho[np.abs(rho) < _ROUNDING] = 0  # an interval that ends at independence reports just that
+        key = np.round(rho, _SAME_POINT_DECIMALS).tobytes()
+        if key not in self._trials:
+            self._trials[key] = self._nearest_answer(rho)
+        return self._trials[key].outcome
+
+    def _nearest_answer(self, rho: Array) -> Trial:
+        """Near a singular matrix, failure can be too rare to locate. Then the point gives way."""
+        retreats = [self.center + share * (rho - self.center) for share in _RETREATS]
+        for point in [rho, *retreats]:
+            try:
+                return self._trial(point)
+            except ConvergenceError:
+                self.unanswered = rho
+        return self._trial(self.center)
+
+    def _trial(self, rho: Array) -> Trial:
+        return Trial(rho, self._quantity(self._free.at(rho)))
+
+    def _objective(self, rho: Array) -> float:
+        """β stands in for a probability, which spans orders of magnitude."""
+        outcome = self._outcome(rho)
+        if isinstance(outcome.result, Reliability):
+            return float(np.clip(outcome.result.beta, -INFINITE_SCORE, INFINITE_SCORE))
+        return outcome.value
+
+    def _slopes(self, rho: Array) -> Array:
+        """FORM gives the slopes for nothing. Otherwise each pair costs one more analysis."""
+        result = self._outcome(rho).result
+        if isinstance(result, Reliability) and result.method == "form":
+            return gaussian_gradient(result)[self._free.i, self._free.j]
+        rho = self._made_valid(rho)
+        # The steps go inwards, where matrices are valid. One that is still cut back is no longer
+        # along its axis, hence the least squares.
+        steps = np.diag(np.where(rho > self.center, -_DIFFERENCE_STEP, _DIFFERENCE_STEP))
+        moves = np.array([self._made_valid(rho + step) - rho for step in steps])
+        changes = [self._objective(rho + move) - self._objective(rho) for move in moves]
+        return np.linalg.lstsq(moves, changes, rcond=_SHORTEST_STEP)[0]

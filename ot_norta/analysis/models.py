@@ -1,0 +1,41 @@
+"""The door of every analysis: whatever is passed as its model becomes a `JointLaw` here."""
+
+from typing import TypeAlias
+
+from ot_norta.errors import NortaError
+from ot_norta.frameworks import adapter_for, not_a_model
+from ot_norta.model import Norta
+from ot_norta.sampling.joint import JointLaw
+from ot_norta.support.types import OpenTURNSObject
+
+#: A model of this package, or a framework's joint distribution.
+ModelLike: TypeAlias = JointLaw | OpenTURNSObject
+
+
+def joint_law(model: ModelLike) -> JointLaw:
+    """The model as marginals and a copula."""
+    if isinstance(model, JointLaw):
+        return model
+    adapter = adapter_for(model)
+    if adapter is None:
+        raise not_a_model(model)
+    return adapter.read_joint(model)
+
+
+def gaussian_model(model: ModelLike, analysis: str) -> Norta:
+    """The model as a `Norta`, for an analysis that needs a Gaussian copula."""
+    law = joint_law(model)
+    if not isinstance(law, Norta):
+        raise NortaError(
+            f"{analysis} needs a Gaussian copula. "
+            "Pass a Norta, or an OpenTURNS joint with a NormalCopula."
+        )
+    return law
+
+
+def first_variable_with_atoms(law: JointLaw) -> str | None:
+    """The name of the first variable that is discrete or has atoms. A constant does not count."""
+    for name, marginal in zip(law.names, law.marginals):
+        if marginal.atoms and not marginal.constant:
+            return name
+    return None

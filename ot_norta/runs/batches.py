@@ -1,0 +1,122 @@
+"""Runs the user's function on one batch of points. This is the part that an executor runs."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ot_norta.support.types import Array, Function
+
+ONE_AT_A_TIME = "If the function takes one point at a time, pass vectorized=False."
+
+
+@dataclass(frozen=True)
+class BatchOutcome:
+    """The outputs of a batch's first rows and, if it went no further, why."""
+
+    outputs: Array
+    #: Completes the sentence "The function ...". Empty if all went well.
+    fault: str = ""
+    cause: BaseException | None = None
+    #: Whether the fault lies with the next row, rather than with the batch as a whole.
+    located: bool = True
+
+
+class _UnusableOutput(Exception):
+    """The function returned, but not one row of real numbers for each point."""
+
+
+def cut_into_batches(n: int, size: int, d: int) -> list[slice]:
+    """n rows, cut into batches of at most `size`.
+
+    No batch has d rows, because a function written for one point would read that square array as
+    its d coordinates and return a result of the right shape.
+    """
+    edges = [0]
+    while edges[-1] < n:
+        count = min(size, n - edges[-1])
+        if count == d:
+            count = (count + 1) // 2
+        edges.append(edges[-1] + count)
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def run_batch(function: Function, x: Array, vectorized: bool) -> BatchOutcome:
+    """Evaluate one batch. If the function raises, halve the batch to find the row."""
+    done: list[Array] = []
+    # A stack, with the earliest rows on top.
+    pending = [x] if vectorized else np.split(x, len(x))[::-1]
+    first_error: Exception | None = None
+    while pending:
+        part = pending.pop()
+        try:
+            outputs = _call(function, part, vectorized)
+            _check_width(outputs, done)
+        except _UnusableOutput as error:
+            return BatchOutcome(stacked(done), str(error), located=len(part) == 1)
+        except Exception as error:
+            if len(part) == 1:
+                return _row_raised(error, done, vectorized)
+            first_error = first_error or error
+            halves = cut_into_batches(len(part), (len(part) + 1) // 2, x.shape[1])
+            pending += [part[half] for half in reversed(halves)]
+        else:
+            done.append(outputs)
+    if first_error is not None:
+        fault = f"{_raised(first_error)} It did so for the batch, but for none of its rows."
+        return BatchOutcome(stacked([]), fault, first_error, located=False)
+    return BatchOutcome(stacked(done))
+
+
+def stacked(parts: list[Array]) -> Array:
+    """The outputs of several batches as one (n, m) array. Without any, m is taken to be 1."""
+    return np.vstack(parts) if parts else np.empty((0, 1))
+
+
+def _call(function: Function, x: Array, vectorized: bool) -> Array:
+    """The outputs as an (n, m) array. The function gets a copy, which it is free to change."""
+    returned = function(x.copy() if vectorized else x[0].copy())
+    if returned is None:
+        raise _UnusableOutput("returned None. It must return real numbers.")
+    if np.iscomplexobj(returned):
+        raise _UnusableOutput("returned complex numbers. It must return real numbers.")
+    # Copied, since the function may write its next outputs into the same array.
+    y: Array = np.ma.filled(np.ma.array(returned, dtype=float, copy=True), np.nan)
+    if vectorized:
+        return _rows_of_a_batch(y, x)
+    if y.ndim > 1 or not y.size:
+        raise _wrong_shape(y, x[0], "a number or a flat list.")
+    return y.reshape(1, -1)
+
+
+def _rows_of_a_batch(y: Array, x: Array) -> Array:
+    n = len(x)
+    has_a_row_each = y.shape[:1] == (n,) or (y.ndim == 0 and n == 1)
+    if y.ndim > 2 or not y.size or not has_a_row_each:
+        raise _wrong_shape(y, x, f"({n},) or ({n}, outputs). {ONE_AT_A_TIME}")
+    return y.reshape(n, -1)
+
+
+def _wrong_shape(y: Array, x: Array, expected: str) -> _UnusableOutput:
+    return _UnusableOutput(
+        f"returned shape {y.shape} for an input of shape {x.shape}. Expected {expected}"
+    )
+
+
+def _check_width(outputs: Array, earlier: list[Array]) -> None:
+    if earlier and outputs.shape[1] != earlier[0].shape[1]:
+        raise _UnusableOutput(
+            f"returned {outputs.shape[1]} outputs here and {earlier[0].shape[1]} before."
+        )
+
+
+def _row_raised(error: Exception, done: list[Array], vectorized: bool) -> BatchOutcome:
+    fault = _raised(error)
+    if vectorized and not done:
+        # It has worked on no row at all, as is typical of a function of one point.
+        fault += f" {ONE_AT_A_TIME}"
+    return BatchOutcome(stacked(done), fault, error)
+
+
+def _raised(error: Exception) -> str:
+    return f"raised {type(error).__name__}: {error}."
