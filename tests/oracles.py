@@ -1,7 +1,7 @@
 """Slow, plain methods that share no code with the package, to check it against."""
 
 import numpy as np
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 
 def quantile(law, z):
@@ -90,3 +90,10 @@ def clipped(matrix):
     values, vectors = np.linalg.eigh(matrix)
     x = (vectors * np.maximum(values, 0)) @ vectors.T
     return x / np.sqrt(np.outer(np.diag(x), np.diag(x)))
+
+
+def assert_covers(hits, level, *, may_be_wider=False):
+    """Independent intervals hit as often as their level says. A sound method fails 1 in 1,000."""
+    fewest, most = stats.binom.interval(0.999, len(hits), level)
+    assert np.sum(hits) >= fewest
+    assert may_be_wider or np.sum(hits) <= most

@@ -53,7 +53,7 @@ def test_code_samples(page, tmp_path, monkeypatch, capsys):
             printed = capsys.readouterr().out
         elif language == "text":
             assert_same_text(printed, text)
-        else:
+        elif language != "diagram":
             assert language == "sh"
             for program, *arguments in (
                 shlex.split(line, comments=True) for line in text.splitlines()
@@ -75,7 +75,7 @@ def test_links(page):
 
 def test_the_api_page_has_every_public_name_and_only_real_arguments():
     page = (ROOT / "docs" / "api.md").read_text("utf-8")
-    members = [name for name in vars(on.Norta) if not name.startswith("_")]
+    members = [name for name in dir(on.Norta) if not name.startswith("_")]
     for name in (*on.__all__, *members, *(f"plot.{name}" for name in on.plot.__all__)):
         assert re.search(rf"`{name}\b", page), name
     for name, arguments in re.findall(r"`(\w+)\(([^`]*)\)`", page):

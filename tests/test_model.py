@@ -300,3 +300,14 @@ def test_warnings_point_at_the_caller():
     with pytest.warns(on.RepairWarning) as caught:
         on.Norta([st.lognorm(1)] * 2, -0.5, repair="always")
     assert caught[0].filename == __file__
+
+
+def test_a_pairs_map_and_slope_and_another_gaussian_matrix():
+    """For two lognorm(1), r = (e^z - 1) / (e - 1), whose slope is e^z / (e - 1)."""
+    model = on.Norta({"a": st.lognorm(1), "b": st.norm(), "c": st.lognorm(1)}, 0)
+    other = model.with_gaussian({("a", "c"): 0.7})
+    assert_allclose(other.achieved_correlation[0, 2], np.expm1(0.7) / np.expm1(1))
+    assert_allclose(other.correlation_slopes()[2, 0], np.exp(0.7) / np.expm1(1))
+    assert_allclose(model.correlation_map("c", 0).inverse(0.5), np.log1p(np.expm1(1) / 2))
+    with pytest.raises(on.InfeasibleCorrelationError, match="between 'c' and 'a'"):
+        model.correlation_map("c", "a").inverse(-0.5)

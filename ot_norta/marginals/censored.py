@@ -84,7 +84,11 @@ def censored(marginal: MarginalLike, low: float = -np.inf, high: float = np.inf)
     if not parts:
         return law
 
-    mass_between = 1 - sum(weights)
+    # From the nearer tail: 1 - sum(weights) can be a rounding error where there is no mass at all.
+    if mass_below < mass_above:
+        mass_between = float(law.cdf(high)) - mass_below
+    else:
+        mass_between = float(law.sf(low) + law.pmf(low)) - mass_above
     if mass_between > 0:
         parts.append(truncate(law, low, high))
         weights.append(mass_between)

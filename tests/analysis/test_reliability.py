@@ -129,6 +129,17 @@ def test_another_failure_mode_is_reported(g, beta):
         assert_allclose(on.reliability(NORMALS, g).beta, beta, atol=1e-5)
 
 
+def test_without_exploring_no_other_mode_is_looked_for():
+    def two_sided(x):
+        return 3 - np.abs(x[:, 0])
+
+    with pytest.warns(on.AccuracyWarning, match="other design points"):
+        explored = on.reliability(NORMALS, two_sided, explore=True)
+    unexplored = on.reliability(NORMALS, two_sided, explore=False)
+    assert_allclose(unexplored.beta, 3, atol=1e-5)
+    assert unexplored.calls < explored.calls
+
+
 def test_refusals():
     with pytest.raises(on.ConvergenceError, match="did not converge"):
         on.reliability(on.Norta([st.uniform()] * 2, 0), lambda x: 3 - x.sum(axis=1))
@@ -163,12 +174,37 @@ SIMULATIONS = {
 }
 
 
+def hits(results, truth):
+    return [each.interval[0] <= truth <= each.interval[1] for each in results]
+
+
+@pytest.mark.parametrize("method", ["importance", "subset", "monte-carlo"])
+def test_intervals_have_the_level_asked_for(method):
+    model, g, truth = SIMULATIONS["likely"]
+    results = [
+        on.reliability(model, g, method=method, n=2000, confidence=0.6, rng=seed)
+        for seed in range(200)
+    ]
+    oracles.assert_covers(hits(results, truth), 0.6)
+
+
+@pytest.mark.filterwarnings("ignore:The failure probability is known only")
+def test_subset_intervals_allow_for_the_chains_that_link_many_levels():
+    results = [
+        on.reliability(
+            NORMALS, lambda x: 4.5 - x[:, 0], method="subset", n=4000, confidence=0.8, rng=seed
+        )
+        for seed in range(120)
+    ]
+    oracles.assert_covers(hits(results, st.norm.sf(4.5)), 0.8, may_be_wider=True)
+
+
 @pytest.mark.parametrize("method", ["importance", "subset", "monte-carlo"])
 @pytest.mark.parametrize("name", SIMULATIONS)
 def test_simulation_intervals(name, method):
     model, g, truth = SIMULATIONS[name]
-    results = [on.reliability(model, g, method=method, n=4000, rng=seed) for seed in range(30)]
-    assert np.mean([each.interval[0] <= truth <= each.interval[1] for each in results]) >= 0.85
+    results = [on.reliability(model, g, method=method, n=4000, rng=seed) for seed in range(200)]
+    oracles.assert_covers(hits(results, truth), 0.95, may_be_wider=True)
     assert_allclose(np.mean([each.probability for each in results]), truth, rtol=0.07)
     assert (
         on.reliability(model, g, method=method, n=4000, rng=0).probability == results[0].probability

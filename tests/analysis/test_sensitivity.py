@@ -66,20 +66,18 @@ def test_permutations_for_many_inputs():
     assert_allclose(result.first_order, np.repeat((scale * (1 + r)) ** 2, 2) / variance, atol=0.02)
 
 
+@pytest.mark.parametrize("confidence", [0.95, 0.6])
 @pytest.mark.parametrize("method", ["subsets", "permutations"])
-def test_intervals_cover_the_truth(method):
+def test_intervals_cover_the_truth(method, confidence):
     model, f, expected = CLOSED_FORMS[2]
-    ends = np.array(
-        [
-            on.sensitivity(model, f, n=512, method=method, rng=seed).shapley_interval
-            for seed in range(60)
-        ]
-    )
-    assert (
-        0.88
-        <= np.mean((ends[:, 0] <= expected["shapley"]) & (expected["shapley"] <= ends[:, 1]))
-        <= 0.995
-    )
+    hits = []
+    for seed in range(200):
+        result = on.sensitivity(model, f, n=512, method=method, confidence=confidence, rng=seed)
+        low, high = result.shapley_interval
+        hits.append((low <= expected["shapley"]) & (expected["shapley"] <= high))
+    for of_one_input in np.transpose(hits):
+        oracles.assert_covers(of_one_input, confidence)
+    assert np.mean(hits) <= 0.995
 
 
 def test_groups_and_a_surrogate():

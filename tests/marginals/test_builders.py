@@ -154,3 +154,8 @@ def test_moments_that_diverge_are_infinite(index):
     for law in on.Norta(laws, 0, measure="spearman").marginals:
         assert law.mean() == np.inf if index < 1 else 0 < law.mean() < np.inf
         assert law.std() == np.inf
+
+
+def test_censoring_between_two_atoms():
+    law = on.censored(st.poisson(4.5), 1.2, 1.8)
+    assert_allclose(law.pmf([1.2, 1.8]), [st.poisson(4.5).cdf(1), st.poisson(4.5).sf(1)])

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ot_norta as on
 from ot_norta.cli import main
 
-CALREL = Path(__file__).parents[1] / "examples" / "calrel.toml"
+CALREL = Path(__file__).parents[2] / "examples" / "calrel.toml"
 
 
 @pytest.fixture

@@ -1,0 +1,129 @@
+"""The running of users' functions: shapes, failures and executors."""
+
+import math
+import multiprocessing
+import operator
+import pickle
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import openturns as ot
+import pytest
+import scipy.stats as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ot_norta as on
+
+PAIR = on.Norta([st.expon()] * 2, 0.4)
+total = partial(np.sum, axis=1)
+
+
+@pytest.mark.parametrize("d", [2, 3, 4, 8])
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: x[0] + x[1],
+        lambda x: np.array([x[0], x[1]]),
+        np.sum,
+        lambda x: math.exp(x[0]),
+        lambda x: sum(x),
+    ],
+)
+def test_a_function_of_one_point_is_never_misread(d, f):
+    model = on.Norta([st.norm()] * d, 0)
+    for n, options in ((d, {}), (d, {"batch_size": d}), (1, {})):
+        if f is np.sum and d == 2:  # all batches have one row, for which it is right
+            result = on.propagate(model, f, n=n, replicates=d, **options)
+            assert_array_equal(result.outputs, result.inputs.sum(axis=1))
+            continue
+        with pytest.raises(on.ModelError, match="vectorized=False"):
+            on.propagate(model, f, n=n, replicates=d, **options)
+    result = on.propagate(model, f, n=d, replicates=d, vectorized=False, rng=0)
+    assert_array_equal(result.outputs, [f(point) for point in result.inputs])
+
+
+def raising(x):
+    if (x[..., 0] > 5).any():
+        raise RuntimeError("mesh failed")
+    return x.sum(axis=-1)
+
+
+@pytest.mark.parametrize("executor", [None, ThreadPoolExecutor])
+@pytest.mark.parametrize(
+    ("f", "vectorized", "message"),
+    [
+        (raising, True, "mesh failed"),
+        (raising, False, "mesh failed"),
+        (lambda x: np.where(x[:, 0] > 5, np.nan, x.sum(axis=1)), True, "NaN"),
+    ],
+)
+def test_a_failure_names_its_row_and_keeps_the_work_done(f, vectorized, message, executor):
+    inputs = on.propagate(PAIR, total, n=64, rng=0).inputs
+    row = int(np.argmax(inputs[:, 0] > 5))
+    with (
+        ThreadPoolExecutor(2) as pool,
+        pytest.raises(on.ModelError, match=f"input row {row} .*X0 = .*{message}") as caught,
+    ):
+        on.propagate(PAIR, f, n=64, rng=0, vectorized=vectorized, executor=executor and pool)
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert error.row == row > 0
+    assert_array_equal(error.point, inputs[row])
+    assert_array_equal(error.inputs[:row], inputs[:row])
+    assert_array_equal(error.outputs, error.inputs.sum(axis=1))
+
+
+def test_a_function_cannot_spoil_the_inputs_and_openturns_names_are_matched():
+    def spoiling(x):
+        x *= 0
+        return x[:, 0]
+
+    assert on.propagate(PAIR, spoiling, n=8, rng=0).inputs.all()
+    model = on.Norta({"R": st.norm(5), "S": st.norm(2)}, 0)
+    assert_allclose(
+        on.propagate(model, ot.SymbolicFunction(["S", "R"], ["R - S"]), rng=0).mean, 3, atol=0.01
+    )
+
+
+def all_analyses(executor):
+    first = operator.itemgetter((slice(None), 0))
+    return np.concatenate(
+        [
+            on.propagate(PAIR, total, n=16, rng=0, executor=executor).outputs,
+            on.sensitivity(PAIR, total, n=32, rng=0, executor=executor, batch_size=8).shapley,
+            [on.chaos(PAIR, total, rng=0, executor=executor).variance],
+            [on.reliability(on.Norta([st.norm(2), st.norm()], 0.3), first, executor=executor).beta],
+        ]
+    )
+
+
+def test_a_process_pool_gives_the_same_results():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        assert_array_equal(all_analyses(pool), all_analyses(None))
+        with pytest.raises(on.ModelError, match="must pickle"):
+            on.propagate(PAIR, lambda x: x[:, 0], n=2, executor=pool)
+
+
+def test_a_dask_cluster_gives_the_same_results():
+    from distributed import Client, LocalCluster
+
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        assert_array_equal(all_analyses(client.get_executor()), all_analyses(None))
+        with pytest.raises(on.ModelError, match="NaN"):
+            on.propagate(PAIR, lambda x: x[:, 0] * np.nan, n=2, executor=client)
+
+
+def test_a_function_of_one_point_that_keeps_the_shape_of_a_batch_is_noticed():
+    model = on.Norta([st.gamma(2), st.gamma(3)], 0)
+    with pytest.warns(on.AccuracyWarning, match="mixes the rows"):
+        on.propagate(model, lambda x: x / x.sum(), rng=0)
+    shares = on.propagate(model, lambda x: x / x.sum(axis=1, keepdims=True), rng=0)
+    assert_allclose(shares.mean, [0.4, 0.6], atol=1e-3)  # a Dirichlet law
