@@ -1,7 +1,6 @@
 """The cells of an xlsx workbook."""
 
 import io
-import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +9,7 @@ from ot_norta.errors import NortaError
 from ot_norta.files.text import MAX_BYTES
 from ot_norta.support.checks import listing, suggestion
 from ot_norta.support.extras import require
+from ot_norta.support.quiet import quiet
 
 #: Blank cells count too: a sheet can claim any size without holding anything.
 _MAX_CELLS = 10**7
@@ -25,8 +25,7 @@ def read_sheet(data: bytes, sheet: str | None) -> list[list[str | float]]:
                     f"it unpacks to more than the limit of {5 * MAX_BYTES // 2**20} MB. "
                     "Save the one sheet apart."
                 )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+        with quiet():  # about styles and extensions, which are not read
             books = [
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=flag)
                 for flag in (True, False)

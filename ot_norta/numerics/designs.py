@@ -4,13 +4,13 @@ Passing quasi-random points through the model is the QUARTA method of Henderson,
 (2000). Each stream gives the same rows however it is cut into chunks.
 """
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
+from ot_norta.support.quiet import quiet
 from ot_norta.support.types import Array
 
 DESIGNS = ("random", "sobol", "halton", "lhs")
@@ -71,9 +71,8 @@ def _sobol_stream(d: int, rng: np.random.Generator, *, scramble: bool) -> Stream
     engine = qmc.Sobol(d, scramble=scramble, bits=_SOBOL_BITS, rng=rng)
 
     def next_rows(count: int) -> Array:
-        with warnings.catch_warnings():
-            # SciPy warns of a chunk that is no power of 2, but only the total affects the balance.
-            warnings.filterwarnings("ignore", "The balance properties")
+        # SciPy warns of a chunk that is no power of 2, but only the total affects the balance.
+        with quiet("The balance properties"):
             return engine.random(count)
 
     return next_rows

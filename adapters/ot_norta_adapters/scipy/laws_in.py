@@ -1,7 +1,6 @@
 """Reads SciPy's one-dimensional distributions: frozen ones, and the new-style objects."""
 
 import copy
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +14,7 @@ from ot_norta.marginals.discrete import Discrete, lattice
 from ot_norta.marginals.families import QUANTILES, Family
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.marginals.wrapped import Wrapped, agrees
+from ot_norta.support.quiet import quiet
 from ot_norta.support.types import Array
 
 #: SciPy's second names for a family.
@@ -205,8 +205,7 @@ def _quietly(method: Callable[[Array], Any], x: Array) -> Array:
 
     `Wrapped` detects those failures and allows for them.
     """
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with quiet():
         return np.asarray(method(x), dtype=float)
 
 
