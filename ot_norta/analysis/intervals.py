@@ -58,7 +58,7 @@ def _inverse_hall(quantile: float, bend: Array) -> Array:
     """The t at which Hall's transform t + b t² + b² t³ / 3 + b / 2 equals a quantile.
 
     The transform is ((1 + b t)³ - 1) / 3b + b / 2. Its inverse (r - 1) / b, with r the cube root
-    below, is written as (r³ - 1) / b (r² + r + 1), which holds at b = 0 too.
+    below, is written as (r³ - 1) / (b (r² + r + 1)), which holds at b = 0 too.
     """
     shifted = quantile - bend / 2
     root = np.cbrt(1 + 3 * bend * shifted)
@@ -82,7 +82,8 @@ def looks_heavy_tailed(values: Array) -> bool:
     count = int(np.sqrt(len(sizes)))
     if count < _FEWEST_FOR_HILL:
         return False
-    if np.sum((sizes / sizes.max()) ** 2) > 1 / _DOMINANT_SHARE:
+    largest_share = 1 / np.sum((sizes / sizes.max()) ** 2)
+    if largest_share < _DOMINANT_SHARE:
         return False
     # Hill's estimate of 1 / index, from the largest values over the next one. The variance is
     # infinite from 1/2 on, where the estimate has the standard error 1/2 over √count.

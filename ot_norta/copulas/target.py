@@ -6,6 +6,7 @@ import numpy as np
 
 from ot_norta.correlation.maps.correlation_map import out_of_reach
 from ot_norta.correlation.maps.measures import Measure, true_maps
+from ot_norta.correlation.maps.pair_maps import BOUND_SLACK
 from ot_norta.correlation.maps.ranks import mid_ranks
 from ot_norta.errors import InfeasibleCorrelationError, NortaError, warn
 from ot_norta.marginals.marginal import Marginal
@@ -13,8 +14,6 @@ from ot_norta.marginals.profile import Profile
 from ot_norta.support.checks import about
 from ot_norta.support.types import Array
 
-#: A target no further beyond its bound than this is on it, within the error of the bound.
-_BOUND_SLACK = 1e-9
 #: A larger error earns a warning: it would show in the fourth decimal of the correlation.
 _WARN_ABOVE = 5e-5
 
@@ -39,7 +38,7 @@ class Target:
         i, j = np.nonzero(np.triu(self.matrix, 1))
         wanted = self.matrix[i, j]
         low, high = true_maps(self.marginals, self.names, self.measure).bounds(i, j)
-        beyond = (wanted < low - _BOUND_SLACK) | (wanted > high + _BOUND_SLACK)
+        beyond = (wanted < low - BOUND_SLACK) | (wanted > high + BOUND_SLACK)
         if beyond.any():
             k = np.argmax(beyond)
             first, second = self.names[i[k]], self.names[j[k]]

@@ -165,7 +165,9 @@ def _order_statistic_weights(n: int, degree: int) -> Array:
     """Row r, times n sorted values and divided by n, is the unbiased estimate of L-moment r.
 
     That is the combination of the unbiased PWMs of Xiao's equation (6). The rows are the discrete
-    Legendre polynomials, whose recurrence avoids the cancellation in that combination.
+    Legendre polynomials, whose recurrence avoids the cancellation in that combination. It is that
+    of the Hahn polynomials with α = β = 0 (NIST DLMF, section 18.22(i)), here scaled to be 1 at
+    the largest value.
     """
     position = 2.0 * np.arange(n) - (n - 1)
     previous = np.zeros(n)

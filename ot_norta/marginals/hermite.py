@@ -221,6 +221,8 @@ def _magnitude_by_band(standardised: Array) -> Array:
     at_whole_scores = standardised[::_NODES_PER_SCORE]
     lower_tail = at_whole_scores[:_GRID_REACH][::-1]
     upper_tail = at_whole_scores[-_GRID_REACH:]
+    # A quantile increases, so it is largest at a band's outer ends. One standard deviation is added
+    # as a margin, which also keeps the ratio below from dividing by a value near 0.
     on_grid = np.maximum(-lower_tail, upper_tail) + 1
     # Beyond the grid, let it grow from band to band by its last ratio.
     growth = on_grid[-1] / on_grid[-2]

@@ -1,6 +1,6 @@
 """The search behind ``reorder(method="auto")``: rank passes, then swaps, from a few random starts.
 
-A sample is held as scores: columns of mean 0 and length 1, so that XᵀX is its correlation matrix.
+A sample is held as unit columns, of mean 0 and length 1, so that XᵀX is its correlation matrix.
 """
 
 from collections.abc import Sequence
@@ -41,9 +41,9 @@ class _Goal:
     weights: Array
     tolerance: float
 
-    def error(self, scores: Array) -> float:
-        """The largest weighted error of the scores' correlation."""
-        return float(np.abs((scores.T @ scores - self.target) * self.weights).max())
+    def error(self, unit_columns: Array) -> float:
+        """The largest weighted error of the columns' correlation."""
+        return float(np.abs((unit_columns.T @ unit_columns - self.target) * self.weights).max())
 
 
 def best_arrangement(
@@ -54,7 +54,7 @@ def best_arrangement(
     tolerance: float,
     rng: np.random.Generator,
 ) -> Array:
-    """Sorted scores, in the best order found for a target correlation.
+    """Sorted unit columns, in the best order found for a target correlation.
 
     `valid` is the target made semidefinite, and `groups` are its independent blocks.
     """
@@ -97,18 +97,18 @@ def _weights_favouring_groups(groups: Sequence[Array], d: int) -> Array:
     return weights
 
 
-def _polished(scores: Array, goal: _Goal, coarse: Array, rng: np.random.Generator) -> Array:
-    """The scores after swaps. The array that is passed in is changed."""
+def _polished(unit_columns: Array, goal: _Goal, coarse: Array, rng: np.random.Generator) -> Array:
+    """The unit columns after swaps. The array that is passed in is changed."""
     columns = np.arange(len(coarse))
-    polish(scores, goal.target, goal.weights, columns, goal.tolerance, rng)
+    polish(unit_columns, goal.target, goal.weights, columns, goal.tolerance, rng)
     mixed = coarse.any() and not coarse.all()
-    if not mixed or goal.error(scores) <= goal.tolerance:
-        return scores
+    if not mixed or goal.error(unit_columns) <= goal.tolerance:
+        return unit_columns
 
     # A column with few distinct values moves in large steps, so a swap that mends one of its pairs
     # upsets the others. Settle such columns among themselves, and then fit the rest to them.
-    staged = scores.copy(order="F")
+    staged = unit_columns.copy(order="F")
     coarse_weights = goal.weights * np.outer(coarse, coarse)
     polish(staged, goal.target, coarse_weights, columns[coarse], goal.tolerance, rng)
     polish(staged, goal.target, goal.weights, columns[~coarse], goal.tolerance, rng)
-    return min(scores, staged, key=goal.error)
+    return min(unit_columns, staged, key=goal.error)

@@ -1,6 +1,6 @@
 """Two published ways to reorder a sample.
 
-Both take sorted scores, which are columns of mean 0 and length 1. Both return keys, whose ranks in
+Both take sorted unit columns, which have mean 0 and length 1. Both return keys, whose ranks in
 each column are the new order. Equation numbers are those of Ilich (2009).
 """
 
@@ -62,15 +62,15 @@ def ilich(ordered: Array, target: Array, tolerance: float, rng: np.random.Genera
     """
     n, d = ordered.shape
     regressions = regression_coefficients(target, means=np.zeros(d), stds=np.ones(d))
-    scores = rng.permuted(ordered, axis=0)
+    unit_columns = rng.permuted(ordered, axis=0)
     for k in range(1, d):
         slopes = regressions.coefficients[k - 1, 1 : k + 1]
         standard_error = regressions.errors[k - 1]
         # Equations 5 and 8. A column of length 1 has the standard deviation 1 / √n.
-        prediction = scores[:, :k] @ slopes
+        prediction = unit_columns[:, :k] @ slopes
         noise = rng.standard_normal(n) * standard_error / np.sqrt(n)
-        scores[:, k] = _fit_column(ordered[:, k], prediction, noise, standard_error, tolerance)
-    return scores
+        unit_columns[:, k] = _fit_column(ordered[:, k], prediction, noise, standard_error, tolerance)
+    return unit_columns
 
 
 def _fit_column(

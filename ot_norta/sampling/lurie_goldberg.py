@@ -9,23 +9,30 @@ from scipy import optimize
 
 from ot_norta.correlation.estimate import pairwise_correlation, standardised
 from ot_norta.correlation.maps.measures import Measure
-from ot_norta.correlation.matrices.nearest_correlation import plain
+from ot_norta.correlation.matrices.dual import nearest_unweighted
 from ot_norta.numerics.definite import floored
 from ot_norta.sampling.quantiles import Quantiles
 from ot_norta.support.types import Array
 
-#: The least eigenvalue of a matrix that is tried, so that it has a Cholesky factor.
+#: The least eigenvalue of a matrix that is tried: far enough above rounding for a Cholesky factor.
 _FLOOR = 1e-10
-#: The feedback ends at this error, after this many steps, or when its step has shrunk this far.
+#: The feedback ends at this error, since an eigenvalue held at `_FLOOR` can leave as much.
 _FEEDBACK_TOLERANCE = 1e-10
+#: With atoms or ranks the error moves in jumps and may never get there. So the feedback also ends
+#: after this many steps, or when ten halvings of its step have not helped. Both are empirical.
 _MOST_FEEDBACK_STEPS = 100
 _SHORTEST_STEP = 1e-3
 #: A step that helps is lengthened by this factor, up to a full one. One that does not is halved.
+#: It is below 2 so that the step still shrinks if only every other one helps.
 _STEP_GROWTH = 1.5
-#: An error above this is worth a quasi-Newton search, whose tolerances let it run to rounding.
+#: An error this far above the feedback's tolerance means that it stalled, and so is worth a
+#: quasi-Newton search.
 _POLISH_ABOVE = 1e-9
+#: The objective is a squared error, so `ftol` is the square of that one. SciPy's defaults would
+#: stop at errors near 1e-5.
 _POLISH_OPTIONS = {"ftol": 1e-18, "gtol": 1e-11, "maxiter": 500}
-#: The difference step for a quantile's slope, in scores.
+#: The step, in scores, of a central difference for a quantile's slope. Its error is the square of
+#: this, and a shorter one would magnify the error of the quantile tables.
 _SLOPE_STEP = 1e-4
 
 
@@ -79,7 +86,7 @@ class LurieGoldberg:
                 break
             moved = factor @ factor.T + step * errors
             np.fill_diagonal(moved, 1)
-            nearest_valid, _ = plain(moved, _FLOOR)
+            nearest_valid, _ = nearest_unweighted(moved, _FLOOR)
             trial = np.linalg.cholesky(nearest_valid)
             trial_errors = self.errors(trial)
             if np.sum(trial_errors**2) < np.sum(errors**2):

@@ -21,15 +21,15 @@ class SortedSample:
     names: Sequence[str]
     values: Array
     #: The values or their ranks, with mean 0 and length 1, so that products are correlations.
-    scores: Array
+    unit_columns: Array
 
 
 def pair_out_of_reach(sample: SortedSample, target: Array, limit: float) -> str | None:
     """Name the pair whose target lies furthest outside its bounds, if by more than `limit`."""
     # By the rearrangement inequality, equal orders give the greatest correlation of two columns,
     # and opposite orders the least.
-    greatest = sample.scores.T @ sample.scores
-    least = sample.scores.T @ sample.scores[::-1]
+    greatest = sample.unit_columns.T @ sample.unit_columns
+    least = sample.unit_columns.T @ sample.unit_columns[::-1]
     excess = np.maximum(target - greatest, least - target)
     if excess.max() <= limit:
         return None
@@ -50,7 +50,7 @@ def outlier_out_of_reach(sample: SortedSample, target: Array, columns: Sequence[
     whitening = np.linalg.inv(factor)
     for column in columns:
         for row in (-1, 0):
-            if _fits_in_no_row(sample.scores, whitening, row, column):
+            if _fits_in_no_row(sample.unit_columns, whitening, row, column):
                 return (
                     f"No order has this target: the value {sample.values[row, column]:.6g} of "
                     f"{sample.names[column]!r} lies too far out for the other columns to follow "
@@ -59,14 +59,14 @@ def outlier_out_of_reach(sample: SortedSample, target: Array, columns: Sequence[
     return None
 
 
-def _fits_in_no_row(scores: Array, whitening: Array, row: int, column: int) -> bool:
-    """Whether a score gives its row a leverage above 1, whatever stands beside it."""
+def _fits_in_no_row(unit_columns: Array, whitening: Array, row: int, column: int) -> bool:
+    """Whether an entry gives its row a leverage above 1, whatever stands beside it."""
     # If XᵀX = R = L Lᵀ, then X R⁻¹ Xᵀ is a projection. So its diagonal, the leverage |L⁻¹ v|² of
     # each row v, is at most 1. Minimise that, with every other entry within its column's range.
     others = np.arange(len(whitening)) != column
-    ranges = scores[[0, -1]][:, others]
+    ranges = unit_columns[[0, -1]][:, others]
     fit = optimize.lsq_linear(
-        whitening[:, others], -whitening[:, column] * scores[row, column], ranges
+        whitening[:, others], -whitening[:, column] * unit_columns[row, column], ranges
     )
     least_leverage = 2 * fit.cost  # SciPy's cost is half the sum of squares
     return bool(fit.success and least_leverage > 1)

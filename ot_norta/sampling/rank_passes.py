@@ -1,6 +1,6 @@
 """The first stage of reordering: passes that rank every column anew.
 
-A sample is held as scores: columns of mean 0 and length 1, so that XᵀX is its correlation matrix.
+A sample is held as unit columns, of mean 0 and length 1, so that XᵀX is its correlation matrix.
 Two sets of matrices matter, those with the right correlation and those whose columns hold the right
 values. It is easy to find the nearest member of either, so the passes alternate between the two.
 """
@@ -38,9 +38,9 @@ PATIENT = Schedule(max_passes=200, max_idle_passes=60, carry_over=1.0)
 
 @dataclass(frozen=True)
 class _Arrangement:
-    """Scores in some order, and the sum of the squared errors of their correlation."""
+    """Unit columns in some order, and the sum of the squared errors of their correlation."""
 
-    scores: Array
+    unit_columns: Array
     misfit: float
 
 
@@ -55,33 +55,33 @@ def arranged(ordered: Array, keys: Array) -> Array:
 def rank_passes(
     ordered: Array, target: Array, valid: Array, schedule: Schedule, rng: np.random.Generator
 ) -> Array:
-    """Arrange sorted scores so that their correlation is near the target.
+    """Arrange sorted unit columns so that their correlation is near the target.
 
     The passes aim at `valid`, the target made semidefinite, and are judged against `target`. The
     misfit does not fall at every pass, so the best arrangement seen is returned.
     """
     best = _gaussian_start(ordered, target, valid, rng)
     root = _symmetric_root(valid)
-    scores = best.scores
+    unit_columns = best.unit_columns
     carried = np.zeros(ordered.shape)
     idle_passes = 0
     for _ in range(schedule.max_passes):
-        keys = _with_correlation(scores + carried, root) - carried
-        scores = arranged(ordered, keys)
+        keys = _with_correlation(unit_columns + carried, root) - carried
+        unit_columns = arranged(ordered, keys)
         # Ranking loses any move that is smaller than the gap between two values. Carried over,
         # such moves add up until they change a rank.
-        carried = schedule.carry_over * (scores - keys)
+        carried = schedule.carry_over * (unit_columns - keys)
 
-        misfit = _misfit(scores, target)
+        misfit = _misfit(unit_columns, target)
         if misfit < _PROGRESS_RATIO * best.misfit:
             idle_passes = 0
         else:
             idle_passes += 1
         if misfit < best.misfit:
-            best = _Arrangement(scores, misfit)
+            best = _Arrangement(unit_columns, misfit)
         if idle_passes > schedule.max_idle_passes:
             break
-    return best.scores
+    return best.unit_columns
 
 
 def _gaussian_start(
@@ -94,12 +94,12 @@ def _gaussian_start(
     gaussian = valid
     best = _Arrangement(ordered, misfit=np.inf)
     for _ in range(_START_CORRECTIONS):
-        scores = arranged(ordered, uncorrelated @ _symmetric_root(gaussian))
-        misfit = _misfit(scores, target)
+        unit_columns = arranged(ordered, uncorrelated @ _symmetric_root(gaussian))
+        misfit = _misfit(unit_columns, target)
         if misfit < best.misfit:
-            best = _Arrangement(scores, misfit)
+            best = _Arrangement(unit_columns, misfit)
         # A fixed-point step on NORTA's equation: add what the sample's correlation lacks.
-        gaussian = gaussian + valid - scores.T @ scores
+        gaussian = gaussian + valid - unit_columns.T @ unit_columns
     return best
 
 
@@ -109,17 +109,17 @@ def _symmetric_root(matrix: Array) -> Array:
     return (vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T
 
 
-def _with_correlation(scores: Array, root: Array) -> Array:
-    """The matrix nearest to `scores` whose correlation is root², as far as its rank allows."""
+def _with_correlation(unit_columns: Array, root: Array) -> Array:
+    """The matrix nearest to `unit_columns` whose correlation is root², as far as its rank allows."""
     # With S = root, every Y with YᵀY = S² is Q S for some Q with orthonormal columns. The nearest
     # to X solves the orthogonal Procrustes problem: Q = A (AᵀA)^(-1/2), where A = X S.
-    product = scores @ root
+    product = unit_columns @ root
     eigenvalues, vectors = np.linalg.eigh(product.T @ product)
     kept = eigenvalues > _RANK_TOLERANCE * eigenvalues[-1]
     inverse_root = (vectors[:, kept] / np.sqrt(eigenvalues[kept])) @ vectors[:, kept].T
     return product @ (inverse_root @ root)
 
 
-def _misfit(scores: Array, target: Array) -> float:
-    """The sum of the squared errors of the scores' correlation."""
-    return float(np.sum((scores.T @ scores - target) ** 2))
+def _misfit(unit_columns: Array, target: Array) -> float:
+    """The sum of the squared errors of the columns' correlation."""
+    return float(np.sum((unit_columns.T @ unit_columns - target) ** 2))

@@ -162,21 +162,21 @@ def reorder_named(
     check_sample(values, names, group_size=max(len(group) for group in groups))
 
     ordered = np.sort(values, axis=0)
-    scores = standardised(ordered, measure)
+    unit_columns = standardised(ordered, measure)
     target_is_valid = is_valid(target)
     valid = target if target_is_valid else nearest_correlation(target)
     if method == "auto":
         aim = _TOLERANCE_MARGIN * (tolerance or _AUTO_TOLERANCE)
-        keys = best_arrangement(scores, target, valid, groups, aim, rng)
+        keys = best_arrangement(unit_columns, target, valid, groups, aim, rng)
     else:
-        keys = _classical_keys(method, scores, valid, groups, tolerance, rng)
+        keys = _classical_keys(method, unit_columns, valid, groups, tolerance, rng)
     reordered = np.ascontiguousarray(arranged(ordered, keys))
     achieved = sample_correlation(reordered, measure)
 
     def reason(i: int, j: int) -> str:
         if not target_is_valid:
             return "The target is not positive semidefinite, so no sample has it."
-        sample = SortedSample(names, ordered, scores)
+        sample = SortedSample(names, ordered, unit_columns)
         return (
             pair_out_of_reach(sample, target, limit)
             or outlier_out_of_reach(sample, target, columns=(i, j))
@@ -196,14 +196,14 @@ def _warning_limit(method: str, tolerance: float | None) -> float:
 
 def _classical_keys(
     method: str,
-    scores: Array,
+    unit_columns: Array,
     valid: Array,
     groups: Sequence[Array],
     tolerance: float | None,
     rng: np.random.Generator,
 ) -> Array:
     """Keys whose ranks are the order that a published method gives."""
-    n, d = scores.shape
+    n, d = unit_columns.shape
     # Both methods need more rows than columns. Given those, one run over all columns also removes
     # the chance correlation between groups.
     if n > d:
@@ -212,9 +212,9 @@ def _classical_keys(
     for group in groups:
         block = valid[np.ix_(group, group)]
         if method == "ilich":
-            keys[:, group] = ilich(scores[:, group], block, tolerance or _ILICH_TOLERANCE, rng)
+            keys[:, group] = ilich(unit_columns[:, group], block, tolerance or _ILICH_TOLERANCE, rng)
         else:
-            keys[:, group] = iman_conover(scores[:, group], block, rng)
+            keys[:, group] = iman_conover(unit_columns[:, group], block, rng)
     return keys
 
 

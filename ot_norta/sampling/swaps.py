@@ -1,6 +1,6 @@
 """The second stage of reordering: swaps of two values within a column.
 
-A sample is held as scores: columns of mean 0 and length 1, so that XᵀX is its correlation matrix.
+A sample is held as unit columns, of mean 0 and length 1, so that XᵀX is its correlation matrix.
 For column j, let w be the weights of its pairs and e = w ∘ (target_j - XᵀX_j) their weighted
 errors. Swapping its values in rows a and b takes from e the move
 
@@ -49,7 +49,7 @@ class _Swaps:
 
 
 def polish(
-    scores: Array,
+    unit_columns: Array,
     target: Array,
     weights: Array,
     columns: Array,
@@ -61,9 +61,9 @@ def polish(
     `weights` is symmetric, with a zero diagonal. The search also ends once no weighted error of
     these columns is above `tolerance`.
     """
-    search = _SwapSearch(scores, target, weights)
-    full_span = len(scores) - 1
-    span = max(len(scores) // _FIRST_SPAN_DIVISOR, 2)
+    search = _SwapSearch(unit_columns, target, weights)
+    full_span = len(unit_columns) - 1
+    span = max(len(unit_columns) // _FIRST_SPAN_DIVISOR, 2)
     idle_sweeps = 0
     for _ in range(_MAX_SWEEPS):
         if search.largest_error(columns) <= tolerance or idle_sweeps >= _MAX_IDLE_SWEEPS:
@@ -81,15 +81,15 @@ def polish(
 
 
 class _SwapSearch:
-    """Scores that are changed in place, with their ranks and errors kept up to date."""
+    """Unit columns that are changed in place, with their ranks and errors kept up to date."""
 
-    def __init__(self, scores: Array, target: Array, weights: Array) -> None:
-        self.scores = scores
+    def __init__(self, unit_columns: Array, target: Array, weights: Array) -> None:
+        self.unit_columns = unit_columns
         self.weights = weights
         #: Entry [j, r] is the row that holds the value of rank r in column j.
-        self.rows_by_rank = scores.argsort(axis=0).T
+        self.rows_by_rank = unit_columns.argsort(axis=0).T
         #: Row j is the e of column j.
-        self.errors = (target - scores.T @ scores) * weights
+        self.errors = (target - unit_columns.T @ unit_columns) * weights
 
     def largest_error(self, columns: Array) -> float:
         """The largest weighted error of any pair with one of these columns."""
@@ -102,7 +102,7 @@ class _SwapSearch:
     def sweep(self, columns: Array, span: int, tolerance: float, rng: np.random.Generator) -> None:
         """Visit each column once, with swaps of values at most `span` ranks apart."""
         # These serve only the rough gain, so they need not follow the swaps within a sweep.
-        mean_squares = np.einsum("ij,ij->i", self.scores, self.scores) / self.scores.shape[1]
+        mean_squares = np.einsum("ij,ij->i", self.unit_columns, self.unit_columns) / self.unit_columns.shape[1]
         for j in columns:
             # Half the tolerance leaves a margin for what swaps in the other columns will undo.
             if np.abs(self.errors[j]).max() > tolerance / 2:
@@ -110,7 +110,7 @@ class _SwapSearch:
 
     def _visit(self, j: int, offsets: Array, mean_squares: Array) -> None:
         """Make the best swaps in column j among values whose ranks differ by one of `offsets`."""
-        sorted_values = self.scores[:, j][self.rows_by_rank[j]]
+        sorted_values = self.unit_columns[:, j][self.rows_by_rank[j]]
         rough_gains = self._rough_gains(j, sorted_values, offsets, mean_squares)
         candidates = _best_candidates(rough_gains, offsets, len(sorted_values))
         moves = self._moves(j, sorted_values, candidates)
@@ -128,7 +128,7 @@ class _SwapSearch:
         rows = self.rows_by_rank[j]
         weights = self.weights[j]
         # With p = X (w ∘ e), m·e is exactly (X_bj - X_aj) (p_a - p_b).
-        projections = (self.scores @ (self.errors[j] * weights))[rows]
+        projections = (self.unit_columns @ (self.errors[j] * weights))[rows]
         # |w ∘ (X_a - X_b)|² is about |w ∘ X_a|² + |w ∘ X_b|², and each of those is about |w|² times
         # the mean square of its row. So no swap needs a sum over the columns of its own.
         squared_norms = mean_squares[rows] * (weights @ weights)
@@ -150,14 +150,14 @@ class _SwapSearch:
         """The exact m of each swap, one to a row."""
         rows = self.rows_by_rank[j]
         gaps = sorted_values[swaps.upper] - sorted_values[swaps.lower]
-        differences = self.scores[rows[swaps.lower]] - self.scores[rows[swaps.upper]]
+        differences = self.unit_columns[rows[swaps.lower]] - self.unit_columns[rows[swaps.upper]]
         return differences * (gaps[:, None] * self.weights[j])
 
     def _swap(self, j: int, sorted_values: Array, swaps: _Swaps) -> None:
         """Make swaps in column j, of which no two share a row."""
         rows = self.rows_by_rank[j]
         rows[swaps.lower], rows[swaps.upper] = rows[swaps.upper], rows[swaps.lower]
-        self.scores[:, j][rows] = sorted_values
+        self.unit_columns[:, j][rows] = sorted_values
 
 
 def _draw_offsets(span: int, rng: np.random.Generator) -> Array:

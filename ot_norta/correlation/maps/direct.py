@@ -34,6 +34,9 @@ BLUR_REACH = 9.0
 _LEAST_GRID_REACH = 9.0
 #: At this gap the grid has over 20,000 nodes. Nearer to the bound, the result is extrapolated.
 _LEAST_GAP = 2.0**-19
+#: An extrapolation's error is put at this multiple of its largest correction, to allow for the
+#: terms of higher order. It is a margin of safety, not a bound.
+_EXTRAPOLATION_MARGIN = 2
 #: The gap whose slope stands in for that at the bound, for the curved pieces. Empirical.
 _SLOPE_GAP = 1e-3
 
@@ -156,12 +159,14 @@ def _by_extrapolation(pair: _Pair, gap: float) -> PairValue:
         whole_loss = bound - _by_blurring(pair, at_gap).value
         return (whole_loss - _jump_loss(pair, at_gap).loss) / at_gap
 
-    # To first order, the loss per unit of gap is linear in √(gap / _LEAST_GAP). It is read where
-    # that root is 1 and 2, and the difference of the two readings measures the error.
+    # The loss per unit of gap is the mean product of the two slopes, at scores some √gap apart.
+    # Where a slope breaks, a strip of that width sees its other side, so the rate is a + b √gap to
+    # first order. It is read where √(gap / _LEAST_GAP) is 1 and 2.
     near = curved_loss_rate(_LEAST_GAP)
     far = curved_loss_rate(4 * _LEAST_GAP)
     rate = near + (far - near) * (np.sqrt(gap / _LEAST_GAP) - 1)
-    error = ROUNDING_ERROR + 2 * abs(far - near) * gap
+    # The extrapolation moves the rate by at most the difference of the two readings.
+    error = ROUNDING_ERROR + _EXTRAPOLATION_MARGIN * abs(far - near) * gap
 
     jumps = _jump_loss(pair, gap)
     loss = jumps.loss + rate * gap

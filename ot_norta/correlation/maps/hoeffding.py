@@ -31,14 +31,14 @@ _BLOCK = 2**16
 
 
 @dataclass(frozen=True)
-class Increments:
+class GridIncrements:
     """The measure dg of a quantile, as weights at evenly spaced scores."""
 
     scores: Array
     weights: Array
 
 
-def increments_on_grid(profile: Profile, sign: int, step: float) -> Increments:
+def increments_on_grid(profile: Profile, sign: int, step: float) -> GridIncrements:
     """The increments of a law's quantile, or with a negative sign those of its mirror image."""
     scores, masses = profile.increments(_STEPS_PER_PANEL * step, _NODES_PER_PANEL)
     # By Cauchy-Schwarz, a step at the score z has a covariance of at most √Φ(-|z|) with the other.
@@ -46,11 +46,11 @@ def increments_on_grid(profile: Profile, sign: int, step: float) -> Increments:
     half = int(np.abs(scores[matters]).max() / step) + _MARGIN
     weights = spread_on_grid(sign * scores[matters], masses[matters], step, half)
     used = np.flatnonzero(weights)
-    return Increments((used - half) * step, weights[used])
+    return GridIncrements((used - half) * step, weights[used])
 
 
 def hoeffding_correlation(
-    step_covariance: Callable[[Array, Array], Array], first: Increments, second: Increments
+    step_covariance: Callable[[Array, Array], Array], first: GridIncrements, second: GridIncrements
 ) -> float:
     """The correlation under the copula whose C(u, v) - uv is `step_covariance` of the scores."""
     block_count = 1 + len(first.scores) * len(second.scores) // _BLOCK

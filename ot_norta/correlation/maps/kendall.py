@@ -27,8 +27,8 @@ _MISSING_MASS = 1e-12
 #: The error reported for a table or a blur. That of the blur's trapezoid rule is the larger.
 _DIRECT_ERROR = 1e-12
 
-#: The step of the slope's finite difference, as a share of the gap. It costs about five digits to
-#: truncation, which is ample for Newton's steps.
+#: The step of the slope's finite difference, as a share of the gap. Truncation leaves about five
+#: digits, which is ample for Newton's steps.
 _RELATIVE_STEP = 1e-5
 #: The least such step: a few units of rounding, so that ρ does change.
 _LEAST_STEP = 4e-16

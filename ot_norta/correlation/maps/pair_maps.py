@@ -20,7 +20,7 @@ WARN_ABOVE = 1e-8
 ROUNDING_ERROR = 1e-13
 
 #: A target may pass its bound by this much, so that a bound copied to nine decimals is accepted.
-_BOUND_SLACK = 1e-9
+BOUND_SLACK = 1e-9
 #: It may also pass it by the bound's own error, but by no more than this: a badly known bound must
 #: not excuse a target that is plainly out of reach.
 _MOST_EXCUSED_ERROR = 1e-4
@@ -57,7 +57,7 @@ class Solution(NamedTuple):
         """Where the target lies beyond its bound by more than can be put down to error."""
         at_bound = np.abs(self.rho) == 1
         excess = np.abs(target) - np.abs(self.value)
-        allowance = _BOUND_SLACK + np.minimum(self.error, _MOST_EXCUSED_ERROR)
+        allowance = BOUND_SLACK + np.minimum(self.error, _MOST_EXCUSED_ERROR)
         return at_bound & (excess > allowance)
 
 

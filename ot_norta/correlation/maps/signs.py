@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from ot_norta.correlation.maps.direct import BLUR_REACH, BLUR_STEP
-from ot_norta.marginals.hermite import MAX_DEGREE, hermite
+from ot_norta.marginals.hermite import MAX_DEGREE, hermite_rows
 from ot_norta.marginals.marginal import Atoms
 from ot_norta.numerics import bivariate
 from ot_norta.numerics.normal import INFINITE_SCORE, normal_mass, phi
@@ -100,7 +100,7 @@ def hermite_coefficients(atoms: Atoms) -> Array:
 
 def _hermite_functions(z: Array) -> Array:
     """h_n(z) φ(z), with a row for each n."""
-    return np.array(list(hermite(z, phi(z), MAX_DEGREE)))
+    return hermite_rows(z, phi(z), MAX_DEGREE)
 
 
 def _centred_integrals(z: Array, functions: Array) -> Array:

@@ -41,6 +41,8 @@ LOWEST_SCORE = -5.5
 #: For a discrete law it ends at this score, beyond which lies a mass of 4e-11. Such a law's edges
 #: are no guide, since its outermost atoms reach to infinity.
 DISCRETE_REACH = 6.5
+#: The largest log R² on the grid. R² is then 1e147, which can still be squared without overflow.
+_LARGEST_LOG_SQUARE = 338
 
 #: The spacing in asinh t of the spline from Student values to normal scores. A cubic's error goes
 #: as the fourth power of this, 6e-10.
@@ -135,9 +137,9 @@ def reach(profile: Profile) -> float:
 def overflow_score(df: float) -> float:
     """The highest score of the radius that is safe from overflow.
 
-    R² grows like exp(score² / df). Here that is exp(26² / 2), or 1e147, which can still be squared.
+    R² grows like exp(score² / df), which is exp(`_LARGEST_LOG_SQUARE`) here.
     """
-    return 26 * np.sqrt(df / 2)
+    return np.sqrt(_LARGEST_LOG_SQUARE * df)
 
 
 def radius_grid(profiles: Sequence[Profile], df: float, step: float) -> RadiusGrid:

@@ -36,16 +36,16 @@ _RIDGE = 1e-6
 _LEAST_SENSITIVITY = 1e-8
 
 
-class PlainSolution(NamedTuple):
+class UnweightedSolution(NamedTuple):
     """The nearest matrix, and the Lagrange multiplier of the constraint on its eigenvalues."""
 
     matrix: Array
     multiplier: Array
 
 
-def plain(
+def nearest_unweighted(
     matrix: Array, floor: float, advance: Callable[[], object] = lambda: None
-) -> PlainSolution:
+) -> UnweightedSolution:
     """The correlation matrix nearest to `matrix` that has no eigenvalue below `floor`.
 
     `advance` is called before each eigendecomposition, to move a progress bar.
@@ -112,8 +112,8 @@ class _DualSearch:
             if decreases_enough(before, self._objective, length, slope):
                 return
 
-    def solution(self) -> PlainSolution:
+    def solution(self) -> UnweightedSolution:
         """The matrix at the present y. The multiplier is what the projection added."""
         positive = self._projection.value
         matrix = as_correlation(positive, self._floor)
-        return PlainSolution(matrix, multiplier=positive - self._shifted - np.diag(self.y))
+        return UnweightedSolution(matrix, multiplier=positive - self._shifted - np.diag(self.y))

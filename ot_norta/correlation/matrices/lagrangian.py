@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ot_norta.correlation.matrices.dual import PlainSolution
+from ot_norta.correlation.matrices.dual import UnweightedSolution
 from ot_norta.correlation.matrices.newton import decreases_enough, halvings, newton_step
 from ot_norta.correlation.matrices.projection import Projection, as_correlation
 from ot_norta.support.progress import progress
@@ -74,11 +74,11 @@ class WeightedSolution(NamedTuple):
     converged: bool
 
 
-def weighted(
+def nearest_weighted(
     mapping: EntryMap,
     target: Array,
     weights: Array,
-    start: PlainSolution,
+    start: UnweightedSolution,
     floor: float,
     tolerance: float,
 ) -> WeightedSolution:
@@ -113,7 +113,7 @@ class _Lagrangian:
     """L for the present multiplier and penalty, and the point that its minimisation has reached."""
 
     def __init__(
-        self, mapping: EntryMap, target: Array, weights: Array, floor: float, start: PlainSolution
+        self, mapping: EntryMap, target: Array, weights: Array, floor: float, start: UnweightedSolution
     ) -> None:
         self._mapping = mapping
         self._target = target
@@ -122,7 +122,7 @@ class _Lagrangian:
         self.point = self._point_at(start.matrix)
         #: f'', estimated from the slopes at successive points.
         self._second_derivative = np.zeros(target.shape)
-        # The plain problem has a curvature of 1 in each entry, and this one about w f'².
+        # The unweighted problem has a curvature of 1 in each entry, and this one about w f'².
         # Its multiplier is scaled to match.
         typical_curvature = np.median(weights * self.point.slope**2)
         self._restart(start.multiplier * typical_curvature, _FIRST_PENALTY)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ot_norta.correlation.inputs import first_entry, labels_of, read_symmetric, read_weights
-from ot_norta.correlation.matrices.dual import plain
-from ot_norta.correlation.matrices.lagrangian import weighted
+from ot_norta.correlation.matrices.dual import nearest_unweighted
+from ot_norta.correlation.matrices.lagrangian import nearest_weighted
 from ot_norta.errors import NortaError, warn
 from ot_norta.numerics.definite import blocks, cholesky
 from ot_norta.support.checks import as_floats, check_dimension
@@ -82,9 +82,9 @@ def nearest_correlation(
         if _is_above_floor(part, floor):
             continue
         if checked_weights is None:
-            result[where] = plain(part, floor).matrix
+            result[where] = nearest_unweighted(part, floor).matrix
         else:
-            result[where] = _nearest_weighted(part, checked_weights[where], floor)
+            result[where] = _solve_weighted(part, checked_weights[where], floor)
     return result
 
 
@@ -111,9 +111,9 @@ def _is_above_floor(matrix: Array, floor: float) -> bool:
     return cholesky(matrix - floor * np.eye(len(matrix)), 0) is not None
 
 
-def _nearest_weighted(matrix: Array, weights: Array, floor: float) -> Array:
-    start = plain(matrix, floor)
-    solution = weighted(_identity_map, matrix, weights, start, floor, _WEIGHTED_TOLERANCE)
+def _solve_weighted(matrix: Array, weights: Array, floor: float) -> Array:
+    start = nearest_unweighted(matrix, floor)
+    solution = nearest_weighted(_identity_map, matrix, weights, start, floor, _WEIGHTED_TOLERANCE)
     if not solution.converged:
         warn(
             "The matrix returned is valid, but may not be the nearest: "

@@ -11,8 +11,8 @@ import numpy as np
 from ot_norta.correlation.maps.pair_maps import PairMaps
 from ot_norta.correlation.matrices.completion import complete
 from ot_norta.correlation.matrices.diagnosis import Diagnosis
-from ot_norta.correlation.matrices.dual import plain
-from ot_norta.correlation.matrices.lagrangian import SMALL_DIMENSION, EntryMap, weighted
+from ot_norta.correlation.matrices.dual import nearest_unweighted
+from ot_norta.correlation.matrices.lagrangian import SMALL_DIMENSION, EntryMap, nearest_weighted
 from ot_norta.errors import InfeasibleCorrelationError
 from ot_norta.numerics.definite import blocks, least_eigenvalue
 from ot_norta.numerics.pairs import set_pairs
@@ -110,9 +110,9 @@ def _block_map(maps: PairMaps, block: Array) -> EntryMap:
 def _closest(mapping: EntryMap, *, target: Array, gaussian: Array, weights: Array) -> Array:
     """Search from the valid matrix nearest to `gaussian` for the one that best meets the target."""
     with progress("Finding the nearest valid matrix") as bar:
-        start = plain(gaussian, REPAIR_FLOOR, bar.update)
+        start = nearest_unweighted(gaussian, REPAIR_FLOOR, bar.update)
     tolerance = _FINE_TOLERANCE if len(target) <= SMALL_DIMENSION else _COARSE_TOLERANCE
-    found = weighted(mapping, target, weights, start, REPAIR_FLOOR, tolerance)
+    found = nearest_weighted(mapping, target, weights, start, REPAIR_FLOOR, tolerance)
 
     def misfit(matrix: Array) -> float:
         achieved, _ = mapping(matrix)
