@@ -2,6 +2,7 @@
 
 from typing import TypeAlias
 
+from ot_norta.copulas.gaussian import GaussianCopula
 from ot_norta.errors import NortaError
 from ot_norta.frameworks import adapter_for, not_a_model
 from ot_norta.model import Norta
@@ -25,12 +26,18 @@ def joint_law(model: ModelLike) -> JointLaw:
 def gaussian_model(model: ModelLike, analysis: str) -> Norta:
     """The model as a `Norta`, for an analysis that needs a Gaussian copula."""
     law = joint_law(model)
-    if not isinstance(law, Norta):
+    if isinstance(law, Norta):
+        return law
+    if not isinstance(law.copula, GaussianCopula):
         raise NortaError(
             f"{analysis} needs a Gaussian copula. "
             "Pass a Norta, or an OpenTURNS joint with a NormalCopula."
         )
-    return law
+    by_name = dict(zip(law.names, law.marginals))
+    try:
+        return Norta.from_gaussian(by_name, law.copula.matrix)
+    except NortaError:  # a marginal of infinite variance has no Pearson correlation
+        return Norta.from_gaussian(by_name, law.copula.matrix, measure="spearman")
 
 
 def first_variable_with_atoms(law: JointLaw) -> str | None:

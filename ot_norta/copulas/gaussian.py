@@ -94,18 +94,6 @@ class GaussianCopula(Copula):
                 self.matrix, order[:count], order[count:], whitening[:count, :count]
             )
 
-    def full_conditionals(self) -> tuple[Array, Array]:
-        """Each score given all the others, as a Gibbs sampler takes it: weights and deviations.
-
-        Score k has the mean ``scores @ weights[k]``. With K the inverse of the matrix, that is
-        -Σ_(j≠k) K_kj z_j / K_kk, and its variance is 1 / K_kk.
-        """
-        precision = np.linalg.inv(self.matrix)
-        variances = 1 / np.diag(precision)
-        weights = -precision * variances[:, None]
-        np.fill_diagonal(weights, 0)
-        return weights, np.sqrt(variances)
-
     def _whitening(self, variables: Array) -> Array:
         """L⁻¹ of some variables, which turns their scores into independent ones."""
         if not len(variables):

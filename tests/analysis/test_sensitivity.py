@@ -118,9 +118,47 @@ def test_knowing_an_atom_is_not_knowing_its_score():
         (lambda x: 0 * x[:, 0], {}, "hardly varied"),
         (lambda x: x, {}, "3 outputs"),
         (total, {"groups": [["a", "b"], ["b"]]}, "'b' stands twice"),
+        (total, {"groups": [["a", "b"], ["a", "b"]]}, "stands twice"),
+        (total, {"groups": {1: ["a"], "1": ["b"]}}, "'1' stands twice"),
+        (total, {"groups": 3}, "holds no groups"),
+        (total, {"groups": {"g": 0.5}}, "not a variable"),
         (total, {"groups": {"g": ["z"]}}, "'z'"),
     ],
 )
 def test_bad_input(f, options, message):
     with pytest.raises(on.NortaError, match=message):
         on.sensitivity(LINEAR, f, n=64, **options)
+
+
+@pytest.mark.parametrize(
+    ("groups", "names"), [({"g": 0}, ("g", "b", "c")), (["b", "a"], ("b", "a", "c"))]
+)
+def test_a_variable_by_itself_is_a_group(groups, names):
+    assert on.sensitivity(LINEAR, total, n=64, groups=groups, rng=0).names == names
+
+
+@pytest.mark.parametrize("r", [0.95, 0.99, 1])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_switches_that_nearly_always_agree(r, sign):
+    # E[X2 | both] is linear in the switches, so it explains 2 × 0.6² / (1 + r).
+    target = {(0, 1): sign * r, (0, 2): 0.6, (1, 2): sign * 0.6}
+    model = on.Norta([st.bernoulli(0.5), st.bernoulli(0.5), st.norm()], target)
+    result = on.sensitivity(model, lambda x: x[:, 2], rng=0)
+    assert_allclose(result.total[2], 1 - 0.72 / (1 + r), atol=0.02)
+
+
+def test_draws_that_may_not_have_mixed_warn_and_a_group_cures_it():
+    matrix = np.full((5, 5), 0.5)
+    matrix[:2, :2] = matrix[2:4, 2:4] = 0.9999
+    np.fill_diagonal(matrix, 1)
+    model = on.Norta.from_gaussian([st.bernoulli(0.5)] * 4 + [st.norm()], matrix)
+    with pytest.warns(on.AccuracyWarning, match="groups="):
+        on.sensitivity(model, total, n=1024, groups=[[0, 1, 2, 3]], rng=0)
+    assert_allclose(on.sensitivity(model, total, n=64, groups=[range(5)], rng=0).total, 1)
+
+
+def test_a_plain_joint_law_with_a_gaussian_copula():
+    law = on.JointLaw(LINEAR.names, LINEAR.marginals, LINEAR.copula)
+    result = on.sensitivity(law, total, rng=0)
+    assert result.names == LINEAR.names
+    assert_allclose(result.total, [0.125, 0.09375, 0.375], atol=0.01)

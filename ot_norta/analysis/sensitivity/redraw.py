@@ -3,35 +3,17 @@
 Everything here is in normal scores, of shape (n, d).
 """
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
+from ot_norta.analysis.sensitivity.gibbs import Boxes, Gibbs
 from ot_norta.copulas.gaussian import GaussianCopula
-from ot_norta.marginals.atoms import Atoms
+from ot_norta.errors import warn
 from ot_norta.model import Norta
+from ot_norta.numerics.definite import blocks
+from ot_norta.support.checks import listing
 from ot_norta.support.types import Array
-
-#: Gibbs sweeps go on until they remember only this share of their start, far below the indices'
-#: sampling error, or until there have been this many.
-_MEMORY = 1e-4
-_MOST_SWEEPS = 500
-#: Keeps a probability off 0, where its score would be infinite.
-_LEAST_PROBABILITY = 1e-300
-#: An atom's interval of scores is open at its low end, so a draw stays this far above that.
-_OPEN_END = 1e-13
-
-
-@dataclass(frozen=True)
-class _Cells:
-    """The rows in which a variable is on an atom, and the scores that map to the atom in each."""
-
-    rows: Array
-    low: Array
-    high: Array
 
 
 class Redraw:
@@ -41,70 +23,62 @@ class Redraw:
         #: A singular matrix is floored, so that any set of variables can be given.
         self.copula = GaussianCopula(GaussianCopula(model.gaussian_correlation).definite)
         self._rng = rng
-        is_correlated = np.count_nonzero(model.gaussian_correlation, axis=0) > 1
-        #: Knowing an atom fixes only an interval for its score. That matters to other variables
-        #: only if they are correlated with it.
-        self._atoms = {
-            k: law.atoms for k, law in enumerate(model.marginals) if law.atoms and is_correlated[k]
-        }
+        self._names = model.names
+        self._atoms = {k: law.atoms for k, law in enumerate(model.marginals) if law.atoms}
+        #: For each variable, the first of those that correlations link it to.
+        self._block = np.empty(len(model.names), int)
+        for block in blocks(model.gaussian_correlation != 0):
+            self._block[block] = block[0]
+        self._has_warned = False
 
     def __call__(self, scores: Array, fresh: Array, order: Array, counts: Sequence[int]) -> Array:
         """For each count, a draw that keeps the values of that many variables of `order`."""
         draws = np.empty((len(counts), *scores.shape))
         for draw, conditional in zip(draws, self.copula.nested_conditionals(order, counts)):
-            known = self._within_atoms(scores[:, conditional.known], conditional.known)
+            known = self._within_atoms(
+                scores[:, conditional.known], conditional.known, conditional.rest
+            )
             draw[:, conditional.known] = known
             draw[:, conditional.rest] = conditional.draw(known, fresh)
         return draws
 
-    def _within_atoms(self, scores: Array, variables: Array) -> Array:
-        """The scores of some variables, with those on an atom drawn again within its interval.
+    def _within_atoms(self, scores: Array, known: Array, rest: Array) -> Array:
+        """The scores of the known variables, with those on an atom drawn again within its interval.
 
-        For one such variable that is exact. Several take Gibbs sweeps, which start from the right
-        law and have only to forget their start.
+        Knowing an atom fixes only an interval for its score. That matters only if correlations link
+        the variable to one of the rest.
         """
-        cells = {
-            column: _cells(self._atoms[k], scores[:, column])
-            for column, k in enumerate(variables)
-            if k in self._atoms
-        }
-        if not cells:
+        if not self._atoms:
             return scores
-        scores = scores.copy()
-        weights, stds = self.copula.marginal(variables.tolist()).full_conditionals()
-        for _ in range(_count_sweeps(weights, stds, list(cells))):
-            for column, cell in cells.items():
-                mean = scores[cell.rows] @ weights[column]
-                scores[cell.rows, column] = self._truncated_normal(mean, stds[column], cell)
+        boxes = self._boxes(scores, known, np.isin(self._block[known], self._block[rest]))
+        if not boxes.moves.any():
+            return scores
+        precision = np.linalg.inv(self.copula.matrix[np.ix_(known, known)])
+        scores, has_mixed = Gibbs(precision, boxes, self._rng).redraw(scores)
+        if not has_mixed and not self._has_warned:
+            self._has_warned = True
+            names = [self._names[k] for k in known[boxes.moves.any(axis=0)]]
+            warn(
+                f"The variables {listing(names)} have atoms and are so strongly correlated that "
+                "draws given their values may be biased, and the indices with them, beyond their "
+                "intervals. Use groups= to make one input of them and all that they are "
+                "correlated with, or weaken their correlations."
+            )
         return scores
 
-    def _truncated_normal(self, mean: Array, std: float, cell: _Cells) -> Array:
-        """One draw for each row, by inversion.
-
-        A cell above the mean is mirrored, for its digits.
-        """
-        side = np.where(cell.low + cell.high > 2 * mean, -1, 1)
-        start = special.ndtr(side * (cell.low - mean) / std)
-        end = special.ndtr(side * (cell.high - mean) / std)
-        probability = start + self._rng.random(len(mean)) * (end - start)
-        standard = special.ndtri(np.maximum(probability, _LEAST_PROBABILITY))
-        return np.clip(mean + side * std * standard, cell.low + _OPEN_END, cell.high)
-
-
-def _cells(atoms: Atoms, scores: Array) -> _Cells:
-    index = np.minimum(np.searchsorted(atoms.high, scores), len(atoms) - 1)
-    rows = np.flatnonzero((scores > atoms.low[index]) & (scores <= atoms.high[index]))
-    return _Cells(rows, atoms.low[index[rows]], atoms.high[index[rows]])
-
-
-def _count_sweeps(weights: Array, stds: Array, moving: list[int]) -> int:
-    """How many sweeps over some scores it takes to forget their start.
-
-    The slowest combination of them keeps about the largest eigenvalue of their partial correlations
-    at each sweep.
-    """
-    partial_correlations = weights * stds / stds[:, None]
-    rate = np.linalg.eigvalsh(partial_correlations[np.ix_(moving, moving)])[-1]
-    if rate < _MEMORY:
-        return 1
-    return min(math.ceil(math.log(_MEMORY) / math.log(rate)), _MOST_SWEEPS)
+    def _boxes(self, scores: Array, known: Array, matters: Array) -> Boxes:
+        """The interval of each score that is on an atom, in the columns where that matters."""
+        low = np.full(scores.shape, -np.inf)
+        high = np.full(scores.shape, np.inf)
+        moves = np.zeros(scores.shape, bool)
+        for column in np.flatnonzero(matters):
+            atoms = self._atoms.get(known[column])
+            if atoms is None:
+                continue
+            z = scores[:, column]
+            index = np.minimum(np.searchsorted(atoms.high, z), len(atoms) - 1)
+            on_atom = (z > atoms.low[index]) & (z <= atoms.high[index])
+            low[on_atom, column] = atoms.low[index[on_atom]]
+            high[on_atom, column] = atoms.high[index[on_atom]]
+            moves[:, column] = on_atom
+        return Boxes(low, high, moves)

@@ -147,8 +147,9 @@ def sensitivity(
     model : Norta, or an OpenTURNS joint with a Gaussian copula
     f : callable from (n, d) to (n,), ``ot.Function``, or a `chaos` surrogate
     n : int, optional
-        Base points, in 8 replicates of scrambled Sobol' points. By default, the largest power of
-        two that keeps the cost within 100,000 calls, but at least 1,024.
+        Base points, in 8 replicates of scrambled Sobol' points, so n is rounded down to a multiple
+        of 8. By default, the largest power of two that keeps the cost within 100,000 calls, but at
+        least 1,024.
     groups : mapping from name to variables, or sequence of them, optional
         Variables that count as one input. The others stay single.
     method : {"auto", "subsets", "permutations"}
@@ -160,6 +161,11 @@ def sensitivity(
     -------
     Sensitivity
         The three kinds of index, with their intervals.
+
+    Warns
+    -----
+    AccuracyWarning
+        If variables with atoms are so strongly correlated that the conditional draws may be biased.
 
     References
     ----------
