@@ -93,7 +93,7 @@ class Norta(JointLaw):
     RepairWarning
         If the model's correlation is not the target.
     AccuracyWarning
-        If a correlation may be off by more than 1e-8.
+        If a correlation may be off by more than 1e-8, or a repair may not be the nearest.
 
     References
     ----------

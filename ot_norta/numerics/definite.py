@@ -62,14 +62,23 @@ def blocks(linked: Array) -> list[Array]:
 def twins(matrix: Array) -> tuple[Array, Array]:
     """For each variable, the first that it is perfectly correlated with, and the sign of that.
 
-    The first is often the variable itself.
+    The first is often the variable itself. The link may be a chain of correlations of ±1, whose
+    ends have an unknown or a rounded correlation, so the signs are multiplied along it.
     """
-    first = np.argmax(np.abs(matrix) == 1, axis=1)
-    # Through rounding, a variable's twin may have an earlier twin that the variable itself lacks.
-    while (first[first] != first).any():
-        first = first[first]
-    correlations = matrix[np.arange(len(matrix)), first]
-    return first, np.where(correlations < 0, -1.0, 1.0)
+    is_perfect = np.abs(matrix) == 1
+    first = np.arange(len(matrix))
+    signs = np.ones(len(matrix))
+    for block in blocks(is_perfect):
+        if len(block) == 1:
+            continue
+        first[block] = block[0]
+        links = is_perfect[np.ix_(block, block)]
+        order, predecessors = csgraph.breadth_first_order(links, 0, directed=False)
+        for k in order[1:]:
+            variable = block[k]
+            previous = block[predecessors[k]]
+            signs[variable] = signs[previous] * np.sign(matrix[previous, variable])
+    return first, signs
 
 
 def conflict(matrix: Array) -> list[int]:

@@ -7,6 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, optimize
 
 import ot_norta as on
+from ot_norta.correlation.matrices import lagrangian
+from ot_norta.correlation.matrices.dual import nearest_unweighted
+from ot_norta.correlation.matrices.newton import newton_step
 from tests import oracles
 from tests.cases import ILICH_MARGINALS, ILICH_TARGET, benchmark_problem, lognormal_r, symmetric
 
@@ -219,3 +222,57 @@ def test_a_ring_with_no_completion():
         [*[0.5**0.5] * 3, -(0.5**0.5), 0.5],
         atol=1e-5,
     )
+
+
+@pytest.mark.parametrize("decades", [3, 6])
+def test_repair_with_widely_spread_weights(decades):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        target = np.triu(rng.uniform(-0.9, 0.9, (8, 8)), 1)
+        target += target.T + np.eye(8)
+        weights = np.triu(10 ** rng.uniform(0, decades, (8, 8)), 1)
+        weights += weights.T
+        misfits = []
+        for given in (weights, None):
+            with pytest.warns(on.RepairWarning):
+                model = on.Norta([st.lognorm(1)] * 8, target, repair="always", weights=given)
+            misfits.append(np.sum(weights * (model.achieved_correlation - target) ** 2))
+        assert misfits[0] < misfits[1]
+
+
+def test_a_linear_solve_that_breaks_down_still_descends():
+    gradient = np.array([1.0, -2.0])
+    step = newton_step(
+        np.zeros_like, gradient, preconditioner=np.copy, tolerance=1e-4, most_iterations=5
+    )
+    assert_array_equal(step, -gradient)
+
+
+def test_a_failed_line_search_is_not_convergence():
+    def with_wrong_slopes(matrix):
+        return matrix, -np.ones(matrix.shape)
+
+    start = nearest_unweighted(np.eye(3), 1e-6)
+    found = lagrangian.nearest_weighted(
+        with_wrong_slopes, LURIE, np.ones((3, 3)), start, 1e-6, 1e-8
+    )
+    assert not found.converged
+
+
+def test_a_repair_that_does_not_converge_says_so(monkeypatch):
+    monkeypatch.setattr(lagrangian, "_MOST_ROUNDS", 1)
+    with pytest.warns(on.RepairWarning), pytest.warns(on.AccuracyWarning, match="not converge"):
+        on.Norta([st.lognorm(1)] * 3, LURIE, repair="always")
+
+
+@pytest.mark.parametrize(
+    ("known", "expected"),
+    [
+        ({(0, 1): 1, (1, 2): -1}, symmetric([1, -1], [-1])),
+        ({(0, 2): 1, (1, 2): -1, (1, 3): 0.3}, symmetric([-1, 1, -0.3], [-1, 0.3], [-0.3])),
+        ({(0, 3): -1, (2, 3): -1, (1, 2): -1}, symmetric([-1, 1, -1], [-1, 1], [-1])),
+    ],
+)
+def test_completion_along_a_chain_of_perfect_correlations(known, expected):
+    model = on.Norta([st.norm()] * len(expected), known, missing="complete")
+    assert_allclose(model.gaussian_correlation, expected, atol=1e-12)

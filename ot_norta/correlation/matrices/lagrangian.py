@@ -50,6 +50,9 @@ _FINE_SOLVE = 1e-4
 _COARSE_SOLVE = 0.03
 #: A gradient below this is rounding.
 _NEGLIGIBLE_GRADIENT = 1e-15
+#: A gain below this share of L, plus this floor, can be hidden by the error of f. Empirical.
+_NOISE_SHARE = 1e-6
+_NOISE_FLOOR = 1e-14
 #: No step changes a correlation by more than this, since the local model of f holds no further.
 _LARGEST_CHANGE = 0.5
 #: An entry must move by this much before the change of its slope says more of f'' than of noise.
@@ -85,7 +88,7 @@ def nearest_weighted(
     """Minimise Σ w (f(C) - target)² over correlation matrices with no eigenvalue below `floor`.
 
     The search has converged when its last step and its violation of the constraint are both
-    below `tolerance` in every entry.
+    below `tolerance` in every entry. A step that fails counts only if it had nothing to gain.
     """
     weights = weights * (1 - np.eye(len(weights)))
     if not weights.any():
@@ -113,13 +116,20 @@ class _Lagrangian:
     """L for the present multiplier and penalty, and the point that its minimisation has reached."""
 
     def __init__(
-        self, mapping: EntryMap, target: Array, weights: Array, floor: float, start: UnweightedSolution
+        self,
+        mapping: EntryMap,
+        target: Array,
+        weights: Array,
+        floor: float,
+        start: UnweightedSolution,
     ) -> None:
         self._mapping = mapping
         self._target = target
         self._weights = weights
         self._floor = floor
         self.point = self._point_at(start.matrix)
+        #: Whether the last step failed although L should have fallen along it.
+        self.is_stuck = False
         #: f'', estimated from the slopes at successive points.
         self._second_derivative = np.zeros(target.shape)
         # The unweighted problem has a curvature of 1 in each entry, and this one about w f'².
@@ -140,6 +150,7 @@ class _Lagrangian:
 
     def step(self) -> float:
         """Take one Newton step. Returns the largest change that it proposed, or 0 if none helps."""
+        self.is_stuck = False
         gradient = self._gradient()
         gradient_size = float(np.abs(gradient).max())
         if gradient_size < _NEGLIGIBLE_GRADIENT:
@@ -154,7 +165,8 @@ class _Lagrangian:
             if decreases_enough(self._value, value, length, slope):
                 self._move_to(trial, projection, value)
                 return proposed
-        # No descent is left above the noise of the map.
+        # No length helps. That is a minimum only if the gain that was promised is lost in noise.
+        self.is_stuck = -slope > _NOISE_SHARE * self._value + _NOISE_FLOOR
         return 0.0
 
     def _restart(self, multiplier: Array, penalty: float) -> None:
@@ -197,7 +209,8 @@ class _Lagrangian:
         def hessian(direction: Array) -> Array:
             product = self._penalty * self._projection.derivative(direction) + curvature * direction
             np.fill_diagonal(product, 0)
-            return product
+            # Rounding leaves a skew part, which conjugate gradients would amplify without bound.
+            return (product + product.T) / 2
 
         step = newton_step(
             hessian,
@@ -230,7 +243,7 @@ def _run_rounds(lagrangian: _Lagrangian, tolerance: float) -> bool:
             violation = lagrangian.violation()
             residual = max(violation, change)
             if residual < tolerance:
-                return True
+                return not lagrangian.is_stuck
 
             bar.update(max(_percent_done(residual, tolerance) - bar.n, 0))
             too_slow = violation > last_violation / _EXPECTED_GAIN and violation > tolerance

@@ -29,15 +29,19 @@ def newton_step(
     """Solve hessian(step) = -gradient by conjugate gradients, to a relative `tolerance`.
 
     The arrays may be matrices. An unfinished solve is no failure, since every iterate of
-    conjugate gradients is a direction of descent.
+    conjugate gradients is a direction of descent. If rounding makes them break down, the
+    preconditioned gradient is one too.
     """
-    step, _ = cg(
-        _on_vectors(hessian, gradient),
-        -gradient.ravel(),
-        rtol=tolerance,
-        maxiter=most_iterations,
-        M=_on_vectors(preconditioner, gradient),
-    )
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        step, _ = cg(
+            _on_vectors(hessian, gradient),
+            -gradient.ravel(),
+            rtol=tolerance,
+            maxiter=most_iterations,
+            M=_on_vectors(preconditioner, gradient),
+        )
+    if not np.isfinite(step).all():
+        return preconditioner(-gradient)
     return step.reshape(gradient.shape)
 
 

@@ -13,7 +13,7 @@ from ot_norta.correlation.matrices.completion import complete
 from ot_norta.correlation.matrices.diagnosis import Diagnosis
 from ot_norta.correlation.matrices.dual import nearest_unweighted
 from ot_norta.correlation.matrices.lagrangian import SMALL_DIMENSION, EntryMap, nearest_weighted
-from ot_norta.errors import InfeasibleCorrelationError
+from ot_norta.errors import InfeasibleCorrelationError, warn
 from ot_norta.numerics.definite import blocks, least_eigenvalue
 from ot_norta.numerics.pairs import set_pairs
 from ot_norta.support.progress import progress
@@ -113,6 +113,12 @@ def _closest(mapping: EntryMap, *, target: Array, gaussian: Array, weights: Arra
         start = nearest_unweighted(gaussian, REPAIR_FLOOR, bar.update)
     tolerance = _FINE_TOLERANCE if len(target) <= SMALL_DIMENSION else _COARSE_TOLERANCE
     found = nearest_weighted(mapping, target, weights, start, REPAIR_FLOOR, tolerance)
+    if not found.converged:
+        warn(
+            "The repair's search did not converge. The model is valid and its achieved correlation "
+            "is true, but another may lie nearer to the target. Narrow the range of any weights, "
+            "or weaken the strongest correlations."
+        )
 
     def misfit(matrix: Array) -> float:
         achieved, _ = mapping(matrix)
