@@ -23,6 +23,7 @@ from ot_norta.marginals.fits import (
 from ot_norta.marginals.fleishman import fit_fleishman
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.numerics.normal import MAX_SCORE, log_phi
+from ot_norta.numerics.roots import find_roots
 from ot_norta.support.checks import as_floats, check_number, read_only
 from ot_norta.support.types import Array, MarginalLike
 
@@ -46,8 +47,10 @@ _TANGENT_START = 0.99
 _LAST_KINK_SCORE = 12
 #: The table that starts the inverse has steps of at most 0.04 in the score.
 _TABLE_SIZE = 2001
-#: From that table, so many Newton steps reach rounding. The number is empirical.
+#: From that table, so many Newton steps usually reach rounding. The number is empirical.
 _NEWTON_STEPS = 5
+#: A score that the last of them moved by more than this is not yet at rounding.
+_SETTLED_STEP = 1e-12
 
 
 @dataclass(frozen=True)
@@ -324,7 +327,24 @@ class PolynomialNormalTransform(Marginal):
             # A Newton step from an end is the exact inverse of the tangent there.
             inner = np.clip(z, *self._ends)
             z = inner + (x - self._series(inner)) / self._slope(inner)
+        # Where the polynomial is nearly flat, those steps overshoot or crawl.
+        unsettled = np.abs(np.clip(z, *self._ends) - inner) > _SETTLED_STEP
+        if unsettled.any():
+            z = np.array(z)
+            z[unsettled] = self._bracketed_score(np.asarray(x)[unsettled])
         return z
+
+    def _bracketed_score(self, x: Array) -> Array:
+        """The scores of values within the table, each sought between its two neighbours there."""
+        above = np.clip(np.searchsorted(self._table_values, x), 1, _TABLE_SIZE - 1)
+        low = self._table_scores[above - 1]
+        high = self._table_scores[above]
+
+        def values_and_slopes(z: Array, _: Array | slice) -> tuple[Array, Array]:
+            return self._series(z), self._slope(z)
+
+        scores, _ = find_roots(values_and_slopes, x, (low + high) / 2, low, high, tolerance=0)
+        return scores
 
     def _cdf(self, x: Array) -> Array:
         return special.ndtr(self._score(x))

@@ -163,3 +163,12 @@ def test_it_is_a_marginal():
 def test_bad_input(call, message):
     with pytest.raises(on.NortaError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "coefficients", [[0, 1e-8, 0, 1], [0, 1e-6, 0, 0, 0, 1], [0, 3 + 1e-6, -3, 1]]
+)
+def test_the_inverse_where_the_polynomial_is_nearly_flat(coefficients):
+    law = on.PolynomialNormalTransform(coefficients)
+    assert_allclose(law.cdf(law.ppf(P)), P, atol=1e-8)
+    assert_allclose(law.cdf(law.ppf(0.504)), 0.504, atol=1e-8)
