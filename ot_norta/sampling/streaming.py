@@ -37,12 +37,31 @@ def sample_chunks(
     def fill(block: Array, u: Array) -> None:
         block[:] = quantiles(law.copula.to_scores(u).T, n).T
 
+    def fill_together(block: Array, u: Array, pool: ThreadPoolExecutor) -> None:
+        # Sharing out the variables, not the rows, leaves the arithmetic as it is for one thread.
+        scores = law.copula.to_scores(u).T
+
+        def convert(variables: Array) -> None:
+            for k in variables:
+                scores[k] = quantiles.one(k, scores[k], n)
+
+        own, *shares = np.array_split(np.arange(d), min(workers, d))
+        futures = [pool.submit(convert, share) for share in shares]
+        convert(own)
+        for future in futures:
+            future.result()
+        block[:] = scores.T
+
     with ThreadPoolExecutor(max(workers - 1, 1)) as pool:
         for start in range(0, n, chunk_size):
             chunk = np.empty((min(chunk_size, n - start), d))
             first, *others = np.split(chunk, range(block_rows, len(chunk), block_rows))
-            # The first block builds the quantile tables, before any other thread needs them.
-            fill(first, stream(len(first)))
+            if start == 0:
+                # This builds the quantile tables, before any other thread needs them.
+                fill(first, stream(len(first)))
+            else:
+                # With many variables a chunk is only this one block, so the threads share it.
+                fill_together(first, stream(len(first)), pool)
             pending: list[Future[None]] = []
             for block in others:
                 u = stream(len(block))

@@ -1,5 +1,6 @@
 """Fast quantiles, designs and streams."""
 
+import threading
 import tracemalloc
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ot_norta as on
 from ot_norta.marginals.as_marginal import as_marginal
 from ot_norta.numerics import designs
-from ot_norta.sampling.quantiles import FastQuantile
+from ot_norta.sampling.quantiles import FastQuantile, Quantiles
 from tests import oracles
 from tests.cases import feasible_problem
 
@@ -147,3 +148,18 @@ def test_a_bumpy_kernel_estimate_needs_few_exact_quantiles(monkeypatch):
     assert sum(counts) < 40_000
     assert_allclose(x[:20_000], exact(z[:20_000]), rtol=1e-8, atol=1e-8 * law.std())
     assert (np.diff(x[np.argsort(z)]) >= 0).all()
+
+
+def test_a_stream_of_many_variables_uses_its_workers(monkeypatch):
+    threads = set()
+    original = Quantiles.one
+
+    def recording(*arguments):
+        threads.add(threading.get_ident())
+        return original(*arguments)
+
+    model = on.Norta([st.gamma(2), st.poisson(3)] * 32, 0.2)
+    alone = np.vstack(list(model.iter_samples(40_000, rng=0)))
+    monkeypatch.setattr(Quantiles, "one", recording)
+    assert_array_equal(np.vstack(list(model.iter_samples(40_000, rng=0, workers=4))), alone)
+    assert len(threads) > 1
