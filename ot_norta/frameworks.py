@@ -72,7 +72,8 @@ class Adapter(Protocol):
         Returns
         -------
         Marginal
-            One made by this package's functions, or an instance of your own subclass.
+            One made by this package's functions, or an instance of your own subclass. A law of
+            another supported framework, such as SciPy, is read in its turn.
         """
         ...
 

@@ -128,7 +128,8 @@ class Copula(ABC):
         """
         raise NortaError(
             f"A {self.family} copula gives no conditional laws or probabilities of a box. "
-            "Use a Gaussian copula, or estimate them from a sample."
+            "Use a Gaussian copula, or estimate them from the sample law.from_standard(u), with u "
+            "independent standard normal points."
         )
 
     def pearson_correlation(self, names: Sequence[str], marginals: Sequence[Marginal]) -> Array:
@@ -140,5 +141,6 @@ class Copula(ABC):
         """
         raise NortaError(
             f"The Pearson correlation under a {self.family} copula cannot be computed. "
-            "Estimate it from a sample."
+            "Estimate it from the sample law.from_standard(u), with u independent standard normal "
+            "points."
         )

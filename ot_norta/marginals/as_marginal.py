@@ -21,7 +21,14 @@ def as_marginal(source: object) -> Marginal:
     adapter = adapter_for(source)
     if adapter is None:
         raise not_a_distribution(source)
-    return adapter.read_marginal(source)
+    # An adapter may hand over to another, by giving a law of that one's framework.
+    law: object = adapter.read_marginal(source)
+    if not isinstance(law, Marginal) and adapter_for(law) in (None, adapter):
+        raise NortaError(
+            f"{type(adapter).__name__}.read_marginal returned a {type(law).__name__}. "
+            "Make it return a Marginal, or a distribution of another framework."
+        )
+    return as_marginal(law)
 
 
 def not_a_distribution(source: object) -> NortaError:

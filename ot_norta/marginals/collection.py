@@ -37,8 +37,7 @@ def read_marginals(
     if not sources:
         raise NortaError("marginals is empty. Give at least one distribution.")
     names = keys or _names_of_sequence(sources, labels)
-    _check_distinct(names)
-    return names, _read_each(names, sources)
+    return names, read_named(names, sources)
 
 
 def _as_collection(marginals: object) -> Iterable[object]:
@@ -77,8 +76,9 @@ def _check_distinct(names: Sequence[str]) -> None:
         raise NortaError(f"The name {repeated[0]!r} is used twice. Give each variable its own.")
 
 
-def _read_each(names: Sequence[str], sources: Sequence[object]) -> tuple[Marginal, ...]:
+def read_named(names: Sequence[str], sources: Sequence[object]) -> tuple[Marginal, ...]:
     """The laws. An object that is given several times is read once, and so is fitted once."""
+    _check_distinct(names)
     laws: dict[int, Marginal] = {}
     for name, source in zip(names, sources):
         if id(source) not in laws:

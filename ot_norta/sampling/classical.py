@@ -69,7 +69,9 @@ def ilich(ordered: Array, target: Array, tolerance: float, rng: np.random.Genera
         # Equations 5 and 8. A column of length 1 has the standard deviation 1 / √n.
         prediction = unit_columns[:, :k] @ slopes
         noise = rng.standard_normal(n) * standard_error / np.sqrt(n)
-        unit_columns[:, k] = _fit_column(ordered[:, k], prediction, noise, standard_error, tolerance)
+        unit_columns[:, k] = _fit_column(
+            ordered[:, k], prediction, noise, standard_error, tolerance
+        )
     return unit_columns
 
 

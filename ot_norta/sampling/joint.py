@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from ot_norta.copulas.copula import Copula
 from ot_norta.errors import NortaError
 from ot_norta.frameworks import adapter_named
+from ot_norta.marginals.collection import read_named
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.numerics.normal import INFINITE_SCORE, MAX_SCORE
 from ot_norta.sampling.quantiles import Quantiles
 from ot_norta.support.checks import as_points, read_only
-from ot_norta.support.types import Array, ChaospyObject, OpenTURNSObject
+from ot_norta.support.types import Array, ChaospyObject, MarginalLike, OpenTURNSObject
 
 
 class JointLaw:
@@ -29,7 +30,9 @@ class JointLaw:
     Parameters
     ----------
     names : sequence of str
-    marginals : sequence of Marginal
+        A different one for each variable.
+    marginals : sequence
+        Distributions of any kind that `Norta` takes.
     copula : Copula
     pearson_correlation : ndarray of shape (d, d), optional
         The law's own, if it is known. Otherwise it is computed when it is asked for.
@@ -38,18 +41,29 @@ class JointLaw:
     def __init__(
         self,
         names: Sequence[str],
-        marginals: Sequence[Marginal],
+        marginals: Sequence[MarginalLike],
         copula: Copula,
         *,
         pearson_correlation: Array | None = None,
     ) -> None:
+        if not isinstance(copula, Copula):
+            raise NortaError(
+                f"copula is a {type(copula).__name__}. Pass an instance of ot_norta.Copula, such "
+                "as a model's copula, or build a Norta from a correlation matrix."
+            )
         if not len(names) == len(marginals) == copula.dimension:
             raise NortaError(
                 f"There are {len(names)} names and {len(marginals)} marginals for a {copula!r}. "
                 "Give one of each for every variable."
             )
-        self._names = tuple(names)
-        self._quantiles = Quantiles(marginals)
+        square = (len(names), len(names))
+        if pearson_correlation is not None and np.shape(pearson_correlation) != square:
+            raise NortaError(
+                f"pearson_correlation has shape {np.shape(pearson_correlation)}. "
+                f"Give one of shape {square}, or leave it out."
+            )
+        self._names = tuple(str(name) for name in names)
+        self._quantiles = Quantiles(read_named(self._names, list(marginals)))
         self._copula = copula
         self._pearson = pearson_correlation
 

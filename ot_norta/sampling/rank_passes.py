@@ -110,7 +110,7 @@ def _symmetric_root(matrix: Array) -> Array:
 
 
 def _with_correlation(unit_columns: Array, root: Array) -> Array:
-    """The matrix nearest to `unit_columns` whose correlation is root², as far as its rank allows."""
+    """The matrix nearest to the columns whose correlation is root², as far as its rank allows."""
     # With S = root, every Y with YᵀY = S² is Q S for some Q with orthonormal columns. The nearest
     # to X solves the orthogonal Procrustes problem: Q = A (AᵀA)^(-1/2), where A = X S.
     product = unit_columns @ root

@@ -212,7 +212,9 @@ def _classical_keys(
     for group in groups:
         block = valid[np.ix_(group, group)]
         if method == "ilich":
-            keys[:, group] = ilich(unit_columns[:, group], block, tolerance or _ILICH_TOLERANCE, rng)
+            keys[:, group] = ilich(
+                unit_columns[:, group], block, tolerance or _ILICH_TOLERANCE, rng
+            )
         else:
             keys[:, group] = iman_conover(unit_columns[:, group], block, rng)
     return keys

@@ -102,7 +102,9 @@ class _SwapSearch:
     def sweep(self, columns: Array, span: int, tolerance: float, rng: np.random.Generator) -> None:
         """Visit each column once, with swaps of values at most `span` ranks apart."""
         # These serve only the rough gain, so they need not follow the swaps within a sweep.
-        mean_squares = np.einsum("ij,ij->i", self.unit_columns, self.unit_columns) / self.unit_columns.shape[1]
+        mean_squares = (
+            np.einsum("ij,ij->i", self.unit_columns, self.unit_columns) / self.unit_columns.shape[1]
+        )
         for j in columns:
             # Half the tolerance leaves a margin for what swaps in the other columns will undo.
             if np.abs(self.errors[j]).max() > tolerance / 2:

@@ -7,8 +7,11 @@ import sys
 from pathlib import Path
 
 import pytest
+import scipy.stats as st
 
 import ot_norta as on
+from ot_norta import frameworks
+from tests.adapters.toy_framework import Bell, ToyAdapter
 
 PROGRAM = """
 import math
@@ -59,3 +62,13 @@ def test_an_installed_adapter_is_used_and_a_broken_one_is_reported(tmp_path):
 def test_an_unknown_framework_is_refused():
     with pytest.raises(on.NortaError, match="framework='openturn' is not known.*'openturns'"):
         on.from_moments("normal", 0, 1).export("openturn")
+
+
+def test_an_adapter_may_hand_over_to_another_but_not_to_itself(monkeypatch):
+    adapter = ToyAdapter()
+    monkeypatch.setattr(frameworks, "_installed", lambda: {"toy": adapter})
+    adapter.read_marginal = lambda bell: st.norm(bell.center, bell.width)
+    assert on.Norta([Bell(5, 1), Bell(2, 1)], 0.5).marginals[0].mean() == 5
+    adapter.read_marginal = lambda bell: bell
+    with pytest.raises(on.NortaError, match="read_marginal returned a Bell"):
+        on.Norta([Bell(5, 1), Bell(2, 1)], 0.5)

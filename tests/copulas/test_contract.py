@@ -170,3 +170,17 @@ class TestFrank(PairContract):
 
 class TestNegativeFrank(TestFrank):
     signs = (1, -1)
+
+
+def test_a_joint_law_reads_and_checks_its_arguments():
+    copula = GaussianCopula(np.eye(2))
+    laws = [st.norm(5, 1), ot.Uniform(0, 2)]
+    assert_allclose(on.JointLaw(["a", "b"], laws, copula).from_standard([0, 0]), [5, 1])
+    with pytest.raises(on.NortaError, match="'a' is used twice"):
+        on.JointLaw(["a", "a"], laws, copula)
+    with pytest.raises(on.NortaError, match=r"'b'.*not a distribution"):
+        on.JointLaw(["a", "b"], [st.norm(), "normal"], copula)
+    with pytest.raises(on.NortaError, match="copula is a ndarray"):
+        on.JointLaw(["a", "b"], laws, np.eye(2))
+    with pytest.raises(on.NortaError, match="pearson_correlation has shape"):
+        on.JointLaw(["a", "b"], laws, copula, pearson_correlation=np.eye(3))
