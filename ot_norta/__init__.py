@@ -43,6 +43,7 @@ if typing.TYPE_CHECKING:
     from ot_norta.marginals.censored import censored, zero_inflated
     from ot_norta.marginals.empirical import empirical
     from ot_norta.marginals.from_moments import from_moments
+    from ot_norta.marginals.from_quantiles import from_quantiles
     from ot_norta.marginals.marginal import Marginal
     from ot_norta.marginals.polynomial import PolynomialNormalTransform
     from ot_norta.marginals.three_point import three_point
@@ -91,6 +92,7 @@ __all__ = [
     "correlation_map",
     "empirical",
     "from_moments",
+    "from_quantiles",
     "match_copula",
     "nearest_correlation",
     "plot",
@@ -149,6 +151,7 @@ _HOMES = {
     "correlation_map": "correlation.maps.correlation_map",
     "empirical": "marginals.empirical",
     "from_moments": "marginals.from_moments",
+    "from_quantiles": "marginals.from_quantiles",
     "match_copula": "analysis.dependence.match_copula",
     "nearest_correlation": "correlation.matrices.nearest_correlation",
     "product_moment": "correlation.product_moment",

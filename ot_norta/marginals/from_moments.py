@@ -1,4 +1,4 @@
-"""A marginal from its family, mean and standard deviation."""
+"""A marginal from its family, mean, and standard deviation or coefficient of variation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,8 +10,9 @@ from ot_norta.errors import NortaError
 from ot_norta.frameworks import scipy_adapter
 from ot_norta.marginals.composite import affine
 from ot_norta.marginals.families import Family
+from ot_norta.marginals.family_names import family_name
 from ot_norta.marginals.marginal import Marginal
-from ot_norta.support.checks import check_choice, check_number
+from ot_norta.support.checks import check_number
 
 #: Below this size of t, the two log-gamma terms of a Weibull law's variance cancel, and their
 #: series takes over. Its terms then fall by a factor of 10 or more each.
@@ -90,7 +91,7 @@ def _loglogistic_shape(cov: float) -> float:
     )
 
 
-_FIXED_SHAPE = {
+FIXED_SHAPE = {
     "normal": _FixedShape("norm"),
     "uniform": _FixedShape("uniform"),
     "triangular": _FixedShape("triang", (0.5,)),
@@ -102,7 +103,7 @@ _FIXED_SHAPE = {
     "rayleigh": _FixedShape("rayleigh"),
 }
 
-_POSITIVE = {
+POSITIVE = {
     # cov² = exp(shape²) - 1
     "lognormal": _Positive("lognorm", lambda cov: np.sqrt(np.log1p(cov * cov))),
     # cov² = 1 / shape
@@ -118,23 +119,28 @@ _POSITIVE = {
     "loglogistic": _Positive("fisk", _loglogistic_shape),
 }
 
-MOMENT_FAMILIES = (*_FIXED_SHAPE, *_POSITIVE, "beta")
+MOMENT_FAMILIES = (*FIXED_SHAPE, *POSITIVE, "beta")
 #: From SciPy's name for each of those families to ours.
 SCIPY_NAMES = {
-    **{entry.scipy_name: family for family, entry in _FIXED_SHAPE.items()},
-    **{entry.scipy_name: family for family, entry in _POSITIVE.items()},
+    **{entry.scipy_name: family for family, entry in FIXED_SHAPE.items()},
+    **{entry.scipy_name: family for family, entry in POSITIVE.items()},
 }
 
 
 def from_moments(
-    family: str, mean: float, std: float, *, bounds: tuple[float, float] | None = None
+    family: str,
+    mean: float,
+    std: float | None = None,
+    *,
+    cov: float | None = None,
+    bounds: tuple[float, float] | None = None,
 ) -> Marginal:
-    """The law of a family that has a given mean and standard deviation.
+    """The law of a family that has a given mean, and standard deviation or cov.
 
     Parameters
     ----------
     family : str
-        One of these, or SciPy's name for it:
+        One of these:
 
         - shifted and scaled: ``"normal"``, ``"uniform"``, ``"triangular"`` (symmetric),
           ``"gumbel"`` (of maxima), ``"gumbel_min"``, ``"logistic"``, ``"laplace"``,
@@ -142,10 +148,17 @@ def from_moments(
         - starting at zero: ``"lognormal"``, ``"gamma"``, ``"weibull"``, ``"frechet"``,
           ``"pareto"``, ``"inverse_gamma"``, ``"inverse_gaussian"``, ``"loglogistic"``;
         - between two bounds: ``"beta"``.
+
+        SciPy's names and the usual synonyms serve too, in any case and spacing: ``"Gaussian"``,
+        ``"log-normal"``, ``"Gumbel max"``, ``"extreme value type I"`` (of maxima). A name in use
+        for several laws, such as ``"extreme value"``, is refused.
     mean : float
         The mean of the variable itself, also for a lognormal law.
-    std : float
-        Its standard deviation, above zero.
+    std : float, optional
+        Its standard deviation, above zero. Give this or `cov`.
+    cov : float, optional
+        Its coefficient of variation, std / abs(mean), as a fraction. `bounds` does not alter
+        its meaning.
     bounds : (float, float), optional
         The range of a beta law, (0, 1) by default. For the families that start at zero,
         ``(low, inf)`` moves that origin.
@@ -164,36 +177,51 @@ def from_moments(
     --------
     >>> from_moments("gamma", 6, 3)
     gamma(4, loc=0, scale=1.5)
+    >>> from_moments("Gaussian", -20, cov=0.1)
+    norm(loc=-20, scale=2)
     """
-    family = _family_name(family)
+    family = family_name(family)
     mean = check_number("mean", mean)
-    std = check_number("std", std, 0)
-    if bounds is not None:
-        _check_bounds(family, bounds)
+    std = _standard_deviation(mean, std, cov)
+    low, high = family_range(family, bounds)
 
     if family == "beta":
-        low, high = (0, 1) if bounds is None else bounds
         return _beta(mean, std, low, high)
-    if family in _FIXED_SHAPE:
-        return _shifted_and_scaled(_FIXED_SHAPE[family], mean, std)
-    origin = 0.0 if bounds is None else float(bounds[0])
-    return _positive(family, mean, std, origin)
+    if family in FIXED_SHAPE:
+        return _shifted_and_scaled(FIXED_SHAPE[family], mean, std)
+    return _positive(family, mean, std, origin=low)
 
 
-def _family_name(family: str) -> str:
-    """Our name for a family that is given by SciPy's, or with capitals, hyphens or spaces."""
-    if isinstance(family, str):
-        plain = family.lower().replace("-", "_").replace(" ", "_")
-        family = SCIPY_NAMES.get(family, plain)
-    check_choice("family", family, MOMENT_FAMILIES)
-    return family
+def _standard_deviation(mean: float, std: float | None, cov: float | None) -> float:
+    if cov is None:
+        if std is None:
+            raise NortaError("The spread is missing. Give std, or cov for std / abs(mean).")
+        return check_number("std", std, 0)
+    if std is not None:
+        raise NortaError(f"std={std!r} and cov={cov!r} both set the spread. Give only one.")
+    cov = check_number("cov", cov, 0)
+    if mean == 0:
+        raise NortaError(f"cov={cov:g} gives no spread around a mean of 0. Give std.")
+    return check_number("cov * abs(mean)", cov * abs(mean), 0)
+
+
+def family_range(family: str, bounds: tuple[float, float] | None) -> tuple[float, float]:
+    """The range that holds every law of a family, given the user's bounds or none."""
+    if bounds is not None:
+        _check_bounds(family, bounds)
+        return float(bounds[0]), float(bounds[1])
+    if family == "beta":
+        return 0.0, 1.0
+    if family in POSITIVE:
+        return 0.0, np.inf
+    return -np.inf, np.inf
 
 
 def _check_bounds(family: str, bounds: tuple[float, float]) -> None:
     if np.shape(bounds) != (2,) or not bounds[0] < bounds[1]:
         raise NortaError(f"bounds={bounds!r} must be two increasing numbers.")
     low, high = bounds
-    moves_origin = family in _POSITIVE and low > -np.inf and high == np.inf
+    moves_origin = family in POSITIVE and low > -np.inf and high == np.inf
     if family != "beta" and not moves_origin:
         raise NortaError(
             f"A {family} law cannot take bounds={bounds!r}. Only beta takes two bounds, "
@@ -214,7 +242,7 @@ def _positive(family: str, mean: float, std: float, origin: float) -> Marginal:
             f"A {family} law lies above {origin:g}, so it cannot have the mean {mean:g}. "
             "Set bounds=(low, inf)."
         )
-    entry = _POSITIVE[family]
+    entry = POSITIVE[family]
     shape = float(entry.shape_from_cov(std / (mean - origin)))
     standard = scipy_adapter().named(entry.scipy_name, (shape,))
     # The inverse Gaussian law is no `Family`, so its mean would be integrated. It is the shape.
