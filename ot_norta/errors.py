@@ -2,6 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
@@ -34,7 +37,7 @@ class ModelError(NortaError):
     point : ndarray or None
         That input.
     inputs, outputs : ndarray
-        The evaluations that succeeded, so that they need not be paid for again.
+        Every evaluation of the call that succeeded, so that none need be paid for again.
     """
 
     def __init__(
@@ -55,6 +58,10 @@ class ModelError(NortaError):
         return type(self), (str(self), self.row, self.point, self.inputs, self.outputs)
 
 
+class ExecutorError(ModelError):
+    """The executor failed, not the function. So no analysis may take it for a bad point."""
+
+
 class AccuracyWarning(UserWarning):
     """A result is less accurate than usual. The message gives an estimate of the error."""
 
@@ -63,8 +70,26 @@ class RepairWarning(UserWarning):
     """The model's correlation is not the target, because the target cannot be had."""
 
 
+_held: ContextVar[list[str] | None] = ContextVar("held accuracy warnings", default=None)
+
+
+@contextmanager
+def holding_accuracy_warnings() -> Iterator[list[str]]:
+    """Collect this thread's accuracy warnings in a list, and leave the process's filters alone."""
+    messages: list[str] = []
+    token = _held.set(messages)
+    try:
+        yield messages
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the first line of the call stack that lies outside this project."""
+    held = _held.get()
+    if held is not None and category is AccuracyWarning:
+        held.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and _is_inner(frame):

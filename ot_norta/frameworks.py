@@ -204,6 +204,14 @@ def framework_labels(source: object) -> tuple[str, ...]:
     return () if adapter is None else adapter.labels(source)
 
 
+def is_interruption(error: BaseException) -> bool:
+    """Whether an exception stands for Ctrl-C, which OpenTURNS turns into an error of its own."""
+    if isinstance(error, RuntimeError | TypeError):
+        text = str(error)
+        return text.startswith("Interruption in") or "Python exception: KeyboardInterrupt" in text
+    return isinstance(error, KeyboardInterrupt)
+
+
 def not_a_model(source: object) -> NortaError:
     """The error for something else in place of an analysis's model."""
     return NortaError(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from ot_norta import __version__
-from ot_norta.analysis.reliability.reliability import METHODS as RELIABILITY_METHODS
+from ot_norta.analysis.reliability.options import METHODS as RELIABILITY_METHODS
 from ot_norta.cli import commands
 from ot_norta.numerics.designs import DESIGNS
 from ot_norta.sampling.matched import MATCHED_METHODS

@@ -3,9 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+import numpy as np
+
 from ot_norta.errors import NortaError
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.support.types import Array
+
+#: It balances the truncation and the rounding of a central difference, near 1e-9.
+_DIFFERENCE_STEP = 1e-4
 
 
 class Conditional(ABC):
@@ -118,6 +123,28 @@ class Copula(ABC):
         Such a copula has neither `to_standard` nor `log_density`.
         """
         return None
+
+    def slopes_in_standard(self, u: Array, by_score: Array) -> Array:
+        """Turn a function's slopes along the scores into those along u, at one point.
+
+        Returns
+        -------
+        ndarray of shape (d,)
+            By the chain rule. By default `to_scores` is differentiated by central differences.
+        """
+        steps = _DIFFERENCE_STEP * np.eye(self.dimension)
+        up, down = np.split(self.to_scores(u + np.vstack([steps, -steps])), 2)
+        return (up - down) @ by_score / (2 * _DIFFERENCE_STEP)
+
+    def plane_index(self, u: Array) -> float:
+        """-Φ⁻¹ of the probability beyond the plane that FORM lays through a design point u.
+
+        Returns
+        -------
+        float
+            |u|, unless the family has a standard space of its own in which the plane is laid.
+        """
+        return float(np.linalg.norm(u))
 
     def conditional(self, known: Sequence[int]) -> Conditional:
         """Condition on the scores of some variables, given by position. Not every family can.

@@ -68,6 +68,9 @@ class GaussianCopula(Copula):
         log_determinant = np.log(np.diag(self.factor)).sum()
         return np.sum((scores - u) * (scores + u), axis=1) / 2 - log_determinant
 
+    def slopes_in_standard(self, u: Array, by_score: Array) -> Array:
+        return by_score @ self.factor
+
     def marginal(self, variables: Sequence[int]) -> "GaussianCopula":
         return GaussianCopula(self.matrix[np.ix_(variables, variables)])
 

@@ -77,6 +77,10 @@ class StudentCopula(Copula):
         joint -= np.log(np.diag(self._factor)).sum()
         return joint - self._log_spherical_density(values**2, 1).sum(axis=1)
 
+    def plane_index(self, u: Array) -> float:
+        # The plane is laid among the spherical points, each coordinate of which has Student's law.
+        return float(student_scores(np.linalg.norm(self.to_spherical(u[None]), axis=1), self.df)[0])
+
     def marginal(self, variables: Sequence[int]) -> "StudentCopula":
         return StudentCopula(self.matrix[np.ix_(variables, variables)], self.df)
 

@@ -29,6 +29,8 @@ _LARGEST_HYPERCUBE = 2**22
 #: Seeds and keys are drawn below this, the range of NumPy's default integer.
 _SEED_RANGE = 2**63
 
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
 #: Four rounds suffice in theory if the hash is ideal. Two more allow for a cheap one.
 _FEISTEL_ROUNDS = 6
 #: The hash multiplies by two constants of the SplitMix64 generator, chosen there to mix bits well.
@@ -44,11 +46,24 @@ def normal_stream(method: str, n: int, d: int, rng: np.random.Generator) -> Stre
     if method == "random":
         return lambda count: rng.standard_normal((count, d))
     next_uniform = uniform_stream(method, n, d, rng)
+    return lambda count: as_normal(next_uniform(count))
 
-    def next_rows(count: int) -> Array:
-        return special.ndtri(np.clip(next_uniform(count), _FACE_CLEARANCE, 1 - _FACE_CLEARANCE))
 
-    return next_rows
+def as_normal(uniform: Array) -> Array:
+    """The standard normal points of points of the unit cube, finite even on its faces."""
+    return special.ndtri(np.clip(uniform, _FACE_CLEARANCE, 1 - _FACE_CLEARANCE))
+
+
+def fixed_normal_points(n: int, d: int) -> Array:
+    """Evenly spread standard normal points that are the same in every call and every release."""
+    if not n or not d:
+        return np.empty((n, d))
+    with quiet("The balance properties"):
+        cells = qmc.Sobol(d, scramble=False).random(n)
+    # Plain Sobol' points begin on the diagonal. Each coordinate is shifted by its own whole number
+    # of cells, taken from the multiples of the golden ratio, and then to the middle of its cell.
+    shifts = np.floor(n * (np.arange(d) * _GOLDEN_RATIO % 1)) + 0.5
+    return special.ndtri((cells + shifts / n) % 1)
 
 
 def uniform_stream(method: str, n: int, d: int, rng: np.random.Generator) -> Stream:

@@ -20,6 +20,8 @@ class BatchOutcome:
     cause: BaseException | None = None
     #: Whether the fault lies with the next row, rather than with the batch as a whole.
     located: bool = True
+    #: Whether Ctrl-C cut the batch short.
+    interrupted: bool = False
 
 
 class _UnusableOutput(Exception):
@@ -41,30 +43,43 @@ def cut_into_batches(n: int, size: int, d: int) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
-def run_batch(function: Function, x: Array, vectorized: bool) -> BatchOutcome:
-    """Evaluate one batch. If the function raises, halve the batch to find the row."""
+@dataclass(frozen=True)
+class Job:
+    """What is to be done with each batch."""
+
+    function: Function
+    vectorized: bool
+    #: If given, a row at which the function raises gets this many NaN, and the batch goes on.
+    width_of_gaps: int | None = None
+
+
+def run_batch(job: Job, x: Array, ticket: str = "") -> BatchOutcome:
+    """Evaluate one batch. If the function raises, halve the batch to find the row.
+
+    A `ticket` of its own keeps Dask from merging the batch with an equal one.
+    """
     done: list[Array] = []
     # A stack, with the earliest rows on top.
-    pending = [x] if vectorized else np.split(x, len(x))[::-1]
-    first_error: Exception | None = None
+    pending = [x] if job.vectorized else np.split(x, len(x))[::-1]
     while pending:
         part = pending.pop()
         try:
-            outputs = _call(function, part, vectorized)
+            outputs = _call(job.function, part, job.vectorized)
             _check_width(outputs, done)
         except _UnusableOutput as error:
             return BatchOutcome(stacked(done), str(error), located=len(part) == 1)
+        except KeyboardInterrupt:
+            return BatchOutcome(stacked(done), interrupted=True)
         except Exception as error:
-            if len(part) == 1:
-                return _row_raised(error, done, vectorized)
-            first_error = first_error or error
-            halves = cut_into_batches(len(part), (len(part) + 1) // 2, x.shape[1])
-            pending += [part[half] for half in reversed(halves)]
+            if len(part) > 1:
+                halves = cut_into_batches(len(part), (len(part) + 1) // 2, x.shape[1])
+                pending += [part[half] for half in reversed(halves)]
+            elif job.width_of_gaps is not None:
+                done.append(np.full((1, job.width_of_gaps), np.nan))
+            else:
+                return _row_raised(error, done, job.vectorized)
         else:
             done.append(outputs)
-    if first_error is not None:
-        fault = f"{_raised(first_error)} It did so for the batch, but for none of its rows."
-        return BatchOutcome(stacked([]), fault, first_error, located=False)
     return BatchOutcome(stacked(done))
 
 
@@ -111,12 +126,8 @@ def _check_width(outputs: Array, earlier: list[Array]) -> None:
 
 
 def _row_raised(error: Exception, done: list[Array], vectorized: bool) -> BatchOutcome:
-    fault = _raised(error)
+    fault = f"raised {type(error).__name__}: {error}."
     if vectorized and not done:
         # It has worked on no row at all, as is typical of a function of one point.
         fault += f" {ONE_AT_A_TIME}"
     return BatchOutcome(stacked(done), fault, error)
-
-
-def _raised(error: Exception) -> str:
-    return f"raised {type(error).__name__}: {error}."

@@ -1,30 +1,28 @@
 """Runs the user's function in batches, checks what it returns, and loses nothing when it fails."""
 
 import math
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Future
-from contextlib import closing
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ot_norta.errors import ModelError, NortaError, warn
-from ot_norta.frameworks import FrameworkFunction, adapter_for
-from ot_norta.runs.batches import (
-    ONE_AT_A_TIME,
-    BatchOutcome,
-    cut_into_batches,
-    run_batch,
-    stacked,
-)
+from ot_norta.errors import ExecutorError, ModelError, warn
+from ot_norta.frameworks import is_interruption
+from ot_norta.runs.batches import ONE_AT_A_TIME, BatchOutcome, Job, cut_into_batches
+from ot_norta.runs.dispatch import Receiver, checked_executor, run_in_turn, run_on
+from ot_norta.runs.functions import FrameworkCall, SeveralFunctions, jobs_for
 from ot_norta.support.checks import check_count
 from ot_norta.support.progress import progress
 from ot_norta.support.types import Array, ExecutorLike, Function
 
 #: The work is cut into about this many batches: enough to keep an executor's workers busy.
 _BATCHES = 32
-#: A vectorised function gets at least this many rows at once, since each call has its overhead.
+#: A function of one point gains nothing from a batch, and Ctrl-C loses one that a worker has begun.
+#: So it has many more, up to where the executor's own overhead would show.
+_BATCHES_OF_SINGLE_POINTS = 1024
+#: Without workers to feed, a vectorised function gets at least this many rows at once.
 _SMALLEST_BATCH = 4
 #: It gets at most this many, which bounds the memory of its own temporary arrays.
 _LARGEST_BATCH = 2**16
@@ -36,178 +34,262 @@ _SHOWN_VARIABLES = 12
 
 
 @dataclass(frozen=True)
-class _Fault:
-    """What went wrong in a batch."""
+class RunOptions:
+    """The options of every analysis that say how its function is run."""
 
+    executor: ExecutorLike | None = None
+    vectorized: bool = True
+    batch_size: int | None = None
+
+
+@dataclass(frozen=True)
+class _Fault:
+    """What went wrong in a round of batches."""
+
+    #: The row at fault, or the first of the batch at fault.
+    row: int
     #: Completes the sentence "The function ...".
     description: str
-    #: The row at fault, within the batch. None if the batch as a whole is.
-    row: int | None
+    located: bool = True
     cause: BaseException | None = None
+    kind: type[ModelError] = ModelError
 
 
-class _FrameworkCall:
-    """A framework's function on the model's columns. Inputs with the model's names go by name."""
+@dataclass
+class _Round:
+    """Points that go out together, and what has come back for them."""
 
-    def __init__(self, function: FrameworkFunction, names: Sequence[str]) -> None:
-        inputs = function.input_names
-        if len(inputs) != len(names):
-            raise NortaError(
-                f"The function takes {len(inputs)} inputs, but the model has {len(names)} "
-                "variables. Give it one input for each."
-            )
-        self._on_rows = function.on_rows
-        self._columns = list(range(len(names)))
-        if sorted(inputs) == sorted(names):
-            self._columns = [names.index(name) for name in inputs]
+    #: The position of the first point among all inputs of the call.
+    start: int
+    x: Array
+    #: NaN where nothing has come back. It is made when the number of outputs is known.
+    y: Array | None = None
 
-    def __call__(self, x: Array) -> Array:
-        return self._on_rows(x[:, self._columns])
+    def good_rows(self) -> Array:
+        if self.y is None:
+            return np.zeros(len(self.x), bool)
+        return np.asarray(np.isfinite(self.y).any(axis=1))
 
 
 class Evaluator:
-    """A callable from (n, d) points to (n, m) outputs. The batches do not depend on the executor.
+    """A callable from (n, d) points to (n, m) outputs, which keeps every evaluation.
 
-    With `scalar`, m must be 1. Use it in a ``with`` block, which closes its progress bar.
+    Make one with `running`. Several `jobs` give one output each. Given `only_one`, which is
+    advice for the user, a single function must give one output.
     """
 
     def __init__(
         self,
-        function: Function,
+        jobs: Sequence[Job],
         names: Sequence[str],
-        vectorized: bool,
-        executor: ExecutorLike | None,
-        batch_size: int | None,
-        *,
-        scalar: bool = False,
+        options: RunOptions,
+        only_one: str | None = None,
     ) -> None:
-        self._function = _callable_on_columns(function, names)
-        self._vectorized = vectorized or isinstance(self._function, _FrameworkCall)
-        self._executor = _checked_executor(executor)
-        self._batch_size = None if batch_size is None else check_count("batch_size", batch_size)
+        self.jobs = jobs
         self._names = names
-        self._scalar = scalar
-        #: The good evaluations so far, batch by batch.
-        self._inputs: list[Array] = []
-        self._outputs: list[Array] = []
+        self._executor = checked_executor(options.executor)
+        self._batch_size = options.batch_size
+        if self._batch_size is not None:
+            self._batch_size = check_count("batch_size", self._batch_size)
+        self._advice = only_one
+        #: The number of outputs, once it is known.
+        self.width: int | None = None
+        if len(jobs) > 1 or only_one is not None:
+            self.width = len(jobs)
+        self._rounds: list[_Round] = []
         #: The number of points asked for so far.
         self.calls = 0
         self.bar = progress("Evaluating the model", unit="call")
 
-    def __enter__(self) -> Self:
-        return self
+    def __call__(self, x: Array, output: int | None = None, *, gaps: bool = False) -> Array:
+        """The outputs at some points.
 
-    def __exit__(self, *_: object) -> None:
-        self.bar.close()
-
-    def __call__(self, x: Array) -> Array:
-        batches = self._batches(*x.shape)
-        earlier_calls = self.calls
-        earlier_batches = len(self._outputs)
+        If only one `output` is needed, other functions are not run, and their outputs are NaN. With
+        `gaps`, so are the outputs at a point where the function fails, in place of an error.
+        """
+        if not self.calls and len(x) > 1 and self.width is not None:
+            # The first point goes alone, so that a wrong number of outputs costs one call.
+            return np.vstack([self(x[:1], output, gaps=gaps), self(x[1:], output, gaps=gaps)])
+        this = _Round(self.calls, x)
+        self._rounds.append(this)
         self.calls += len(x)
+        for number, job in enumerate(self.jobs):
+            if len(self.jobs) == 1 or output in (None, number):
+                self._run(this, job, number, gaps)
+        if this.y is None:
+            return np.full((len(x), self.width or 1), np.nan)
+        if not this.start:
+            self._check_rows_apart(x, this.y)
+        return this.y.copy()
 
-        failures: list[tuple[slice, _Fault]] = []
-        with closing(self._outcomes(x, batches, stop=lambda: bool(failures))) as outcomes:
-            for batch, outcome in outcomes:
-                self.bar.update(batch.stop - batch.start)
-                fault = self._keep(x[batch], outcome)
-                if fault is not None:
-                    failures.append((batch, fault))
-        if failures:
-            batch, fault = failures[0]
-            row = batch.start + (fault.row or 0)
-            raise self._error(fault, earlier_calls + row, x[row]) from fault.cause
+    def expect(self, calls: int) -> None:
+        """Tell the progress bar how many more calls are to come."""
+        self.bar.total = self.calls + calls
 
-        y = np.vstack(self._outputs[earlier_batches:])
-        if not earlier_calls and self._may_mix_rows(x, y):
-            self._check_rows_apart(x[:1], y)
-        return y
+    def evaluations(self) -> tuple[Array, Array]:
+        """The inputs and the outputs of all good evaluations so far."""
+        inputs = [np.empty((0, len(self._names)))]
+        outputs = [np.empty((0, self.width or 1))]
+        for each in self._rounds:
+            if each.y is not None:
+                good = each.good_rows()
+                inputs.append(each.x[good])
+                outputs.append(each.y[good])
+        return np.vstack(inputs), squeezed(np.vstack(outputs))
 
-    def _batches(self, n: int, d: int) -> list[slice]:
-        smallest = _SMALLEST_BATCH if self._vectorized else 1
-        size = self._batch_size or min(max(math.ceil(n / _BATCHES), smallest), _LARGEST_BATCH)
+    def _run(self, this: _Round, job: Job, number: int, gaps: bool) -> None:
+        """Run one function on a round's points."""
+        if gaps:
+            job = replace(job, width_of_gaps=self._width_of_one_function())
+        batches = self._batches(this, job)
+        faults: list[_Fault] = []
+        interruptions: list[BatchOutcome] = []
+
+        def receive(index: int, outcome: BatchOutcome) -> bool:
+            fault = self._keep(this, batches[index].start, number, outcome, gaps)
+            if fault is not None:
+                faults.append(fault)
+            if outcome.interrupted:
+                interruptions.append(outcome)
+            self.bar.update(len(outcome.outputs))
+            return not faults and not interruptions
+
+        faults += self._dispatch(job, this.x, batches, receive)
+        if interruptions:
+            raise KeyboardInterrupt
+        if faults:
+            # The executor's fault comes first, since a caller may put up with the function's.
+            first = min(faults, key=lambda fault: (fault.kind is not ExecutorError, fault.row))
+            raise self._error(this, first) from first.cause
+
+    def _dispatch(
+        self, job: Job, x: Array, batches: list[slice], receive: Receiver
+    ) -> list[_Fault]:
+        """Run the batches, and return the executor's fault if it has one."""
+        points = [x[batch] for batch in batches]
+        if self._executor is None:
+            run_in_turn(job, points, receive)
+            return []
+        fault = run_on(self._executor, job, points, receive)
+        if fault is None:
+            return []
+        description = (
+            f"could not run on the executor ({type(fault.cause).__name__}: {fault.cause}). "
+            "Check that the executor is still running. For processes, the function must pickle."
+        )
+        row = batches[fault.batch].start
+        return [_Fault(row, description, located=False, cause=fault.cause, kind=ExecutorError)]
+
+    def _batches(self, this: _Round, job: Job) -> list[slice]:
+        n, d = this.x.shape
+        size = self._batch_size or self._default_batch_size(n, job)
         batches = cut_into_batches(n, size, d)
         sizes = {batch.stop - batch.start for batch in batches}
-        if not self.calls and len(sizes) == 1:
+        if not this.start and len(sizes) == 1:
             # Batches of two sizes expose a function whose output has a fixed shape.
             first_size = batches[0].stop
             batches[:1] = cut_into_batches(first_size, max(first_size - 2, 1), d)
         return batches
 
-    def _outcomes(
-        self, x: Array, batches: list[slice], stop: Callable[[], bool]
-    ) -> Generator[tuple[slice, BatchOutcome], None, None]:
-        """The batches in order. Once `stop` is true, only those that had already started."""
-        if self._executor is None:
-            for batch in batches:
-                if not stop():
-                    yield batch, run_batch(self._function, x[batch], self._vectorized)
-            return
-        futures = [
-            self._executor.submit(run_batch, self._function, x[batch], self._vectorized)
-            for batch in batches
-        ]
-        try:
-            for batch, future in zip(batches, futures):
-                if stop():
-                    _cancel(futures)
-                if not future.cancelled():
-                    yield batch, _outcome_of(future)
-        finally:
-            _cancel(futures)
+    def _default_batch_size(self, n: int, job: Job) -> int:
+        if not job.vectorized:
+            return math.ceil(n / _BATCHES_OF_SINGLE_POINTS)
+        smallest = _SMALLEST_BATCH if self._executor is None else 1
+        return min(max(math.ceil(n / _BATCHES), smallest), _LARGEST_BATCH)
 
-    def _keep(self, x: Array, outcome: BatchOutcome) -> _Fault | None:
+    def _width_of_one_function(self) -> int | None:
+        return 1 if len(self.jobs) > 1 else self.width
+
+    def _keep(
+        self, this: _Round, start: int, column: int, outcome: BatchOutcome, gaps: bool
+    ) -> _Fault | None:
         """Store a batch's good rows, and return its first fault if it has one."""
         y = outcome.outputs
-        width = self._expected_width() or y.shape[1]
-        if len(y) and y.shape[1] != width:
-            description = (
-                f"returned {y.shape[1]} outputs for each point, where {width} was expected."
-            )
-            return _Fault(f"{description} {ONE_AT_A_TIME}", None, outcome.cause)
-        evaluated = x[: len(y)]
-        finite = np.isfinite(y).all(axis=1)
-        if finite.any():
-            self._inputs.append(evaluated if finite.all() else evaluated[finite])
-            self._outputs.append(y[finite])
-        if not finite.all():
+        finite = np.asarray(np.isfinite(y).all(axis=1))
+        if len(y):
+            self.width = self.width or y.shape[1]
+            if y.shape[1] != self._width_of_one_function():
+                return _Fault(start, self._wrong_width(y.shape[1]), located=False)
+            if this.y is None:
+                this.y = np.full((len(this.x), self.width), np.nan)
+            place = this.y[start : start + len(y), column : column + y.shape[1]]
+            np.copyto(place, y, where=finite[:, None])
+        if not finite.all() and not gaps:
             row = int(np.argmin(finite))
             value = "NaN" if np.isnan(y[row]).any() else "an infinite value"
-            return _Fault(f"returned {value}.", row, outcome.cause)
+            return _Fault(start + row, f"returned {value}.")
         if outcome.fault:
-            return _Fault(outcome.fault, len(y) if outcome.located else None, outcome.cause)
+            row = start + len(y) if outcome.located else start
+            return _Fault(row, outcome.fault, outcome.located, outcome.cause)
         return None
 
-    def _expected_width(self) -> int | None:
-        if self._scalar:
-            return 1
-        return self._outputs[0].shape[1] if self._outputs else None
+    def _wrong_width(self, found: int) -> str:
+        expected = self._width_of_one_function()
+        sentences = [f"returned {found} outputs for each point, where {expected} was expected."]
+        if self._advice:
+            sentences.append(self._advice)
+        # A function of one point, given one row, often returns as many numbers as it has inputs.
+        if not self._advice or found == len(self._names):
+            sentences.append(ONE_AT_A_TIME)
+        return " ".join(sentences)
 
-    def _error(self, fault: _Fault, row: int, point: Array) -> ModelError:
-        where = f"At input row {row}"
-        if fault.row is None:
-            where = f"In the batch that starts at input row {row}"
-        inputs = np.vstack([np.empty((0, len(point))), *self._inputs])
+    def _error(self, this: _Round, fault: _Fault) -> ModelError:
+        row = this.start + fault.row
+        point = this.x[fault.row].copy()
+        where = "At input row" if fault.located else "In the batch that starts at input row"
+        inputs, outputs = self.evaluations()
         message = (
-            f"{where} ({_point_text(self._names, point)}), the function {fault.description} "
+            f"{where} {row} ({_point_text(self._names, point)}), the function {fault.description} "
             f"This error's inputs and outputs hold the {len(inputs):,} good evaluations."
         )
-        return ModelError(message, row, point.copy(), inputs, squeezed(stacked(self._outputs)))
+        return fault.kind(message, row, point, inputs, outputs)
 
-    def _may_mix_rows(self, x: Array, y: Array) -> bool:
-        """A function of one point, such as x / x.sum(), returns the right shape for a batch too."""
-        is_plain_python = not isinstance(self._function, _FrameworkCall)
-        return is_plain_python and self._vectorized and y.shape == x.shape and x.shape[1] > 1
+    def _check_rows_apart(self, x: Array, y: Array) -> None:
+        """A function of one point, such as x / x.sum(), returns the right shape for a batch too.
 
-    def _check_rows_apart(self, first_point: Array, y: Array) -> None:
-        """Run the first point alone, and warn if its outputs are not those from the batch."""
-        [(_, alone)] = self._outcomes(first_point, [slice(0, 1)], stop=lambda: False)
+        So the first point is run again, alone. That call is no point of the analysis.
+        """
+        job = self.jobs[0]
+        takes_arrays = job.vectorized and not isinstance(job.function, FrameworkCall)
+        if not takes_arrays or y.shape != x.shape or min(x.shape) == 1:
+            return
+        alone = _Round(0, x[:1])
+        self._run(alone, job, 0, gaps=True)
         allowed = _SAME_OUTPUT * np.abs(y).max(axis=0)
-        if alone.outputs.shape != y[:1].shape or (np.abs(alone.outputs - y[0]) > allowed).any():
+        if alone.y is None or not (np.abs(alone.y[0] - y[0]) <= allowed).all():
             warn(
                 "The function gives the first point another result alone than in a batch. Unless "
                 f"it is random, it mixes the rows, and this result is wrong. {ONE_AT_A_TIME}"
             )
+
+
+@contextmanager
+def running(
+    function: Function | SeveralFunctions | Evaluator,
+    names: Sequence[str],
+    options: RunOptions,
+    *,
+    only_one: str | None = None,
+) -> Iterator[Evaluator]:
+    """The evaluator of an analysis. Ctrl-C in the block carries its `inputs` and `outputs`.
+
+    An analysis that runs others passes them its own evaluator as their function. It is used as it
+    is, so that it holds the evaluations of the whole call.
+    """
+    if isinstance(function, Evaluator):
+        yield function
+        return
+    evaluate = Evaluator(jobs_for(function, names, options.vectorized), names, options, only_one)
+    try:
+        yield evaluate
+    except BaseException as error:
+        if not is_interruption(error):
+            raise
+        interruption: Any = error if isinstance(error, KeyboardInterrupt) else KeyboardInterrupt()
+        interruption.inputs, interruption.outputs = evaluate.evaluations()
+        raise interruption from None
+    finally:
+        evaluate.bar.close()
 
 
 def squeezed(values: Array) -> Any:
@@ -215,46 +297,6 @@ def squeezed(values: Array) -> Any:
     if values.shape[-1] > 1:
         return values
     return float(values[0]) if values.ndim == 1 else values[..., 0]
-
-
-def _callable_on_columns(function: Function, names: Sequence[str]) -> Function:
-    if not callable(function):
-        raise NortaError(
-            f"The function is a {type(function).__name__}. Pass a callable or an ot.Function."
-        )
-    adapter = adapter_for(function)
-    native = None if adapter is None else adapter.read_function(function)
-    return function if native is None else _FrameworkCall(native, names)
-
-
-def _checked_executor(executor: ExecutorLike | None) -> Any:
-    """An object with ``submit``, or None. A Dask client is asked for its standard executor."""
-    if executor is None:
-        return None
-    if hasattr(executor, "get_executor"):
-        return executor.get_executor()
-    if not hasattr(executor, "submit"):
-        raise NortaError(
-            f"executor={executor!r} must be a concurrent.futures.Executor or a Dask client."
-        )
-    return executor
-
-
-def _outcome_of(future: Future[BatchOutcome]) -> BatchOutcome:
-    """`run_batch` catches the function's errors, so any that arrives here is the executor's."""
-    try:
-        return future.result()
-    except Exception as error:
-        fault = (
-            f"could not run on the executor ({type(error).__name__}: {error}). "
-            "For processes, it must pickle."
-        )
-        return BatchOutcome(stacked([]), fault, error, located=False)
-
-
-def _cancel(futures: Sequence[Future[BatchOutcome]]) -> None:
-    for future in futures:
-        future.cancel()
 
 
 def _point_text(names: Sequence[str], point: Array) -> str:

@@ -35,17 +35,20 @@ def _own_category() -> type:
 
 @contextmanager
 def quiet(start: str = "") -> Iterator[None]:
-    """Ignore this thread's warnings, or those whose text has a given start.
+    """As `ignoring`, around a short call of a library. Only one thread at a time is inside."""
+    with _TURN, ignoring(start):
+        yield
 
-    Keep the user's function out of the block: only one thread at a time can be inside.
-    """
+
+@contextmanager
+def ignoring(start: str) -> Iterator[None]:
+    """Ignore those of this thread's warnings whose text has a given start."""
     entry = ("ignore", re.compile(re.escape(start)), _own_category(), None, 0)
-    with _TURN:
-        # Just this entry is added and taken out, so what others do to the filters meanwhile stays.
-        filters = cast(list[Any], warnings.filters)
-        filters.insert(0, entry)
-        try:
-            yield
-        finally:
-            with suppress(ValueError):  # another thread has reset the filters
-                filters.remove(entry)
+    # Just this entry is added and taken out, so what others do to the filters meanwhile stays.
+    filters = cast(list[Any], warnings.filters)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # another thread has reset the filters
+            filters.remove(entry)

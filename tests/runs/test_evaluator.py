@@ -119,6 +119,17 @@ def test_a_dask_cluster_gives_the_same_results():
         assert_array_equal(all_analyses(client.get_executor()), all_analyses(None))
         with pytest.raises(on.ModelError, match="NaN"):
             on.propagate(PAIR, lambda x: x[:, 0] * np.nan, n=2, executor=client)
+        # Equal batches of a random function are each run.
+        coin = on.Norta([st.bernoulli(0.5)], 0)
+        for executor in (client, client.get_executor()):
+            result = on.propagate(
+                coin,
+                lambda x: np.random.default_rng().random(1),
+                n=2,
+                batch_size=1,
+                executor=executor,
+            )
+            assert len(set(result.outputs)) == result.calls
 
 
 def test_a_function_of_one_point_that_keeps_the_shape_of_a_batch_is_noticed():

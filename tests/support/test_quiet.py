@@ -11,14 +11,14 @@ from ot_norta.support.quiet import quiet
 
 
 def test_only_the_calling_thread_is_silenced():
-    def speak():
-        warnings.warn("from another thread", stacklevel=1)
-
-    with pytest.warns(UserWarning, match="from another thread") as caught, quiet():
+    def speak_in_both():
         warnings.warn("from this thread", stacklevel=1)
-        thread = threading.Thread(target=speak)
+        thread = threading.Thread(target=warnings.warn, args=["from another thread"])
         thread.start()
         thread.join()
+
+    with pytest.warns(UserWarning, match="from another thread") as caught, quiet():
+        speak_in_both()
     assert len(caught) == 1
 
 

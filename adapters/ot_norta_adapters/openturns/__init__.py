@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ot_norta.copulas.copula import Copula
 from ot_norta.frameworks import FrameworkFunction, OpenTURNSAdapter
 from ot_norta.marginals.marginal import Marginal
@@ -13,6 +11,7 @@ from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.types import Array, OpenTURNSFunction
 from ot_norta_adapters.openturns import copulas, joints, laws_in, laws_out
 from ot_norta_adapters.openturns.formula import compile_formula
+from ot_norta_adapters.openturns.functions import on_rows
 
 
 class OpenTURNS(OpenTURNSAdapter):
@@ -42,17 +41,13 @@ class OpenTURNS(OpenTURNSAdapter):
     def read_function(self, source: Any) -> FrameworkFunction | None:
         if not hasattr(source, "getInputDimension"):
             return None
-        return FrameworkFunction(partial(_on_rows, source), tuple(source.getInputDescription()))
+        return FrameworkFunction(partial(on_rows, source), tuple(source.getInputDescription()))
 
     def compile_formula(self, formula: str, names: Sequence[str]) -> OpenTURNSFunction:
         return compile_formula(formula, names)
 
     def standard_point(self, copula: Copula, u: Array) -> Array:
         return copulas.standard_point(copula, u)
-
-
-def _on_rows(function: Any, x: Array) -> Array:
-    return np.array(function(np.ascontiguousarray(x)))
 
 
 ADAPTER = OpenTURNS()

@@ -10,8 +10,8 @@ from ot_norta.analysis.dependence.quantity import (
     Statistic,
     interval_cell,
     intervals_of,
+    pass_on_warnings,
     values_of,
-    warn_of_doubts,
 )
 from ot_norta.analysis.models import ModelLike, gaussian_model
 from ot_norta.copulas.student import LEAST_DF
@@ -127,8 +127,9 @@ def compare_copulas(
                 raise
             skipped[family] = str(error)
 
-    outcomes = [quantity(law) for law in laws.values()]
-    warn_of_doubts(outcomes, list(laws))
+    with quantity.running(norta.names):
+        outcomes = [quantity(law) for law in laws.values()]
+    pass_on_warnings(outcomes, list(laws))
     return Comparison(
         quantity.label,
         families=tuple(laws),

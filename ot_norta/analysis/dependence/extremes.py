@@ -4,7 +4,6 @@ It is sequential quadratic programming in the free pairs' Gaussian correlations,
 floor on the matrix's least eigenvalue.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,10 +13,12 @@ from scipy import optimize
 
 from ot_norta.analysis.dependence.quantity import Outcome, Quantity
 from ot_norta.analysis.dependence.variation import Variation
-from ot_norta.analysis.reliability.result import Reliability, gaussian_gradient
+from ot_norta.analysis.reliability.gradients import gaussian_gradient
+from ot_norta.analysis.reliability.result import Reliability, design_of
 from ot_norta.correlation.matrices.repair import REPAIR_FLOOR
 from ot_norta.errors import ConvergenceError, InfeasibleCorrelationError
 from ot_norta.numerics.normal import INFINITE_SCORE
+from ot_norta.support.quiet import ignoring
 from ot_norta.support.types import Array
 
 #: An eigenvalue within this of 0 is an exact 0, but for rounding.
@@ -98,12 +99,12 @@ class Search:
         start: Array,
         **settings: Any,
     ) -> Array:
-        with warnings.catch_warnings():
-            # SciPy 1.15 steps outside by rounding, and then warns of it.
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            return optimize.minimize(
+        # SciPy 1.15 steps outside the bounds by rounding, and then warns of it.
+        with ignoring("Values in x were outside bounds"):
+            found = optimize.minimize(
                 function, start, method="SLSQP", jac=slopes, bounds=self._box, **settings
-            ).x
+            )
+        return found.x
 
     def _find_center(self) -> Array:
         middle = self._box.mean(axis=1)
@@ -180,8 +181,9 @@ class Search:
     def _slopes(self, rho: Array) -> Array:
         """FORM gives the slopes for nothing. Otherwise each pair costs one more analysis."""
         result = self._outcome(rho).result
-        if isinstance(result, Reliability) and result.method == "form":
-            return gaussian_gradient(result)[self._free.i, self._free.j]
+        design = design_of(result) if isinstance(result, Reliability) else None
+        if design is not None and design.hessian is None:
+            return gaussian_gradient(design.point)[self._free.i, self._free.j]
         rho = self._made_valid(rho)
         # The steps go inwards, where matrices are valid. One that is still cut back is no longer
         # along its axis, hence the least squares.

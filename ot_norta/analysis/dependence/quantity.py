@@ -1,8 +1,8 @@
 """One number computed again and again under different dependence, with common random numbers."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -12,7 +12,8 @@ from ot_norta.analysis.propagation.propagate import propagate
 from ot_norta.analysis.propagation.statistics import Propagation
 from ot_norta.analysis.reliability.reliability import reliability
 from ot_norta.analysis.reliability.result import Reliability
-from ot_norta.errors import AccuracyWarning, NortaError, warn
+from ot_norta.errors import holding_accuracy_warnings, warn
+from ot_norta.runs.evaluator import Evaluator, RunOptions, running
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.checks import check_choice, check_number, generator, listing
 from ot_norta.support.types import Array, Function, Seed
@@ -36,7 +37,7 @@ class Outcome:
     high: float
     result: Result
     #: What the analysis warned of.
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class Quantity:
@@ -56,20 +57,24 @@ class Quantity:
         # One seed for all analyses, so that their differences are not drowned in sampling noise.
         self.options: dict[str, Any] = {**options, "rng": int(generator(rng).integers(2**63))}
 
+    @contextmanager
+    def running(self, names: Sequence[str]) -> Iterator[Evaluator]:
+        """The block in which to compute outcomes. One evaluator keeps the runs of them all."""
+        run_options = RunOptions(
+            **{each.name: self.options.pop(each.name, each.default) for each in fields(RunOptions)}
+        )
+        only_one: str | None = f"The {self.label} is followed for one, so return only that."
+        if self.options.get("system") is not None:
+            only_one = None
+        with running(self._f, names, run_options, only_one=only_one) as evaluate:
+            self._f = evaluate
+            yield evaluate
+
     def __call__(self, law: JointLaw) -> Outcome:
-        """Doubts about accuracy are held back, since not every outcome is reported."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AccuracyWarning)
+        """Warnings about accuracy are held back, since not every outcome is reported."""
+        with holding_accuracy_warnings() as messages:
             outcome = self._of_failure(law) if self.of_failure else self._of_output(law)
-        doubts = []
-        for warning in caught:
-            if warning.category is AccuracyWarning:
-                doubts.append(str(warning.message))
-            else:
-                warnings.warn_explicit(
-                    warning.message, warning.category, warning.filename, warning.lineno
-                )
-        return replace(outcome, doubts=tuple(doubts))
+        return replace(outcome, warnings=tuple(messages))
 
     def _of_failure(self, law: JointLaw) -> Outcome:
         result = reliability(law, self._f, **self.options)
@@ -80,11 +85,6 @@ class Quantity:
 
     def _of_output(self, law: JointLaw) -> Outcome:
         result = propagate(law, self._f, **self.options)
-        if result.outputs.ndim > 1:
-            raise NortaError(
-                f"The function returns {result.outputs.shape[1]} outputs for each point, but the "
-                f"{self.label} is followed for one. Return only the output of interest."
-            )
         if self._statistic == "mean":
             value, (low, high) = result.mean, result.interval
         elif self._statistic == "std":
@@ -95,12 +95,12 @@ class Quantity:
         return Outcome(float(value), float(low), float(high), result)
 
 
-def warn_of_doubts(outcomes: Sequence[Outcome], labels: Sequence[str]) -> None:
-    """One warning for all the doubts about the outcomes that are reported."""
-    doubted = {label: each.doubts for label, each in zip(labels, outcomes) if each.doubts}
-    if doubted:
-        first_doubt = next(iter(doubted.values()))[0]
-        warn(f"The results for {listing(list(doubted))} are in doubt. For the first: {first_doubt}")
+def pass_on_warnings(outcomes: Sequence[Outcome], labels: Sequence[str]) -> None:
+    """One warning for all that were held back from the outcomes that are reported."""
+    warned = {label: each.warnings for label, each in zip(labels, outcomes) if each.warnings}
+    if warned:
+        first = next(iter(warned.values()))[0]
+        warn(f"The results for {listing(list(warned))} are in doubt. For the first: {first}")
 
 
 def values_of(outcomes: Sequence[Outcome]) -> Array:

@@ -14,8 +14,8 @@ from ot_norta.analysis.dependence.quantity import (
     Statistic,
     interval_cell,
     intervals_of,
+    pass_on_warnings,
     values_of,
-    warn_of_doubts,
 )
 from ot_norta.analysis.dependence.variation import Variation
 from ot_norta.analysis.models import ModelLike, gaussian_model
@@ -127,10 +127,11 @@ def sweep(
 
     labels = [", ".join(f"{value:.3g}" for value in point) for point in targets[valid]]
     outcomes = []
-    for label, rho in zip(labels, gaussian[valid]):
-        with about(f"At the correlation {label}"):
-            outcomes.append(quantity(free.at(rho)))
-    warn_of_doubts(outcomes, labels)
+    with quantity.running(free.model.names):
+        for label, rho in zip(labels, gaussian[valid]):
+            with about(f"At the correlation {label}"):
+                outcomes.append(quantity(free.at(rho)))
+    pass_on_warnings(outcomes, labels)
     return Sweep(
         quantity.label,
         free.pairs,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ot_norta.analysis.dependence.extremes import Search
-from ot_norta.analysis.dependence.quantity import Quantity, Result, Statistic, warn_of_doubts
+from ot_norta.analysis.dependence.quantity import Quantity, Result, Statistic, pass_on_warnings
 from ot_norta.analysis.dependence.variation import Variation
 from ot_norta.analysis.models import ModelLike, gaussian_model
 from ot_norta.errors import NortaError, warn
@@ -117,15 +117,16 @@ def worst_case(
     search = Search(free, box, quantity)
     low_corner, high_corner = box.T
     random_points = source.uniform(low_corner, high_corner, (starts, len(box)))
-    for start in [search.center, low_corner, high_corner, *random_points][:starts]:
-        search.descend(start, sign=1)
-        search.descend(start, sign=-1)
+    with quantity.running(free.model.names):
+        for start in [search.center, low_corner, high_corner, *random_points][:starts]:
+            search.descend(start, sign=1)
+            search.descend(start, sign=-1)
     if search.unanswered is not None:
         _warn_of_gap(free, search.unanswered)
 
     trials = search.trials()
     lowest, highest = trials[0], trials[-1]
-    warn_of_doubts([lowest.outcome, highest.outcome], ["lowest", "highest"])
+    pass_on_warnings([lowest.outcome, highest.outcome], ["lowest", "highest"])
     return WorstCase(
         quantity.label,
         free.model.names,

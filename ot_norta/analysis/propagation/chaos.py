@@ -15,7 +15,7 @@ from ot_norta.analysis.models import ModelLike, gaussian_model
 from ot_norta.errors import NortaError, warn
 from ot_norta.frameworks import adapter_named
 from ot_norta.numerics.designs import normal_stream
-from ot_norta.runs.evaluator import Evaluator, squeezed
+from ot_norta.runs.evaluator import RunOptions, running, squeezed
 from ot_norta.sampling.joint import JointLaw, require_full_rank, values_at_standard
 from ot_norta.support.checks import check_choice, check_count, generator
 from ot_norta.support.tables import Printable, Table
@@ -183,8 +183,8 @@ def chaos(
 
     u = normal_stream("sobol", n, d, generator(rng))(n)
     x = values_at_standard(law, u)
-    with Evaluator(f, law.names, vectorized, executor, batch_size) as evaluate:
-        evaluate.bar.total = n
+    with running(f, law.names, RunOptions(executor, vectorized, batch_size)) as evaluate:
+        evaluate.expect(n)
         y = evaluate(x)
 
     if backend == "openturns":

@@ -10,7 +10,7 @@ from ot_norta.analysis.models import ModelLike, joint_law
 from ot_norta.analysis.propagation.statistics import Propagation
 from ot_norta.errors import warn
 from ot_norta.numerics.designs import normal_stream
-from ot_norta.runs.evaluator import Evaluator
+from ot_norta.runs.evaluator import RunOptions, running
 from ot_norta.sampling.joint import JointLaw, values_at_standard
 from ot_norta.support.checks import check_choice, check_count, check_number, generator, read_only
 from ot_norta.support.types import Array, ExecutorLike, Function, Seed
@@ -59,6 +59,7 @@ def propagate(
         If given, n is doubled until each mean's interval lies within atol + rtol × |mean| of it,
         or, with a warning, until that would pass `max_calls`.
     max_calls : int
+        It limits the doubling. The first n × replicates calls are always made.
     vectorized : bool
         False if f takes one point at a time. If f has as many outputs as inputs, one extra call
         checks that it does not mix the rows.
@@ -99,9 +100,9 @@ def propagate(
     inputs: list[Array] = []
     outputs: list[Array] = []
     rounds = _doubling_rounds(law, method, n, replicates, generator(rng))
-    with Evaluator(f, law.names, vectorized, executor, batch_size) as evaluate:
+    with running(f, law.names, RunOptions(executor, vectorized, batch_size)) as evaluate:
         for x in rounds:
-            evaluate.bar.total = evaluate.calls + len(x)
+            evaluate.expect(len(x))
             per_replicate = (replicates, len(x) // replicates, -1)
             outputs.append(evaluate(x).reshape(per_replicate))
             inputs.append(x.reshape(per_replicate))
@@ -153,10 +154,10 @@ class _Precision:
     def is_met(self, result: Propagation) -> bool:
         allowed = self.absolute + self.relative * np.abs(result.mean)
         # Outputs that are all alike so far may hide a rare event, so they prove no precision.
-        return bool(np.all(_half_width(result) <= allowed) and np.all(result.std))
+        return bool(np.all(_longer_side(result) <= allowed) and np.all(result.std))
 
 
-def _half_width(result: Propagation) -> Array:
+def _longer_side(result: Propagation) -> Array:
     """The longer side of each mean's interval."""
     low, high = result.interval
     return np.maximum(result.mean - low, high - result.mean)
@@ -165,7 +166,7 @@ def _half_width(result: Propagation) -> Array:
 def _warn_of_shortfall(result: Propagation) -> None:
     reached = "an output has not varied at all"
     if np.all(result.std):
-        reached = f"the half-width is {np.max(_half_width(result)):.2g}"
+        reached = f"the interval reaches out by {np.max(_longer_side(result)):.2g}"
     warn(
         f"The precision asked for was not reached in {result.calls:,} calls: {reached}. "
         "Raise max_calls."

@@ -92,7 +92,7 @@ class Propagation(Printable):
 
     @property
     def history(self) -> tuple[tuple[int, PerOutput, PerOutput], ...]:
-        """The calls, the mean and its interval's half-width, after a doubling number of points."""
+        """The calls, the mean and half its interval's width, after a doubling number of points."""
         replicates, n, _ = self._values.shape
         stages = []
         for halvings in reversed(range(n.bit_length())):

@@ -1,90 +1,78 @@
-"""FORM and SORM: the failure probability from the limit surface's shape at its design point."""
+"""FORM and SORM for one limit state, with the checks that say when they are wrong."""
+
+from dataclasses import dataclass
 
 import numpy as np
-import openturns as ot
 from scipy import special
 
 from ot_norta.analysis.models import first_variable_with_atoms
-from ot_norta.analysis.reliability.bridge import Bridge
-from ot_norta.analysis.reliability.design_points import design_points
+from ot_norta.analysis.reliability.curvature import breitung, tangent_hessian
 from ot_norta.analysis.reliability.limit_state import LimitState
-from ot_norta.analysis.reliability.result import Reliability
-from ot_norta.errors import ConvergenceError, NortaError, warn
-from ot_norta.frameworks import OPENTURNS_ERRORS, openturns_adapter
-from ot_norta.sampling.joint import JointLaw, values_at_scores, values_at_standard
-from ot_norta.support.types import Array, OpenTURNSObject
+from ot_norta.analysis.reliability.lines import estimate_by_lines
+from ot_norta.analysis.reliability.modes import Effort, Modes, find_modes, first_design_point
+from ot_norta.analysis.reliability.planes import Planes
+from ot_norta.analysis.reliability.search import DesignPoint
+from ot_norta.errors import NortaError, holding_accuracy_warnings, warn
+from ot_norta.sampling.joint import JointLaw
+from ot_norta.support.types import Array
 
-#: The most searches for other failure modes, each of which costs about as much as the first.
-_RESTARTS = 6
-#: Other modes earn a warning if they may add this share to the probability.
+#: Each search for another mode costs about as much as the first.
+_EFFORT = Effort(scouts=0, searches=8, patience=3)
+#: Other modes earn a warning if they add this share to the probability.
 _NOTABLE_SHARE = 0.05
-#: Probabilities that agree to this share are the same but for rounding.
-_SAME_PROBABILITY = 1e-6
-#: OpenTURNS' transform is compared with ours by differences of this step in score. Their own error
-#: is about its square, so the two may differ by ten times that.
-_CHECK_STEP = 1e-2
-_CHECK_TOLERANCE = 1e-3
+#: So does a check that is off by this factor. The checks are rough, so it lies midway between an
+#: error of 20%, which is usual for FORM, and one of a factor of 2.5, which must not pass.
+NOTABLE_FACTOR = 1.6
 
 
-def approximate(state: LimitState, method: str, explore: bool) -> Reliability:
-    """The result of ``"form"`` or ``"sorm"``."""
-    law = state.law
-    _refuse_atoms(law, method)
-    u, *others = design_points(state, restarts=_RESTARTS if explore else 0)
-    _warn_of_other_modes(u, others, method)
-    _warn_of_extrapolation(law, u)
+@dataclass(frozen=True)
+class Approximation:
+    """A design point, and the failure probability that follows from it."""
 
-    distance = float(np.linalg.norm(u))
-    first_order_beta = -distance if state.fails_at_median() else distance
-    gradients = state.gradients(u)
-    # With a the slopes along the scores over the length of the gradient, β = G(0) / √(aᵀ R a) for
-    # the linearised limit state, where aᵀ R a = 1. So dβ/dR_ij = -β a_i a_j for both entries.
-    slopes = gradients.by_score / np.linalg.norm(gradients.by_standard)
-    result, probability = _by_openturns(state, u, method)
+    point: DesignPoint
+    probability: float
+    #: -Φ⁻¹(probability).
+    beta: float
+    #: For SORM, G's second derivatives within the tangent plane.
+    hessian: Array | None = None
 
-    # The distance has more digits than the probability. But it is not -Φ⁻¹(p) where the standard
-    # space is not normal, as under a Student copula.
-    beta = first_order_beta
-    mismatch = abs(probability - special.ndtr(-beta))
-    if method == "sorm" or mismatch > _SAME_PROBABILITY * probability:
-        beta = float(-special.ndtri(probability))
-    return Reliability(
-        method,
-        probability,
-        beta,
-        state.evaluate.calls,
-        result,
-        design_point=_by_name(law, values_at_standard(law, u[None])[0]),
-        importance_factors=_by_name(law, slopes**2 / (slopes @ slopes)),
-        _law=law,
-        _gaussian_gradient=-first_order_beta * np.outer(slopes, slopes),
-    )
+    @classmethod
+    def first_order(cls, law: JointLaw, point: DesignPoint) -> "Approximation":
+        """FORM's, which takes the limit surface to be a plane."""
+        beta = float(np.copysign(law.copula.plane_index(point.u), point.beta))
+        return cls(point, float(special.ndtr(-beta)), beta)
 
 
-def _by_name(law: JointLaw, values: Array) -> dict[str, float]:
-    return dict(zip(law.names, values.tolist()))
-
-
-def _refuse_atoms(law: JointLaw, method: str) -> None:
+def refuse_atoms(law: JointLaw, method: str) -> None:
+    """A design point needs slopes, which a variable with atoms does not have."""
     name = first_variable_with_atoms(law)
     if name is not None:
         raise NortaError(
             f"{method.upper()} needs continuous marginals, and {name!r} is discrete or has atoms. "
-            'Use simulation: method="importance", "subset" or "monte-carlo".'
+            'Use simulation: method="auto", "importance", "subset" or "monte-carlo".'
         )
 
 
-def _warn_of_other_modes(u: Array, others: list[Array], method: str) -> None:
-    distance = np.linalg.norm(u)
-    further = np.array([np.linalg.norm(other) for other in others])
-    # Each mode's first-order probability over that of the nearest.
-    left_out = np.exp(special.log_ndtr(-further) - special.log_ndtr(-distance)).sum()
-    if left_out > _NOTABLE_SHARE:
-        warn(
-            f"g has other design points, the next at a distance of {further[0]:.4g} against "
-            f"{distance:.4g}. {method.upper()} leaves them out, and they may add {left_out:.0%} "
-            'or more to its probability. Use method="importance".'
+def approximate(
+    state: LimitState, method: str, explore: bool, near: DesignPoint | None = None
+) -> Approximation:
+    """FORM's or SORM's probability. The search starts from `near`, if that is given."""
+    modes = Modes([first_design_point(state, near)])
+    if explore:
+        modes = find_modes(state, modes.nearest, _EFFORT)
+    point = modes.nearest
+    _warn_of_extrapolation(state.law, point.u)
+
+    approximation = Approximation.first_order(state.law, point)
+    if method == "sorm":
+        hessian = tangent_hessian(state, point)
+        probability = breitung(point, hessian)
+        approximation = Approximation(
+            point, probability, float(-special.ndtri(probability)), hessian
         )
+    if explore:
+        _check(state, modes, approximation.probability, method.upper())
+    return approximation
 
 
 def _warn_of_extrapolation(law: JointLaw, u: Array) -> None:
@@ -98,58 +86,62 @@ def _warn_of_extrapolation(law: JointLaw, u: Array) -> None:
             )
 
 
-def _by_openturns(state: LimitState, u: Array, method: str) -> tuple[OpenTURNSObject, float]:
-    """OpenTURNS' result at a design point that is already found, and its probability."""
-    bridge = Bridge(state)
-    with bridge.running():
-        result = _result_at(state, bridge, u, method)
-        try:
-            if method == "form":
-                probability = result.getEventProbability()
-            else:
-                probability = result.getEventProbabilityBreitung()
-        except OPENTURNS_ERRORS:  # a curvature below -1/β, at which the formula has no value
-            probability = np.nan
-    if not 0 <= probability <= 1:
-        raise ConvergenceError(
-            "The limit surface curves too sharply at the design point for SORM. "
-            'Use method="importance".'
+def _check(state: LimitState, modes: Modes, claimed: float, method: str) -> None:
+    """Warn if other modes, or the surface's true shape, put the probability elsewhere."""
+    lines = estimate_by_lines(state, modes.nearest, claimed)
+    estimate = claimed if np.isnan(lines.probability) else lines.probability
+    reasons = []
+    if is_notably_off(claimed, estimate):
+        shape = "a plane" if method == "FORM" else "a parabola"
+        reasons.append(f"The limit surface is far from {shape} around the design point.")
+
+    added = _share_of_other_modes(modes)
+    if added > _NOTABLE_SHARE:
+        distance, next_distance = sorted(np.linalg.norm(u) for u in modes.places)[:2]
+        reasons.append(
+            f"g has other design points, the next at a distance of {next_distance:.4g} against "
+            f"{distance:.4g}, which {method} leaves out."
         )
-    return result, probability
+        # They add to the side of the surface that does not hold the origin.
+        estimate += state.side * added * special.ndtr(-abs(modes.nearest.beta))
+    if reasons:
+        warn(f"{' '.join(reasons)} {verdict(claimed, float(np.clip(estimate, 0, 1)), method)}")
+    warn_of_gaps(modes.gaps + lines.gaps, method)
 
 
-def _result_at(state: LimitState, bridge: Bridge, u: Array, method: str) -> OpenTURNSObject:
-    joint = state.law.to_openturns()
-    if method == "sorm" and not _has_right_curvature(joint, state.law, u):
-        return ot.SORMResult(u, bridge.standard_event(state), state.fails_at_median())
-    result_class = ot.FORMResult if method == "form" else ot.SORMResult
-    point = openturns_adapter().standard_point(state.law.copula, u)
-    return result_class(point, bridge.physical_event(joint, u), state.fails_at_median())
+def is_notably_off(claimed: float, estimate: float) -> bool:
+    """Whether a check's estimate contradicts a probability."""
+    return estimate > claimed * NOTABLE_FACTOR or estimate < claimed / NOTABLE_FACTOR
 
 
-def _has_right_curvature(joint: OpenTURNSObject, law: JointLaw, u: Array) -> bool:
-    """Whether OpenTURNS' transform has the right value and first two derivatives at u.
+def verdict(claimed: float, estimate: float, method: str) -> str:
+    """The sentences that give a check's estimate of the error, and the remedy."""
+    if min(claimed, estimate) <= 0:
+        size = f"far from {method}'s {claimed:.2g}"
+    elif estimate >= claimed:
+        size = f"{estimate / claimed:.3g} times {method}'s {claimed:.2g}"
+    else:
+        size = f"so {method}'s {claimed:.2g} is {claimed / estimate:.3g} times too high"
+    return f'A rough check puts the probability near {estimate:.2g}, {size}. Use method="auto".'
 
-    Its SORM rests on them. They are compared with ours along one line that is off every axis.
-    """
-    scores = law.copula.to_scores(u[None])
-    direction = 1 + np.cos(np.arange(len(u))) / 2
-    direction /= np.abs(law.copula.to_scores(u[None] + direction) - scores).max()
-    step = _CHECK_STEP
-    down, here, up = values_at_standard(law, u + np.outer([-step, 0, step], direction))
-    ours = [here, (up - down) / (2 * step), (up - 2 * here + down) / step**2]
-    try:
-        if joint.getStandardDistribution().getImplementation().getClassName() != "Normal":
-            return False  # it takes curvatures only in a normal standard space
-        transform = joint.getInverseIsoProbabilisticTransformation()
-        theirs = [
-            np.array(transform(u)),
-            direction @ np.array(transform.gradient(u)),
-            np.einsum("i,j,ijk->k", direction, direction, np.array(transform.hessian(u))),
-        ]
-    except OPENTURNS_ERRORS:
-        return False
-    # Each variable is judged in its own unit, dx/dz.
-    below, above = values_at_scores(law, np.vstack([scores - step, scores + step]))
-    units = (above - below) / (2 * step)
-    return bool(np.all(np.abs(np.subtract(ours, theirs)) < _CHECK_TOLERANCE * units))
+
+def warn_of_gaps(gaps: int, method: str) -> None:
+    """Say that a check was cut short."""
+    if gaps:
+        warn(
+            f"The checks of {method} could not be finished, because g failed at {gaps} of their "
+            "probes, which lie far out in the tails. A failure mode there would be missed. Make g "
+            "return a value there, below 0 if the structure fails."
+        )
+
+
+def _share_of_other_modes(modes: Modes) -> float:
+    """What they add to the nearest mode's probability, to first order and without overlaps."""
+    places = np.array(modes.places)
+    if len(places) == 1:
+        return 0.0
+    distances = np.linalg.norm(places, axis=1)
+    planes = Planes(places / distances[:, None], distances)
+    with holding_accuracy_warnings():  # two digits are enough here
+        _, union = planes.ditlevsen_bounds()
+    return float(union / special.ndtr(-abs(modes.nearest.beta)) - 1)

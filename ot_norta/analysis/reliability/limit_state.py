@@ -1,77 +1,79 @@
 """A limit state as a function over standard space."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from ot_norta.analysis.reliability.local_model import LocalModel
 from ot_norta.runs.evaluator import Evaluator
 from ot_norta.sampling.joint import JointLaw, values_at_scores, values_at_standard
 from ot_norta.support.types import Array
 
 
-class Gradients(NamedTuple):
-    """A limit state's slopes at one point."""
+class Runs:
+    """The evaluations of a search, by point, so that all components and all laws share them."""
 
-    #: Along the independent standard variables u.
-    by_standard: Array
-    #: Along the variables' own normal scores z.
-    by_score: Array
+    def __init__(self, evaluate: Evaluator) -> None:
+        self.evaluate = evaluate
+        self._outputs: dict[bytes, Array] = {}
+        self._tried: set[tuple[bytes, int]] = set()
+
+    def __call__(self, x: Array, output: int, gaps: bool = False) -> Array:
+        """One output at some points. Those that are new go out together."""
+        keys = [point.tobytes() for point in x]
+        new = {key: row for row, key in enumerate(keys) if self._is_new(key, output, gaps)}
+        if new:
+            for key, outputs in zip(new, self.evaluate(x[list(new.values())], output, gaps=gaps)):
+                # fmax takes whichever of the two is not NaN.
+                self._outputs[key] = np.fmax(self._outputs.get(key, np.nan), outputs)
+                self._tried.add((key, output))
+        return np.array([self._outputs[key][output] for key in keys])
+
+    def _is_new(self, key: bytes, output: int, gaps: bool) -> bool:
+        if gaps and (key, output) in self._tried:
+            return False
+        return key not in self._outputs or bool(np.isnan(self._outputs[key][output]))
 
 
 class LimitState:
-    """G(u) = g(x(u)). A value or a gradient at one point is paid for once.
+    """G(u) = g(x(u)), for one of g's outputs. No point is paid for twice.
 
-    Derivatives are central differences of size `step` in the normal scores, which have no units.
+    Derivatives are differences of size `step` in the normal scores, which have no units.
     """
 
-    def __init__(self, law: JointLaw, evaluate: Evaluator, step: float) -> None:
+    def __init__(self, law: JointLaw, runs: Runs, step: float, output: int = 0) -> None:
         self.law = law
-        self.evaluate = evaluate
+        self.runs = runs
         self.step = step
+        self.output = output
         self.d = len(law.names)
-        #: How often g was exactly 0.
-        self.zeros = 0
-        self._values: dict[bytes, float] = {}
-        self._gradients: dict[bytes, Gradients] = {}
 
-    def __call__(self, u: Array, draws: int = 0) -> Array:
-        """G at many points, of `draws` in all."""
-        values = self.evaluate(values_at_standard(self.law, u, draws))[:, 0]
-        self.zeros += int(np.count_nonzero(values == 0))
-        return values
+    def __call__(self, u: Array, *, gaps: bool = False) -> Array:
+        """G at some points. With `gaps`, it is NaN where g fails, in place of an error."""
+        return self.runs(values_at_standard(self.law, u), self.output, gaps)
 
     def value(self, u: Array) -> float:
         """G at one point."""
-        key = u.tobytes()
-        if key not in self._values:
-            self._values[key] = float(self(u[None])[0])
-        return self._values[key]
+        return float(self(u[None])[0])
 
-    def fails_at_median(self) -> bool:
-        """Whether the origin of standard space fails."""
-        return self.value(np.zeros(self.d)) < 0
+    @property
+    def at_median(self) -> float:
+        """G at the origin of standard space."""
+        return self.value(np.zeros(self.d))
 
-    def gradients(self, u: Array) -> Gradients:
-        """The slopes at one point, at 2 d calls."""
-        key = u.tobytes()
-        if key not in self._gradients:
-            by_score = self._slopes(self.evaluate(self._neighbours(u))[:, 0])
-            # The chain rule. The copula's map is cheap, so it too is differentiated by differences.
-            steps = np.vstack([np.eye(self.d), -np.eye(self.d)]) * self.step
-            by_standard = self._slopes(self.law.copula.to_scores(u + steps) @ by_score)
-            self._gradients[key] = Gradients(by_standard, by_score)
-        return self._gradients[key]
+    @property
+    def side(self) -> float:
+        """-1 if the median fails, and otherwise 1. So side × G is positive around the origin."""
+        return -1.0 if self.at_median < 0 else 1.0
 
-    def values_around(self, u: Array, step: float) -> Array:
-        """Three rows: the variables' values at u, with all scores a step up, and a step down."""
+    def linearised(self, u: Array, *, central: bool = False) -> LocalModel:
+        """g as a linear function of the variables' own values, from d calls or 2 d if `central`."""
         z = self.law.copula.to_scores(u[None])
-        return values_at_scores(self.law, np.vstack([z, z + step, z - step]))
-
-    def _neighbours(self, u: Array) -> Array:
-        """The d points with one score a step up, and then the d with one score a step down."""
-        center, up, down = self.values_around(u, self.step)
+        x, up, down = values_at_scores(self.law, np.vstack([z, z + self.step, z - self.step]))
+        if not central:
+            down = x
+        # The neighbour of a constant is the point itself, which costs no call.
         moved = np.eye(self.d, dtype=bool)
-        return np.vstack([np.where(moved, up, center), np.where(moved, down, center)])
-
-    def _slopes(self, at_neighbours: Array) -> Array:
-        return (at_neighbours[: self.d] - at_neighbours[self.d :]) / (2 * self.step)
+        points = np.vstack([x, np.where(moved, up, x), np.where(moved, down, x)])
+        value, above, below = np.split(self.runs(points, self.output), [1, self.d + 1])
+        lengths = up - down
+        slopes = (above - below) / np.where(lengths > 0, lengths, np.inf)
+        return LocalModel(x, float(value[0]), slopes)

@@ -1,24 +1,39 @@
 """The probability that a limit state fails."""
 
-from typing import Literal, get_args
+from collections.abc import Mapping
+
+import numpy as np
 
 from ot_norta.analysis.models import ModelLike, joint_law
-from ot_norta.analysis.reliability.limit_state import LimitState
+from ot_norta.analysis.reliability.analysis import Analysis
+from ot_norta.analysis.reliability.limit_state import Runs
+from ot_norta.analysis.reliability.options import Method, checked_options
 from ot_norta.analysis.reliability.result import Reliability
-from ot_norta.runs.evaluator import Evaluator
-from ot_norta.support.checks import check_choice, check_count, check_number, generator
-from ot_norta.support.types import ExecutorLike, Function, Seed
+from ot_norta.analysis.reliability.system import (
+    LimitStates,
+    System,
+    SystemLike,
+    check_form,
+    read_system,
+)
+from ot_norta.errors import NortaError
+from ot_norta.runs.evaluator import RunOptions, running
+from ot_norta.runs.functions import SeveralFunctions
+from ot_norta.sampling.joint import JointLaw, values_at_standard
+from ot_norta.support.checks import generator
+from ot_norta.support.types import ExecutorLike, Seed
 
-Method = Literal["form", "sorm", "importance", "subset", "monte-carlo"]
-METHODS: tuple[Method, ...] = get_args(Method)
+_ONLY_ONE = 'For several limit states, pass system="series", "parallel" or cut sets.'
 
 
 def reliability(
     model: ModelLike,
-    g: Function,
+    g: LimitStates,
     *,
     method: Method = "form",
     n: int | None = None,
+    cov: float | None = None,
+    system: SystemLike | None = None,
     rng: Seed = None,
     executor: ExecutorLike | None = None,
     confidence: float = 0.95,
@@ -27,36 +42,43 @@ def reliability(
     vectorized: bool = True,
     batch_size: int | None = None,
 ) -> Reliability:
-    """The probability that g < 0.
+    """The probability that g < 0, or that a system of such limit states fails.
 
-    FORM costs about 2 d calls an iteration, and SORM 2 d² more. A simulation costs its draws, and
-    importance sampling a search for design points beside them.
+    FORM costs about 4 (d + 1) calls, and its checks 4 d + 17 more. SORM adds d (d - 1). A
+    simulation costs its draws, which for ``"auto"`` are typically one to three thousand.
 
     Parameters
     ----------
     model : Norta, or an OpenTURNS joint distribution
     g : callable from (n, d) to (n,), or ``ot.Function``
-    method : {"form", "sorm", "importance", "subset", "monte-carlo"}
-        FORM and SORM, by Breitung's formula, need continuous marginals and a smooth g.
+        With `system`, it gives (n, m) for m components, or is a mapping from name to function.
+    method : {"form", "auto", "sorm", "importance", "subset", "monte-carlo"}
+        If in doubt, take ``"auto"``. It finds the failure modes, and samples by the cheapest method
+        that works. FORM and SORM, by Breitung's formula, need continuous marginals and a smooth g.
     n : int, optional
-        The draws of ``"monte-carlo"`` and ``"importance"``, which otherwise stop at a coefficient
-        of variation of 2.5% or at 2,000,000 and 200,000 draws. For ``"subset"``, the draws at each
-        level: 10,000.
+        The number of draws or, with `cov`, the most draws. By default the most are 200,000 for
+        ``"importance"``, and otherwise 2,000,000. For ``"subset"`` without `cov`, it is the draws
+        at each level: at least 100, and by default 10,000.
+    cov : float, optional
+        The coefficient of variation at which a simulation stops. Without n it is 0.025, except for
+        ``"subset"``.
+    system : {"series", "parallel"} or cut sets, optional
+        Cut sets such as ``[[0, 1], [2]]`` hold components by position or by name. The system fails
+        if all the components of any one do. The components may be in any units.
     confidence : float
         The level of a simulation's interval.
     step : float
-        The difference step, in normal scores. Raise it for a noisy g.
+        The difference step, in normal scores. Raise it for a noisy or rounded g.
     explore : bool
-        Whether FORM and SORM spend 4 d calls or more to look for other failure modes, up to 10
-        standard deviations out. If g fails at a probe, the look ends there, with no error or
-        warning.
+        Whether FORM and SORM check themselves. They probe for other failure modes up to 10 standard
+        deviations out, and for the surface's shape around the design point.
     rng, executor, vectorized, batch_size
         As for `propagate`.
 
     Returns
     -------
     Reliability
-        The probability and β, with a design point or an interval.
+        The probability and β, with a design point and gradients, or with an interval.
 
     Raises
     ------
@@ -66,7 +88,8 @@ def reliability(
     Warns
     -----
     AccuracyWarning
-        If FORM or SORM leaves out another failure mode, or a simulation met too few failures.
+        If a check finds FORM or SORM to be wrong, with an estimate of the error; if a check could
+        not be finished; or if a simulation falls short of its precision.
 
     References
     ----------
@@ -74,6 +97,7 @@ def reliability(
     .. [2] Breitung (1984), "Asymptotic approximations for multinormal integrals".
     .. [3] Au and Beck (2001), "Estimation of small failure probabilities in high dimensions by
        subset simulation".
+    .. [4] Ditlevsen (1979), "Narrow reliability bounds for structural systems".
 
     Examples
     --------
@@ -83,18 +107,35 @@ def reliability(
     >>> print(f"{result.beta:.5f} {result.correlation_gradient[0, 1]:.4f}")
     2.12179 2.4585
     """
-    # These import OpenTURNS, which the command would otherwise load just to list `METHODS`.
-    from ot_norta.analysis.reliability.approximation import approximate
-    from ot_norta.analysis.reliability.simulation import simulate
-
-    check_choice("method", method, METHODS)
-    n = None if n is None else check_count("n", n, 2)
-    confidence = check_number("confidence", confidence, 0, 1)
-    step = check_number("step", step, 0, 1)
+    options = checked_options(method, n, cov, confidence, step, explore)
     law = joint_law(model)
     source = generator(rng)
-    with Evaluator(g, law.names, vectorized, executor, batch_size, scalar=True) as evaluate:
-        state = LimitState(law, evaluate, step)
-        if method in ("form", "sorm"):
-            return approximate(state, method, explore)
-        return simulate(state, method, n, confidence, source)
+    names = tuple(str(name) for name in g) if isinstance(g, Mapping) else None
+    if names == ():
+        raise NortaError("g is an empty mapping. Give at least one limit state.")
+    check_form(system, names)
+
+    function = SeveralFunctions(tuple(g.values())) if isinstance(g, Mapping) else g
+    gives_components = system is not None and names is None
+    run_options = RunOptions(executor, vectorized, batch_size)
+    only_one = None if gives_components else _ONLY_ONE
+    if names is not None:
+        only_one = "Each function of a mapping is one component."
+    with running(function, law.names, run_options, only_one=only_one) as evaluate:
+        earlier_calls = evaluate.calls
+        runs = Runs(evaluate)
+        structure = None if system is None else _structure(law, runs, system, names)
+        return Analysis(law, runs, structure, options, earlier_calls).run(source)
+
+
+def _structure(
+    law: JointLaw, runs: Runs, system: SystemLike, names: tuple[str, ...] | None
+) -> System:
+    """Without names, the first call tells how many components there are.
+
+    It is one at the median.
+    """
+    if names is not None:
+        return read_system(system, names)
+    runs(values_at_standard(law, np.zeros((1, len(law.names)))), output=0)
+    return read_system(system, tuple(range(runs.evaluate.width or 1)))

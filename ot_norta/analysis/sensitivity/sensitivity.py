@@ -15,7 +15,7 @@ from ot_norta.analysis.sensitivity.schemes import Permutations, Scheme, Subsets
 from ot_norta.errors import NortaError
 from ot_norta.model import Norta
 from ot_norta.numerics.designs import normal_stream
-from ot_norta.runs.evaluator import Evaluator
+from ot_norta.runs.evaluator import Evaluator, RunOptions, running
 from ot_norta.sampling.joint import values_at_scores
 from ot_norta.support.checks import check_choice, check_count, check_number, generator
 from ot_norta.support.tables import Printable, Table
@@ -184,8 +184,9 @@ def sensitivity(
     plan = _plan(law.names, n, groups, method)
     confidence = check_number("confidence", confidence, 0, 1)
     redraw = Redraw(law, source)
-    with Evaluator(f, law.names, vectorized, executor, batch_size, scalar=True) as evaluate:
-        evaluate.bar.total = plan.calls
+    run_options = RunOptions(executor, vectorized, batch_size)
+    with running(f, law.names, run_options, only_one="Analyse one output at a time.") as evaluate:
+        evaluate.expect(plan.calls)
         replicates = np.array(
             [_replicate(law, plan, redraw, evaluate, source) for _ in range(_REPLICATES)]
         )

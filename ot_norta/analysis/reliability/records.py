@@ -1,0 +1,68 @@
+"""What a result keeps of its analysis, for the members that it computes only when asked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from ot_norta.analysis.reliability.search import DesignPoint
+from ot_norta.analysis.reliability.system import System
+from ot_norta.runs.batches import Job
+from ot_norta.runs.evaluator import Evaluator, RunOptions
+from ot_norta.sampling.joint import JointLaw
+from ot_norta.support.types import Array
+
+
+class DetachedMargin:
+    """The user's limit state on rows of values, without the analysis's executor or evaluations."""
+
+    def __init__(self, jobs: Sequence[Job], names: Sequence[str], system: System) -> None:
+        self._jobs = jobs
+        self._names = names
+        self._system = system
+        self.d = len(names)
+
+    def __call__(self, x: Array) -> Array:
+        return self._system.margin(Evaluator(self._jobs, self._names, RunOptions())(x))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A lambda is beyond the standard pickler.
+        import dill
+
+        return {**self.__dict__, "_jobs": dill.dumps(self._jobs, recurse=True)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        import dill
+
+        self.__dict__.update(state, _jobs=dill.loads(state["_jobs"]))
+
+
+@dataclass(frozen=True)
+class Design:
+    """FORM's or SORM's design point for one limit state."""
+
+    law: JointLaw
+    margin: DetachedMargin
+    point: DesignPoint
+    hessian: Array | None
+
+
+@dataclass(frozen=True)
+class Designs:
+    """Those of a system's components, and the probability that follows from them."""
+
+    designs: tuple[Design, ...]
+    probability: float
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A simulation's outcome."""
+
+    law: JointLaw
+    margin: DetachedMargin
+    probability: float
+    standard_error: float
+    draws: int
+
+
+Record: TypeAlias = Design | Designs | Sampled

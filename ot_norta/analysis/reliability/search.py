@@ -1,0 +1,274 @@
+"""The search for one design point: a point of the limit surface that is locally nearest the origin.
+
+`Descent` needs few calls. It linearises g, finds the design point of that local model, and follows
+the ray through it to the true surface. Where the surface has a corner or the rays miss it,
+`careful_search` takes over, at several times the cost.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize
+
+from ot_norta.analysis.reliability.limit_state import LimitState
+from ot_norta.analysis.reliability.local_model import (
+    LocalModel,
+    Tangent,
+    by_quadratic_programming,
+    nearest_root,
+    tangent_of,
+)
+from ot_norta.analysis.reliability.rays import LONGEST_STRIDE, Crossing, cross
+from ot_norta.numerics.normal import MAX_SCORE
+from ot_norta.sampling.joint import values_at_standard
+from ot_norta.support.types import Array
+
+#: An error e in the design point's position moves β by only about e² / 2β, so the coarsest
+#: tolerance still gives it six decimals. With few variables, a further gradient is cheap, and the
+#: point is found more finely: up to this many, as finely as forward differences allow.
+_FINEST_TOLERANCE = 1e-5
+COARSEST_TOLERANCE = 3e-3
+_FEW_VARIABLES = 5
+#: The last point is put this near to the surface, or at this share of a wide difference step, which
+#: is a sign that g is noisy.
+_ON_SURFACE = 1e-5
+_ON_NOISY_SURFACE = 0.02
+#: On the way, a point need only be this share of its step from the surface.
+_ROUGHLY_ON_SURFACE = 0.05
+#: A local model is trusted to place the design point if that is this near to where it was made.
+_MODEL_REACH = 0.2
+#: A descent gives up after this many gradients, and a step after this many halvings.
+_MOST_GRADIENTS = 20
+_MOST_HALVINGS = 5
+#: The first step is put this far off every axis, to slide from the saddle of a symmetric problem.
+_SKEW = 0.01
+#: If the gradient turns by more than this cosine in a step, g has most likely switched to another
+#: branch, and nothing is learnt about its curvature.
+_SAME_BRANCH = 0.7
+#: Two design points are the same if they are within this share of their distance from the origin.
+SAME_POINT = 0.1
+#: Around a corner, the gradients within this distance belong to its faces.
+_CORNER_RADIUS = 0.01
+
+
+@dataclass(frozen=True)
+class DesignPoint:
+    """A design point, and g's slopes there."""
+
+    tangent: Tangent
+    #: The distance from the origin, which is negative if the median fails.
+    beta: float
+
+    @property
+    def u(self) -> Array:
+        """The point in standard space."""
+        return self.tangent.u
+
+    @property
+    def direction(self) -> Array:
+        """The unit vector that points into the failure domain."""
+        if self.beta:
+            return self.u / self.beta
+        return -self.tangent.by_standard / self.tangent.steepness
+
+    @property
+    def model(self) -> LocalModel:
+        """g, linearised in the variables' own values."""
+        return LocalModel(self.tangent.x, 0.0, self.tangent.by_value)
+
+
+def is_known(u: Array, known: Sequence[Array]) -> bool:
+    """Whether a point is practically one of some others."""
+    return any(np.linalg.norm(u - other) <= SAME_POINT * np.linalg.norm(other) for other in known)
+
+
+def skew(d: int) -> Array:
+    """A short vector with no two equal entries: the angles go round by about the golden angle."""
+    return _SKEW * np.cos(1 + 2.4 * np.arange(d)) / np.sqrt(d)
+
+
+def default_tolerance(d: int) -> float:
+    """How finely a design point's position is found. The cube is empirical."""
+    return min(_FINEST_TOLERANCE * max(d / _FEW_VARIABLES, 1) ** 3, COARSEST_TOLERANCE)
+
+
+class Descent:
+    """One search, which gives up as soon as it heads for a `known` point."""
+
+    def __init__(self, state: LimitState, tolerance: float, known: Sequence[Array] = ()) -> None:
+        self._state = state
+        self._tolerance = tolerance
+        self._known = known
+        #: Steps that no longer shrink are put down to noise in g, if they are this short.
+        self._noise = max(COARSEST_TOLERANCE, state.step)
+        #: The nearest crossing of the surface so far.
+        self.best: Crossing | None = None
+        self.met_known = False
+
+    def run(self, u: Array, model: LocalModel | None = None) -> DesignPoint | None:
+        """Search from a point. A `model` of g from elsewhere saves the first gradient."""
+        state = self._state
+        is_measured = model is None
+        model = model or state.linearised(u)
+        # Where the last model put the design point, and how far that was from the one before.
+        expected: list[Array] = []
+        last_change = np.inf
+        for _ in range(_MOST_GRADIENTS):
+            target = self._target(model, u)
+            if target is None:
+                return None
+            if is_known(target, self._known):
+                self.met_known = True
+                return None
+            change = min(
+                (float(np.linalg.norm(target - each)) for each in expected), default=np.inf
+            )
+            is_near = is_measured and np.linalg.norm(target - u) < _MODEL_REACH
+            if is_near and self._has_settled(change, last_change):
+                found = self._finish(model, target)
+                if found is not None:
+                    return found
+
+            is_first = self.best is None
+            aim = target + skew(state.d) * min(np.linalg.norm(target), 1) if is_first else target
+            crossing = self._advance(model, u, aim)
+            if crossing is None:
+                # Noise, or a corner, lets no step gain. A short one was good enough already.
+                is_short = is_measured and np.linalg.norm(target - u) < self._noise
+                return self._finish(model, target) if is_short else None
+            self.best = crossing
+            expected = [crossing.on_surface, target] if is_first else [crossing.on_surface]
+            last_change = change
+            u = crossing.u
+            model = self._next_model(model, u, learn=is_measured)
+            is_measured = True
+        return None
+
+    def _target(self, model: LocalModel, u: Array) -> Array | None:
+        """The design point of the best model that has one."""
+        law = self._state.law
+        here = tangent_of(model, law, u)
+        if not 0 < here.steepness < np.inf:
+            return None
+        for each in [model, model.straightened()] if model.bends else [model]:
+            target = nearest_root(each, law, u, self._tolerance / 10)
+            # On the far side of a failure domain, the gradient faces the wrong way.
+            if target is not None and self._fall(each, target) > 0:
+                return target
+        # Bounded variables can keep the model from 0. Its plane in standard space still gets there.
+        return here.foot()
+
+    def _fall(self, model: LocalModel, u: Array) -> float:
+        """How fast the model of side × G falls along the ray through a point."""
+        slopes = tangent_of(model, self._state.law, u).by_standard
+        return float(-self._state.side * slopes @ u / np.linalg.norm(u))
+
+    def _has_settled(self, change: float, last_change: float) -> bool:
+        if change < self._tolerance:
+            return True
+        if last_change == np.inf:
+            return False
+        if change < last_change:
+            # The next change would shrink by the same factor again, or by more.
+            return change * change / last_change < self._tolerance
+        return change < self._noise
+
+    def _advance(self, model: LocalModel, u: Array, aim: Array) -> Crossing | None:
+        """A crossing that is nearer than the best, on the ray to `aim` or one between it and u."""
+        furthest = min(float(np.linalg.norm(u)) + LONGEST_STRIDE, MAX_SCORE)
+        aim = aim * min(furthest / np.linalg.norm(aim), 1)
+        for _ in range(_MOST_HALVINGS + 1):
+            step = float(np.linalg.norm(aim - u))
+            tolerance = max(_ROUGHLY_ON_SURFACE * min(step, 1), _surface_tolerance(self._state))
+            crossing = cross(self._state, aim, self._fall(model, aim), tolerance)
+            if crossing is not None and self._gains(crossing):
+                return crossing
+            if not u.any():
+                return None  # from the origin, half the way is the same ray
+            aim = (aim + u) / 2
+        return None
+
+    def _gains(self, crossing: Crossing) -> bool:
+        """Whether a crossing is nearer than the best, within the errors of the two estimates."""
+        if self.best is None:
+            return True
+        error = (crossing.correction + self.best.correction) / 2 + _surface_tolerance(self._state)
+        return crossing.distance < self.best.distance + error
+
+    def _next_model(self, model: LocalModel, u: Array, learn: bool) -> LocalModel:
+        linear = self._state.linearised(u)
+        units = tangent_of(linear, self._state.law, u).units
+        before, after = model.slopes * units, linear.slopes * units
+        is_same_branch = before @ after > _SAME_BRANCH * np.linalg.norm(before) * np.linalg.norm(
+            after
+        )
+        return model.followed_by(linear, units) if learn and is_same_branch else linear
+
+    def _finish(self, model: LocalModel, target: Array) -> DesignPoint | None:
+        """The design point, if g confirms that the target lies on the surface."""
+        state = self._state
+        crossing = cross(state, target, self._fall(model, target), _surface_tolerance(state))
+        if crossing is None or abs(crossing.distance - np.linalg.norm(target)) > self._noise:
+            return None
+        tangent = tangent_of(model, state.law, crossing.on_surface)
+        return DesignPoint(tangent, state.side * crossing.distance)
+
+
+def _surface_tolerance(state: LimitState) -> float:
+    return max(_ON_SURFACE, _ON_NOISY_SURFACE * state.step)
+
+
+def careful_search(state: LimitState, start: Array) -> DesignPoint | None:
+    """Sequential quadratic programming on g itself, with central differences."""
+    tangents: list[Tangent] = []
+    confirmed: list[DesignPoint] = []
+
+    def tangent(u: Array) -> Tangent:
+        tangents.append(tangent_of(state.linearised(u, central=True), state.law, u))
+        found = _confirmed(state, tangents[-1], tangents)
+        if found is not None:
+            confirmed.append(found)
+        # At a corner the solver never settles by its own rule. A second point has more digits.
+        if len(confirmed) > 1:
+            raise _Arrived
+        return tangents[-1]
+
+    with suppress(_Arrived):
+        u = by_quadratic_programming(tangent, start, _surface_tolerance(state), state.value)
+        if np.linalg.norm(u) < MAX_SCORE:
+            tangent(u)
+    return confirmed[-1] if confirmed else None
+
+
+class _Arrived(Exception):
+    """Ends the solver's run."""
+
+
+def _confirmed(state: LimitState, end: Tangent, others: Sequence[Tangent]) -> DesignPoint | None:
+    """The end of a search as a design point, if it meets the conditions of an optimum.
+
+    It must lie on the surface, and the way to the origin must be the gradient's direction. At a
+    corner, that is any positive mixture of the gradients of the faces.
+    """
+    distance = float(np.linalg.norm(end.u))
+    # Within a difference step of a corner, the slopes are blurred, and the search cannot get
+    # nearer.
+    if not (distance > 0 and abs(end.value) < state.step * end.steepness):
+        return None
+    faces = [each for each in others if np.linalg.norm(each.u - end.u) < _CORNER_RADIUS]
+    gradients = np.array([state.side * face.by_standard for face in faces]).T
+    shares, miss = optimize.nnls(gradients / end.steepness, -end.u / distance)
+    if not miss * distance < max(COARSEST_TOLERANCE, state.step) * max(distance, 1):
+        return None
+    shares /= shares.sum()
+    mixed = replace(
+        end,
+        by_value=shares @ np.array([face.by_value for face in faces]),
+        by_standard=shares @ np.array([face.by_standard for face in faces]),
+    )
+    # One step of Newton's method takes it the rest of the way to the surface.
+    u = end.u - end.value * mixed.by_standard / mixed.steepness**2
+    x = values_at_standard(state.law, u[None])[0]
+    return DesignPoint(replace(mixed, u=u, x=x), state.side * float(np.linalg.norm(u)))

@@ -1,0 +1,118 @@
+"""Fits the sampling density to the failure domain, from a few small pilot samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ot_norta.analysis.reliability.simulation.bell import Bell, effective_count
+from ot_norta.analysis.reliability.simulation.estimate import Margin
+from ot_norta.analysis.reliability.simulation.mixture import Mixture
+from ot_norta.numerics.designs import uniform_stream
+from ot_norta.support.types import Array
+
+#: A pilot has at least this many points, and this many for each variable and for each mode. With
+#: fewer, the noise in a fitted center costs more than the fit gains.
+_FEWEST_POINTS = 256
+_POINTS_PER_VARIABLE = 8
+_POINTS_PER_MODE = 64
+_MOST_PILOTS = 6
+#: If fewer than this share of a pilot fails, the bells are fitted to that share with the lowest
+#: margin, as in the cross-entropy method.
+_ELITE_SHARE = 0.08
+#: A fit is final if it rests on this many effective failures, or gained less than this factor.
+_AMPLE_FAILURES = 30
+_LEAST_GAIN = 1.2
+#: A failure far from all modes becomes one of them if it holds this share of the probability.
+_NEW_MODE_SHARE = 0.02
+_MOST_NEW_MODES = 4
+
+#: Failures are put in at most this many groups. One starts a new group if its projection on every
+#: group's first point is under this share of that point's length, which is a turn of 60°.
+_MOST_GROUPS = 12
+_ALIKE = 0.5
+#: A subset run's failures come in chains of ten, which count as little more than one point.
+_WORTH_IN_A_CHAIN = 0.1
+#: Lloyd's rounds. The groups lie far apart, so a few are enough.
+_K_MEANS_ROUNDS = 10
+
+
+@dataclass(frozen=True)
+class Adapted:
+    """A density, and what its last pilot showed."""
+
+    mixture: Mixture
+    probability: float = np.nan
+    #: The draws needed for a coefficient of variation of 1, if they were independent.
+    cost: float = np.nan
+
+
+def pilot_size(mixture: Mixture) -> int:
+    """A power of two, at which Sobol' points are balanced."""
+    needs = (_POINTS_PER_VARIABLE * mixture.d, _POINTS_PER_MODE * len(mixture.modes))
+    return 1 << (max(_FEWEST_POINTS, *needs) - 1).bit_length()
+
+
+def adapt(margin: Margin, mixture: Mixture, most_draws: int, rng: np.random.Generator) -> Adapted:
+    """Draw pilots and fit the bells to their failures, for as long as that gains."""
+    adapted = Adapted(mixture)
+    last_draw = margin.draws + most_draws
+    last_count = 0.0
+    for _ in range(_MOST_PILOTS):
+        size = pilot_size(mixture)
+        if margin.draws + size > last_draw:
+            break
+        u = mixture.draw(uniform_stream("sobol", size, margin.d, rng)(size))
+        values = margin(u)
+        weights = mixture.weights(u)
+        failed = values < 0
+        count = effective_count(weights[failed])
+        probability = float(weights[failed].sum() / size)
+
+        elite = failed
+        if failed.mean() < _ELITE_SHARE:
+            elite = failed | (values < np.quantile(values, _ELITE_SHARE))
+        grown = with_new_modes(mixture, u[failed], weights[failed])
+        is_final = grown is mixture and elite is failed
+        is_final &= count > _AMPLE_FAILURES or count < _LEAST_GAIN * last_count
+        mixture = grown.fitted(u[elite], weights[elite]) if weights[elite].any() else grown
+        adapted = Adapted(mixture, probability, size / count - 1 if count else np.inf)
+        if is_final:
+            break
+        last_count = count
+    return adapted
+
+
+def with_new_modes(mixture: Mixture, failures: Array, weights: Array) -> Mixture:
+    """The mixture with a bell at each weighty failure that no mode explains, or else as it is."""
+    total = sum(mode.weight for mode in mixture.modes)
+    for k in np.argsort(-weights)[:_MOST_NEW_MODES]:
+        share = weights[k] / weights.sum()
+        if share > _NEW_MODE_SHARE and mixture.is_unexplained(failures[k, None])[0]:
+            mixture = Mixture([*mixture.modes, Bell(failures[k], weight=share * total)], mixture.d)
+    return mixture
+
+
+def mixture_of_groups(failures: Array) -> Mixture:
+    """A bell for each group of failures that lie in clearly different directions."""
+    d = failures.shape[1]
+    centers = failures[:1]
+    # In many dimensions, any two points are at right angles. Only what their lengths have beyond
+    # the usual √d can be alike.
+    usual = (d - 1) / np.mean(np.sum(failures**2, axis=1))
+    alike = _ALIKE * (1 - usual) - usual * np.sqrt(_MOST_GROUPS / d)
+    while len(centers) < _MOST_GROUPS and usual < 1:
+        likeness = np.max(failures @ centers.T / np.sum(centers**2, axis=1), axis=1)
+        if likeness.min() > alike:
+            break
+        centers = np.vstack([centers, failures[np.argmin(likeness)]])
+    for _ in range(_K_MEANS_ROUNDS):
+        nearest = np.argmin(
+            [np.sum((failures - center) ** 2, axis=1) for center in centers], axis=0
+        )
+        groups = [failures[nearest == k] for k in np.unique(nearest)]
+        centers = np.array([group.mean(axis=0) for group in groups])
+    bells = [
+        Bell(center).fitted(group, np.ones(len(group)), _WORTH_IN_A_CHAIN)
+        for center, group in zip(centers, groups)
+    ]
+    return Mixture(bells, d)

@@ -1,0 +1,119 @@
+"""What all the simulations share: the margin that they sample, their goal, and their outcome."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ot_norta.analysis.reliability.system import SINGLE, System
+from ot_norta.errors import warn
+from ot_norta.runs.evaluator import Evaluator
+from ot_norta.sampling.joint import JointLaw, values_at_standard
+from ot_norta.support.types import Array
+
+#: By default, sampling stops at this coefficient of variation, which gives an interval of ±5%.
+DEFAULT_COV = 0.025
+#: A result earns a warning if its coefficient of variation is above this, as at under ten failures.
+_TOO_ROUGH = 0.3
+#: Points are made and run in blocks of at most this many values, or 32 MB.
+_BLOCK_VALUES = 2**22
+
+
+class Margin:
+    """A function of standard points that is below 0 just where the system fails.
+
+    Each component is divided by its scale, so that none hides another by its units.
+    """
+
+    def __init__(
+        self,
+        law: JointLaw,
+        evaluate: Evaluator,
+        system: System = SINGLE,
+        scales: Array | float = 1.0,
+    ) -> None:
+        self.law = law
+        self.evaluate = evaluate
+        self.system = system
+        self.scales = scales
+        self.d = len(law.names)
+        #: How many points have been run, and at how many of them the margin was exactly 0.
+        self.draws = 0
+        self.zeros = 0
+
+    @property
+    def block_size(self) -> int:
+        """The most points to make at a time."""
+        return max(_BLOCK_VALUES // self.d, 1)
+
+    def __call__(self, u: Array) -> Array:
+        self.draws += len(u)
+        x = values_at_standard(self.law, u, self.draws)
+        values = self.system.margin(self.evaluate(x) / self.scales)
+        self.zeros += int(np.count_nonzero(values == 0))
+        return values
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When to stop: at a coefficient of variation if there is one, and at the latest at `most`."""
+
+    cov: float | None
+    most: int
+
+    @classmethod
+    def of(cls, n: int | None, cov: float | None, default_most: int) -> "Goal":
+        """The goal of the user's n and cov. With n alone, exactly that many points are drawn."""
+        if n is None:
+            return cls(cov or DEFAULT_COV, default_most)
+        return cls(cov, n)
+
+    def is_met(self, estimate: "Estimate") -> bool:
+        """Whether an estimate is as precise as was asked."""
+        return self.cov is not None and estimate.cov <= self.cov
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A failure probability from a number of draws, by the method that `route` names."""
+
+    probability: float
+    standard_error: float
+    interval: tuple[float, float]
+    draws: int
+    route: str
+
+    @property
+    def cov(self) -> float:
+        """The coefficient of variation. It is infinite if no failure was met."""
+        return self.standard_error / self.probability if self.probability else np.inf
+
+
+def warn_if_imprecise(estimate: Estimate, goal: Goal, margin: Margin) -> None:
+    """Warn of an estimate that says little, or that fell short of its goal."""
+    p = estimate.probability
+    low, high = estimate.interval
+    remedy = "Raise n."
+    if estimate.route == "monte-carlo" and p < 0.5:
+        remedy = 'Raise n, or use method="auto".'
+
+    if p == 1:
+        warn(
+            f"g failed at all {estimate.draws:,} points, so the failure probability is at least "
+            f"{low:.6g}, and β is not known. If that is a surprise, check g's sign: "
+            "failure is g < 0."
+        )
+    elif not 0 < estimate.standard_error <= _TOO_ROUGH * min(p, 1 - p):
+        span = f"The failure probability is known only to lie between {low:.3g} and {high:.3g}."
+        if p > 0.5:
+            span = (
+                "Failure is nearly certain, and the probability of survival is known only to lie "
+                f"between {1 - high:.3g} and {1 - low:.3g}."
+            )
+        if p == 0 and margin.zeros > 1:
+            span += " g was often exactly 0 or False, which is not a failure."
+        warn(f"{span} {remedy}")
+    elif goal.cov is not None and not goal.is_met(estimate):
+        warn(
+            f"Sampling ended after {estimate.draws:,} draws at a coefficient of variation of "
+            f"{estimate.cov:.2g}, short of {goal.cov:g}. Pass cov with a larger n, or a larger cov."
+        )

@@ -1,0 +1,112 @@
+"""FORM and SORM for a system, from those of its components."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ot_norta.analysis.reliability.approximation import (
+    Approximation,
+    approximate,
+    is_notably_off,
+    verdict,
+    warn_of_gaps,
+)
+from ot_norta.analysis.reliability.limit_state import LimitState
+from ot_norta.analysis.reliability.lines import Lines
+from ot_norta.analysis.reliability.planes import Planes
+from ot_norta.analysis.reliability.system import System
+from ot_norta.errors import holding_accuracy_warnings, warn
+from ot_norta.support.checks import about
+from ot_norta.support.types import Array
+
+#: A cut set is checked unless, to first order, it has under this share of the system's probability.
+_WORTH_A_CHECK = 1e-3
+#: A plane whose normal has a smaller cosine with a line is taken to run along it.
+_LEAST_COSINE = 1e-6
+
+
+def approximate_components(
+    states: Sequence[LimitState], system: System, method: str, explore: bool
+) -> list[Approximation]:
+    """Each component's approximation. Errors and warnings say which component they are about."""
+    approximations = []
+    for state, label in zip(states, system.labels):
+        subject = f"Component {label!r}"
+        with about(subject), holding_accuracy_warnings() as messages:
+            approximations.append(approximate(state, method, explore))
+        for message in messages:
+            warn(f"{subject}: {message}")
+    return approximations
+
+
+def planes_of(approximations: Sequence[Approximation]) -> Planes:
+    """The planes that have the components' directions and probabilities."""
+    directions = np.array([each.point.direction for each in approximations])
+    return Planes(directions, np.array([each.beta for each in approximations]))
+
+
+def check_cut_sets(
+    states: Sequence[LimitState],
+    approximations: Sequence[Approximation],
+    system: System,
+    claimed: float,
+    method: str,
+) -> None:
+    """Warn if the planes are wrong where several components fail together.
+
+    That place can be far from each one's own design point, where its own check does not reach.
+    """
+    planes = planes_of(approximations)
+    estimate = claimed
+    gaps = 0
+    for cut_set in system.cut_sets:
+        if len(cut_set) == 1:
+            continue
+        corner = planes.nearest_joint_failure(cut_set)
+        if corner is None:
+            warn(
+                f"To first order, the components {[system.labels[k] for k in cut_set]} never fail "
+                f"together, so {method} leaves that out. If their limit surfaces are curved, they "
+                'may. Use method="auto".'
+            )
+            continue
+        first_order = planes.probability([cut_set])
+        if not corner.any() or first_order < _WORTH_A_CHECK * claimed:
+            continue
+        direction = corner / np.linalg.norm(corner)
+        lines = Lines.along(direction)
+        points = lines.feet + corner
+        members = list(cut_set)
+        # How far each point is from each component's surface, by its plane and by its true value.
+        by_planes = planes.betas[members] - points @ planes.directions[members].T
+        by_values = np.column_stack(
+            [
+                states[k](points, gaps=True) / approximations[k].point.tangent.steepness
+                for k in members
+            ]
+        )
+        gaps += int(np.isnan(by_values).any(axis=1).sum())
+        cosines = planes.directions[members] @ direction
+        start = float(np.linalg.norm(corner))
+        on_planes = lines.mean(_failing_shares(by_planes, cosines, start))
+        on_surfaces = lines.mean(_failing_shares(by_values, cosines, start))
+        # The same lines serve both, so most of their error cancels in the ratio.
+        if on_planes > 0 and on_surfaces >= 0:
+            estimate += first_order * (on_surfaces / on_planes - 1)
+    if is_notably_off(claimed, estimate):
+        warn(
+            "Where several components fail together, their limit surfaces are far from the planes "
+            f"through their own design points. {verdict(claimed, max(estimate, 0), method)}"
+        )
+    warn_of_gaps(gaps, method)
+
+
+def _failing_shares(distances: Array, cosines: Array, start: float) -> Array:
+    """The probability of the stretch of each line on which all components fail."""
+    cosines = np.where(np.abs(cosines) < _LEAST_COSINE, _LEAST_COSINE, cosines)
+    crossings = start + distances / cosines
+    # A line enters the failure domain of a component that it runs towards, and leaves the others'.
+    enters = np.where(cosines > 0, crossings, -np.inf).max(axis=1)
+    leaves = np.where(cosines < 0, crossings, np.inf).min(axis=1)
+    return np.maximum(special.ndtr(-enters) - special.ndtr(-leaves), 0)

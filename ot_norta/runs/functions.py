@@ -1,0 +1,58 @@
+"""The kinds of function that a user may pass, each made a callable on the model's columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ot_norta.errors import NortaError
+from ot_norta.frameworks import FrameworkFunction, adapter_for
+from ot_norta.runs.batches import Job
+from ot_norta.support.types import Array, Function
+
+
+@dataclass(frozen=True)
+class SeveralFunctions:
+    """Functions of the same inputs, each of which gives one output."""
+
+    functions: tuple[Function, ...]
+
+
+class FrameworkCall:
+    """A framework's function on the model's columns. Inputs with the model's names go by name."""
+
+    def __init__(self, function: FrameworkFunction, names: Sequence[str]) -> None:
+        inputs = function.input_names
+        if len(inputs) != len(names):
+            raise NortaError(
+                f"The function takes {len(inputs)} inputs, but the model has {len(names)} "
+                "variables. Give it one input for each."
+            )
+        self._on_rows = function.on_rows
+        self._columns = np.arange(len(names))
+        if sorted(inputs) == sorted(names):
+            self._columns = np.array([names.index(name) for name in inputs])
+
+    def __call__(self, x: Array) -> Array:
+        return self._on_rows(x[:, self._columns])
+
+
+def jobs_for(
+    function: Function | SeveralFunctions, names: Sequence[str], vectorized: bool
+) -> list[Job]:
+    """How to run each function."""
+    functions = function.functions if isinstance(function, SeveralFunctions) else [function]
+    return [_job_for(each, names, vectorized) for each in functions]
+
+
+def _job_for(function: Function, names: Sequence[str], vectorized: bool) -> Job:
+    """A framework's own function always takes many rows at once."""
+    if not callable(function):
+        raise NortaError(
+            f"The function is a {type(function).__name__}. Pass a callable or an ot.Function."
+        )
+    adapter = adapter_for(function)
+    native = None if adapter is None else adapter.read_function(function)
+    if native is None:
+        return Job(function, vectorized)
+    return Job(FrameworkCall(native, names), vectorized=True)

@@ -1,0 +1,189 @@
+"""The 26 problems: FORM and SORM warn when they are wrong, and the simulations are right.
+
+The benchmarks run every method on more seeds.
+"""
+
+import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import scipy.stats as st
+from numpy.testing import assert_allclose
+from scipy import optimize
+
+import ot_norta as on
+from tests import oracles
+from tests.reliability_problems import CORNER, PROBLEMS, call_count_problem, variant
+
+NORMALS = on.Norta([st.norm()] * 2, 0)
+
+
+def analysed(problem, **options):
+    """The ratio to the truth, and the text of any warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", on.AccuracyWarning)
+        result = on.reliability(problem.model, problem.g, **options)
+    return result.probability / problem.probability, " ".join(str(each.message) for each in caught)
+
+
+def assert_honest(problem, method):
+    try:
+        ratio, warning = analysed(problem, method=method)
+    except on.ConvergenceError:
+        assert method == "sorm"
+        return
+    if not 1 / 2.5 <= ratio <= 2.5:
+        estimate = float(re.search(r"probability near (\S+),", warning)[1])
+        assert abs(np.log(estimate / problem.probability)) < abs(np.log(ratio))
+
+
+@pytest.mark.parametrize("method", ["form", "sorm"])
+@pytest.mark.parametrize("problem", [*PROBLEMS.values(), CORNER], ids=[*PROBLEMS, "corner"])
+def test_a_large_error_comes_with_a_better_estimate(problem, method):
+    assert_honest(problem, method)
+
+
+@pytest.mark.parametrize("name", ["RP25", "RP28", "RP31", "RP35", "RP53", "RP54", "RP111"])
+def test_also_when_rotated_rescaled_and_correlated(name):
+    assert_honest(variant(PROBLEMS[name], seed=0), "form")
+
+
+@pytest.mark.parametrize("method", ["form", "sorm"])
+def test_few_warn_without_cause(method):
+    outcomes = [analysed(PROBLEMS[name], method=method) for name in PROBLEMS if name != "RP63"]
+    assert sum(abs(ratio - 1) < 0.2 and bool(warning) for ratio, warning in outcomes) <= 2
+
+
+def test_auto_is_within_15_percent_at_few_calls():
+    results = [
+        on.reliability(each.model, each.g, method="auto", rng=0) for each in PROBLEMS.values()
+    ]
+    truths = [each.probability for each in PROBLEMS.values()]
+    assert_allclose([each.probability for each in results], truths, rtol=0.15)
+    assert np.median([each.calls for each in results]) <= 3000
+    assert all(each.standard_error <= 0.025 * each.probability for each in results)
+    routes = dict(zip(PROBLEMS, (each.route for each in results)))
+    assert (routes["RP8"], routes["RP55"]) == ("importance", "monte-carlo")
+    assert "'auto', which chose 'importance'" in repr(results[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("RP111", "importance"), ("RP35", "auto"), ("RP110", "subset")]
+)
+@pytest.mark.filterwarnings("ignore:The failure probability is known only")
+def test_intervals_hold_where_modes_are_easy_to_miss(name, method):
+    problem = PROBLEMS[name]
+    results = [on.reliability(problem.model, problem.g, method=method, rng=k) for k in range(40)]
+    hits = [each.interval[0] <= problem.probability <= each.interval[1] for each in results]
+    oracles.assert_covers(hits, 0.95, may_be_wider=True)
+
+
+def test_auto_falls_back_where_nothing_leads_the_way():
+    result = on.reliability(
+        NORMALS, lambda x: np.where(x[:, 0] > 3.9, -1.0, 1.0), method="auto", cov=0.2, rng=1
+    )
+    assert_allclose(result.probability, st.norm.sf(3.9), rtol=0.6)
+
+
+@pytest.mark.parametrize("method", ["auto", "importance", "subset", "monte-carlo"])
+def test_stopping_at_a_precision(method):
+    problem = PROBLEMS["RP22"]
+    coarse, fine = (
+        on.reliability(problem.model, problem.g, method=method, cov=cov, rng=0)
+        for cov in (0.2, 0.02)
+    )
+    assert fine.standard_error <= 0.02 * fine.probability
+    assert coarse.calls <= fine.calls
+    assert_allclose(fine.probability, problem.probability, rtol=0.07)
+    with pytest.warns(on.AccuracyWarning, match="short of 0.0001"):
+        short = on.reliability(problem.model, problem.g, method=method, cov=1e-4, n=20_000, rng=0)
+    assert short.calls < 20_500
+
+
+def test_cov_is_no_option_of_form():
+    with pytest.raises(on.NortaError, match="cov=0.1 is the precision of a simulation"):
+        on.reliability(NORMALS, lambda x: 3 - x[:, 0], cov=0.1)
+
+
+@pytest.mark.parametrize(("d", "pystra_calls"), [(3, 54), (8, 84), (21, 246), (50, 336)])
+def test_form_needs_few_calls(d, pystra_calls):
+    """The counts are the fewest that pystra 2.0 has taken, on this problem or its published twin."""
+    model, g = call_count_problem(d)
+    calls = []
+
+    def counted(x):
+        calls.append(len(x))
+        return g(x)
+
+    bare = on.reliability(model, counted, explore=False)
+    assert bare.calls == sum(calls) <= 0.6 * pystra_calls
+    with warnings.catch_warnings(action="ignore", category=on.AccuracyWarning):
+        assert on.reliability(model, g).calls <= 1.3 * pystra_calls
+    surface = {"type": "eq", "fun": lambda u: g(model.from_standard(u))}
+    start = model.to_standard(list(bare.design_point.values())) + 0.05
+    nearest = optimize.minimize(np.linalg.norm, start, constraints=surface, tol=1e-9)
+    assert_allclose(bare.beta, nearest.fun, atol=1e-5)
+
+
+def test_the_points_of_a_gradient_go_out_together():
+    class Recording(ThreadPoolExecutor):
+        """Notes how many batches are sent before the analysis waits for one."""
+
+        def submit(self, function, *arguments):
+            rounds[-1] += 1
+            future = super().submit(function, *arguments)
+            result = future.result
+
+            def waited_for():
+                rounds.append(0)
+                return result()
+
+            future.result = waited_for
+            return future
+
+    rounds = [0]
+    with Recording(2) as pool:
+        on.reliability(*call_count_problem(8), explore=False, executor=pool)
+    assert set(rounds) == {0, 1, 8}
+
+
+@pytest.mark.parametrize("method", ["form", "sorm", "importance"])
+@pytest.mark.parametrize("fault", ["nan", "raise"])
+def test_a_check_that_cannot_be_finished_says_so(method, fault):
+    def g(x):
+        if fault == "raise" and (x[:, 1] < -5).any():
+            raise RuntimeError("no mesh")
+        return np.where(x[:, 1] < -5, np.nan, 3 - x[:, 0])
+
+    with pytest.warns(on.AccuracyWarning, match="could not be finished, because g failed at"):
+        result = on.reliability(
+            NORMALS, g, method=method, n=40 if method == "importance" else None, rng=0
+        )
+    assert_allclose(result.beta, 3, atol=0.1)
+
+
+def test_rounded_output_with_a_wide_step():
+    model, g = call_count_problem(5)
+    rounded = on.reliability(model, lambda x: np.round(g(x), 4), step=0.05, explore=False)
+    assert_allclose(rounded.beta, on.reliability(model, g, explore=False).beta, atol=5e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_quadratic_surfaces_against_a_scan_of_rays(seed):
+    rng = np.random.default_rng(seed)
+    curvature, turn = rng.uniform(-0.8, 3), rng.uniform(0, 2 * np.pi)
+    power, unit = rng.choice([1, 3]), 10 ** rng.uniform(-9, 9)
+
+    def margin(along, across):
+        return 3 - along + 0.3 * across + curvature * across**2 / 2
+
+    def g(x):
+        along, across = (x @ [[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]]).T
+        return unit * np.expm1(power * np.clip(margin(along, across), -9, 9) / 3)
+
+    across = np.linspace(-6, 6, 200_001)
+    with warnings.catch_warnings(action="ignore", category=on.AccuracyWarning):
+        beta = on.reliability(NORMALS, g).beta
+    assert_allclose(beta, np.hypot(margin(0, across), across).min(), atol=1e-5)

@@ -1,0 +1,187 @@
+"""Limit states with known failure probabilities.
+
+The 26 problems are those that the otbenchmark package collects, most of them from the black-box
+reliability challenge. Inputs are standard normal unless stated. The probabilities are that
+package's, but for RP54, RP60, RP63, RP77, RP110 and RP111, which are by quadrature or closed form.
+Its values for RP60 and RP77 are 2% and 7% too high.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.stats as st
+
+import ot_norta as on
+
+
+@dataclass(frozen=True)
+class Problem:
+    model: on.Norta
+    g: Callable
+    probability: float
+
+
+def problem(laws, of_columns, probability):
+    laws = [st.norm()] * laws if isinstance(laws, int) else laws
+    return Problem(on.Norta(laws, 0), lambda x: of_columns(*x.T), probability)
+
+
+def lognormals(*moments):
+    return [on.from_moments("lognormal", *each) for each in moments]
+
+
+def normals(*moments):
+    return [st.norm(*each) for each in moments]
+
+
+def least(*values):
+    return np.min(values, axis=0)
+
+
+def greatest(*values):
+    return np.max(values, axis=0)
+
+
+def four_branches(a, b, k=7):
+    bowl = 3 + 0.1 * (a - b) ** 2
+    across, along = a - b, (a + b) / np.sqrt(2)
+    return bowl - along, bowl + along, k / np.sqrt(2) + across, k / np.sqrt(2) - across
+
+
+def rp14(a, b, c, d, e):
+    return a - 32 / (np.pi * b**3) * np.hypot(c * d / 4, e)
+
+
+def rp38(a, b, c, d, e, f, g):
+    numerator = d**2 - 4 * e * f * g**2 + d * (f + 4 * e + 2 * f * g)
+    return 15.59e4 - a * b**3 / (2 * c**3) * numerator / (d * e * (d + f + 2 * f * g))
+
+
+def rp55(a, b):
+    t = np.abs(a - b)
+    return least(0.2 + 0.6 * t**4 - t / np.sqrt(2), 5 / np.sqrt(2) - 2.2 - t)
+
+
+def rp57(a, b):
+    return least(greatest(3 - a**2 + b**3, 2 - a - 8 * b), (a + 3) ** 2 + (b + 3) ** 2 - 4)
+
+
+def rp60(a, b, c, d, load):
+    first_stage = least(b, c, d) - load / 2
+    return least(a - load, greatest(first_stage, greatest(d, least(b, c)) - load))
+
+
+def rp91(a, b, c, d, e):
+    linear = 0.847 + 0.96 * b + 0.986 * c - 0.216 * d
+    squares = 0.077 * b**2 + 0.11 * c**2 + 7 / 378 * d**2
+    products = b * c + 0.106 * b * d + 0.11 * c * d
+    stress = np.sqrt(c**2 + d**2 - c * d + 3 * e**2)
+    return least(linear + squares - products, 84000 * a / stress - 1, 84000 * a / np.abs(d) - 1)
+
+
+def rp110(a, b):
+    return least(
+        np.where(a <= 3.5, 0.85 - 0.1 * a, 4 - a), np.where(b <= 2, 2.3 - b, 0.5 - 0.1 * b)
+    )
+
+
+RP14_LAWS = [
+    st.uniform(70, 10),
+    st.norm(39, 0.1),
+    on.from_moments("gumbel", 1500, 350),
+    *normals((400, 0.1), (250_000, 35_000)),
+]
+RP38_MEANS = (350, 50.8, 3.81, 173, 9.38, 33.1, 0.036)
+RP91_LAWS = normals((0.07433, 0.005), (0.1, 0.01), (13, 60), (4751, 48), (-684, 11))
+RP60_LAWS = lognormals((2200, 220), (2100, 210), (2300, 230), (2000, 200), (1200, 480))
+
+PROBLEMS = {
+    "RP8": problem(
+        lognormals(*[(120, 12)] * 4, (50, 10), (40, 8)),
+        lambda a, b, c, d, e, f: a + 2 * b + 2 * c + d - 5 * e - 5 * f,
+        7.8979e-4,
+    ),
+    "RP14": problem(RP14_LAWS, rp14, 7.7285e-4),
+    "RP22": problem(2, lambda a, b: 2.5 - (a + b) / np.sqrt(2) + 0.1 * (a - b) ** 2, 4.2073e-3),
+    "RP24": problem(
+        normals((10, 3), (10, 3)),
+        lambda a, b: 2.5 - 0.2357 * (a - b) + 0.00463 * (a + b - 20) ** 4,
+        2.86e-3,
+    ),
+    "RP25": problem(2, lambda a, b: greatest(a**2 - 8 * b + 16, b - 16 * a + 32), 4.148566e-5),
+    "RP28": problem(
+        normals((78064, 11710), (0.0104, 0.00156)), lambda a, b: a * b - 146.14, 1.45329e-7
+    ),
+    "RP31": problem(2, lambda a, b: 2 - b + 256 * a**4, 3.22668e-3),
+    "RP33": problem(3, lambda a, b, c: least(3 * np.sqrt(3) - a - b - c, 3 - c), 2.575598e-3),
+    "RP35": problem(
+        2, lambda a, b: least(2 - b + np.exp(-0.1 * a**2) + (0.2 * a) ** 4, 4.5 - a * b), 3.47895e-3
+    ),
+    "RP38": problem([st.norm(mean, mean / 10) for mean in RP38_MEANS], rp38, 8.1e-3),
+    "RP53": problem(
+        normals((1.5, 1), (2.5, 1)),
+        lambda a, b: np.sin(2.5 * a) + 2 - (a**2 + 4) * (b - 1) / 20,
+        3.13e-2,
+    ),
+    "RP54": problem([st.expon()] * 20, lambda *x: sum(x) - 8.951, st.gamma(20).cdf(8.951)),
+    "RP55": problem([st.uniform(-1, 2)] * 2, rp55, 0.560014),
+    "RP57": problem(2, rp57, 2.84e-2),
+    "RP60": problem(RP60_LAWS, rp60, 4.48397e-2),
+    "RP63": problem(100, lambda a, *x: 0.1 * np.sum(np.square(x), axis=0) - 4.5 - a, 3.77e-4),
+    "RP75": problem(2, lambda a, b: 3 - a * b, 9.8193e-3),
+    "RP77": problem(
+        normals((10, 0.5), (0, 1), (4, 1)),
+        lambda a, b, c: np.where(c <= 5, a - b - c, c - b),
+        2.69084e-7,
+    ),
+    "RP89": problem(2, lambda a, b: least(8 - a**2 - b, 6 - a / 5 - b), 5.43e-3),
+    "RP91": problem(RP91_LAWS, rp91, 6.97e-4),
+    "RP107": problem(10, lambda *x: 5 * np.sqrt(10) - sum(x), st.norm.sf(5)),
+    "RP110": problem(2, rp110, 1 - st.norm.cdf(4) * st.norm.cdf(5)),
+    "RP111": problem(2, lambda a, b: 12.5 - np.abs(a * b), 8.04e-7),
+    "four branches": problem(2, lambda a, b: least(*four_branches(a, b)), 2.222795e-3),
+    "R - S": problem(normals((4, 1), (2, 1)), lambda r, s: r - s, st.norm.sf(np.sqrt(2))),
+    "axial beam": problem(
+        [*lognormals((300, 30)), st.norm(75000, 5000)],
+        lambda r, f: r - f / (100 * np.pi),
+        2.91982e-2,
+    ),
+}
+
+#: The failure domain is a triangle of area 0.05 in a square of area 4.
+CORNER = problem([st.uniform(-1, 2)] * 2, lambda a, b: 0.1 - 0.2 * a + np.abs(b), 0.0125)
+
+
+def variant(original, seed):
+    """The same problem, rotated, on correlated lognormal inputs, and in other units."""
+    rng = np.random.default_rng(seed)
+    d = len(original.model.names)
+    rotation = st.ortho_group.rvs(d, random_state=rng)
+    model = on.Norta([st.lognorm(0.2, scale=scale) for scale in 10 ** rng.uniform(-3, 3, d)], 0.4)
+    unit = 10 ** rng.uniform(-6, 6)
+
+    def g(x):
+        return unit * original.g(original.model.from_standard(model.to_standard(x) @ rotation))
+
+    return Problem(model, g, original.probability)
+
+
+def call_count_problem(d, seed=0):
+    """Four families with r = 0.4^|i - j|, and a curved g that fails about 2e-4 of the time."""
+    rng = np.random.default_rng(seed)
+    means, covs, weights = (
+        rng.uniform(5, 15, d),
+        rng.uniform(0.08, 0.25, d),
+        rng.uniform(0.5, 1.5, d),
+    )
+    families = [("lognormal", "gumbel", "normal", "gamma")[k % 4] for k in range(d)]
+    laws = [on.from_moments(*each) for each in zip(families, means, means * covs)]
+    model = on.Norta(laws, 0.4 ** np.abs(np.subtract.outer(range(d), range(d))))
+    half = d // 2
+
+    def ratio(x):
+        return np.abs(x[..., :half] @ weights[:half]) ** 1.5 / (x[..., half:] @ weights[half:])
+
+    threshold = np.quantile(ratio(model.sample(2**16, method="sobol", rng=seed)), 1 - 2e-4)
+    return model, lambda x: 1 - ratio(x) / threshold
