@@ -28,7 +28,7 @@ from ot_norta.marginals.empirical import is_data, observations
 from ot_norta.marginals.polynomial import PolynomialNormalTransform
 from ot_norta.model import Norta
 from ot_norta.support.extras import require
-from ot_norta.support.names import default_names
+from ot_norta.support.names import default_names, label_order
 from ot_norta.support.types import Array, MarginalLike, TableLike
 
 if TYPE_CHECKING:
@@ -154,7 +154,8 @@ def scatter_matrix(
     sample : array_like of shape (n, d), DataFrame, or mapping of columns
         From 2 to 12 columns.
     names : sequence of str, optional
-        A label for each column. By default the sample's own names, or else X0, X1 …
+        A label for each column. By default the sample's own names, or else X0, X1 … A sample that
+        has these very names is drawn in their order.
     ax : ndarray of matplotlib.axes.Axes, of shape (d, d), optional
         Where to draw, as from ``plt.subplots(d, d)``. By default on a new figure.
 
@@ -184,6 +185,8 @@ def scatter_matrix(
             f"The sample has {d} columns and {len(labels)} names. "
             f"Give 2 to {_MAX_SCATTER_COLUMNS} columns, and a name for each."
         )
+    if names and own_names:
+        values = values[:, label_order(own_names, [str(name) for name in names], "The sample")]
     grid = _new_grid(d) if ax is None else ax
     for (row, column), cell in np.ndenumerate(grid):
         points = values[:, [column, row]]

@@ -106,7 +106,7 @@ def test_bad_marginals(marginal, message):
         ({"ab": 0.5}, {}, "must be a pair"),
         ({("a", "a"): 0.5}, {}, "with itself"),
         ({("a", "b"): 0.5, ("b", "a"): 0.4}, {}, r"both 0\.5 and 0\.4"),
-        (pd.DataFrame(TARGET, list("abd"), list("abd")), {}, "lacks 'c' and has 'd'"),
+        (pd.DataFrame(TARGET, list("bad"), list("bad")), {}, "lacks 'c' and has 'd'"),
         (0, {"measure": "spearmen"}, "Did you mean 'spearman'"),
         (0, {"repair": True}, "repair=True"),
         (0, {"method": "pwm", "degree": 25}, "degree=25"),

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ot_norta.correlation.labelled import read_labelled
 from ot_norta.errors import InfeasibleCorrelationError, NortaError
 from ot_norta.support.checks import as_floats
-from ot_norta.support.names import match_names, pair_positions
+from ot_norta.support.names import label_order, match_names, pair_positions, shared_names
 from ot_norta.support.tables import Printable, Table
 from ot_norta.support.types import Array, MatrixLike
 
@@ -55,7 +56,15 @@ def labels_of(given: object) -> Sequence[Any]:
     """The labels that a matrix or table carries, if any. A DataFrame's need not be strings."""
     if isinstance(given, LabelledMatrix):
         return given.names or ()
-    return list(getattr(given, "columns", ()))
+    columns = list(getattr(given, "columns", ()))
+    rows = list(getattr(given, "index", ())) if columns else []
+    only_rows_are_named = _are_numbers(columns) and not _are_numbers(rows)
+    return rows if only_rows_are_named else columns
+
+
+def _are_numbers(labels: list[object]) -> bool:
+    """Whether labels are those that pandas gives by default."""
+    return labels == list(range(len(labels)))
 
 
 def first_entry(faulty: Array) -> tuple[int, int]:
@@ -176,21 +185,28 @@ def _in_order_of_names(matrix: Array, given: object, names: Sequence[str], what:
 
     # A DataFrame is known by its attributes, so that pandas need not be installed.
     if hasattr(given, "columns") and hasattr(given, "index"):
-        rows = _axis_order(list(given.index), names, what)
-        columns = _axis_order(list(given.columns), names, what)
-        if (rows or columns) and matrix.shape == (len(names), len(names)):
-            # One labelled side speaks for both.
-            return matrix[np.ix_(rows or columns, columns or rows)]
+        return _frame_in_order(matrix, list(given.index), list(given.columns), names, what)
+    # An OpenTURNS sample or a polars table labels only its columns, which then speak for the rows.
+    columns = list(read_labelled(given, what).labels)
+    if columns:
+        return _frame_in_order(matrix, columns, columns, names, what)
     return matrix
 
 
-def _axis_order(labels: list[object], names: Sequence[str], what: str) -> list[int]:
-    """The order of one side of a DataFrame, or nothing if it has only pandas' row numbers."""
-    texts = [str(label) for label in labels]
-    is_numbered = labels == list(range(len(labels)))
-    if is_numbered and set(texts) != set(names):
-        return []
-    return match_names(texts, names, what)
+def _frame_in_order(
+    matrix: Array, rows: list[Any], columns: list[Any], names: Sequence[str], what: str
+) -> Array:
+    """A matrix with labelled sides. If only one side names variables, it speaks for both."""
+    if matrix.shape != (len(columns), len(columns)):
+        return matrix  # the caller refuses it
+    if shared_names(rows, names) and not shared_names(columns, names):
+        columns = rows
+    column_order = label_order(columns, names, what)
+    if shared_names(rows, names):
+        return matrix[np.ix_(label_order(rows, names, what), column_order)]
+    # Also where the columns go by position, each row must follow its own column.
+    row_of_column = label_order(rows, [str(label) for label in columns], f"{what}, in its rows,")
+    return matrix[row_of_column][np.ix_(column_order, column_order)]
 
 
 def _check_symmetric(matrix: Array, names: Sequence[str], what: str, rounding: float) -> None:

@@ -9,7 +9,7 @@ from ot_norta.frameworks import adapter_for, framework_labels
 from ot_norta.marginals.as_marginal import as_marginal
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.support.checks import about, check_dimension
-from ot_norta.support.names import default_names
+from ot_norta.support.names import default_names, label_mismatch, shared_names
 
 #: What OpenTURNS calls the variable of a distribution that nobody has named.
 _PLACEHOLDER_NAMES = {"", "X0"}
@@ -22,6 +22,7 @@ def read_marginals(
 
     A mapping gives its keys as names. Otherwise they are the first of these that names every
     variable: the distributions' own descriptions, the `labels` of a matrix, or the default names.
+    Where only some distributions are described, each of those keeps the label that names it.
     """
     collection = _as_collection(marginals)
     keys = None
@@ -56,9 +57,7 @@ def _as_collection(marginals: object) -> Iterable[object]:
 
 
 def _names_of_sequence(sources: Sequence[object], labels: Iterable[object]) -> tuple[str, ...]:
-    descriptions: list[str] = []
-    for source in sources:
-        descriptions.extend(framework_labels(source)[:1])
+    descriptions = [next(iter(framework_labels(source)), "") for source in sources]
     if len(set(descriptions) - _PLACEHOLDER_NAMES) == len(sources):
         return tuple(descriptions)
 
@@ -66,8 +65,33 @@ def _names_of_sequence(sources: Sequence[object], labels: Iterable[object]) -> t
     defaults = default_names(len(sources))
     # Labels that are the default names in another order refer to positions, and rename nothing.
     if len(text_labels) == len(sources) and set(text_labels) != set(defaults):
-        return text_labels
+        return _placed(text_labels, descriptions)
     return defaults
+
+
+def _placed(labels: tuple[str, ...], descriptions: Sequence[str]) -> tuple[str, ...]:
+    """A matrix's labels in the order of the marginals, of which some have a description."""
+    # OpenTURNS calls a law made from a sample v0, and a joint's marginals X0, X1 …
+    counts = Counter(descriptions)
+    place_of = {
+        description: k
+        for k, description in enumerate(descriptions)
+        if counts[description] == 1 and description not in {*_PLACEHOLDER_NAMES, "v0", f"X{k}"}
+    }
+    shared = shared_names(labels, list(place_of))
+    label_at = {place_of[description]: position for description, position in shared.items()}
+    if all(place == position for place, position in label_at.items()):
+        return labels
+
+    # The other labels go to the other marginals, if that takes no guess.
+    free_places = [k for k in range(len(labels)) if k not in label_at]
+    free_labels = sorted(set(range(len(labels))) - set(shared.values()))
+    is_guess = len(free_places) > 1 and free_places != free_labels
+    if is_guess or len(shared) < len(place_of):
+        shown = [each if each in place_of else f"X{k}" for k, each in enumerate(descriptions)]
+        raise label_mismatch(labels, shown, "The correlation")
+    label_at.update(zip(free_places, free_labels))
+    return tuple(labels[label_at[k]] for k in range(len(labels)))
 
 
 def _check_distinct(names: Sequence[str]) -> None:

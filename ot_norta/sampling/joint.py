@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ot_norta.copulas.copula import Copula
+from ot_norta.correlation.labelled import as_points
 from ot_norta.errors import NortaError
 from ot_norta.frameworks import adapter_named
 from ot_norta.marginals.collection import read_named
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.numerics.normal import INFINITE_SCORE, MAX_SCORE
 from ot_norta.sampling.quantiles import Quantiles
-from ot_norta.support.checks import as_points, read_only
+from ot_norta.support.checks import read_only
 from ot_norta.support.types import Array, ChaospyObject, MarginalLike, OpenTURNSObject
 
 
@@ -25,7 +26,8 @@ class JointLaw:
 
     Independent standard normal points u become normal scores z through the copula, and each score
     becomes a value x through its marginal. A method that takes points takes one of shape (d,) or
-    several of shape (n, d), and gives a result to match.
+    several of shape (n, d), and gives a result to match. Points with labels, such as a DataFrame, a
+    Series, a mapping or a described OpenTURNS sample, are matched to the variables by name.
 
     Parameters
     ----------

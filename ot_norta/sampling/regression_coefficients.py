@@ -1,16 +1,17 @@
 """The regressions that a correlation matrix implies."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from ot_norta.correlation.inputs import read_target
+from ot_norta.correlation.inputs import labels_of, read_target
+from ot_norta.correlation.labelled import Labelled, read_labelled
 from ot_norta.errors import InfeasibleCorrelationError, NortaError
 from ot_norta.numerics.definite import floored, is_valid
-from ot_norta.support.checks import as_floats
-from ot_norta.support.names import default_names
+from ot_norta.support.names import are_default, default_names
 from ot_norta.support.tables import Printable, Table
 from ot_norta.support.types import Array, MatrixLike
 
@@ -57,7 +58,8 @@ def regression_coefficients(
     correlation : matrix, mapping or float
         Pearson's correlation, in any form that `Norta` takes.
     means : array_like of shape (d,)
-        The variables' means.
+        The variables' means. Their order is that of the regressions. If they have labels, as a
+        Series or a mapping does, labelled `stds` and a labelled `correlation` follow them by name.
     stds : array_like of shape (d,)
         Their standard deviations.
 
@@ -87,19 +89,41 @@ def regression_coefficients(
     >>> fit.coefficients.round(4), fit.errors.round(4)
     (array([[11.3189, -0.9027]]), array([1.8]))
     """
-    mean = as_floats("means", means)
-    std = as_floats("stds", stds)
-    if not _are_moments(mean, std):
+    given_means = read_labelled(means, "means")
+    given_stds = read_labelled(stds, "stds")
+    if not _are_moments(given_means.values, given_stds.values):
         raise NortaError(
             f"means={means!r} and stds={stds!r} must be finite, equally long, "
             "and the stds positive."
         )
-    target = read_target(correlation, default_names(len(mean)))
+    names = _names(given_means, given_stds, correlation)
+    # X0, X1 … refer to positions, unless the means have these as their own labels.
+    defaults = default_names(len(names))
+    keys = _keys(correlation)
+    by_position = keys <= set(defaults) and not keys <= set(given_means.labels)
+    target = read_target(correlation, defaults if by_position else names)
     if not is_valid(target):
         raise InfeasibleCorrelationError(
             "The correlation is not positive semidefinite. Pass it through nearest_correlation."
         )
-    return _regress(target, mean, std)
+    return _regress(target, given_means.values, given_stds.in_order_of(names, "stds"))
+
+
+def _names(means: Labelled, stds: Labelled, correlation: MatrixLike) -> tuple[str, ...]:
+    """The variables' names, from the first argument that has them."""
+    d = len(means.values)
+    for labels in (means.labels, labels_of(correlation), stds.labels):
+        if len(labels) == d and not are_default(labels):
+            return tuple(str(label) for label in labels)
+    return default_names(d)
+
+
+def _keys(correlation: MatrixLike) -> set[object]:
+    """The words by which a correlation refers to variables."""
+    if isinstance(correlation, Mapping):
+        pairs = [key for key in correlation if isinstance(key, tuple | frozenset)]
+        return {str(variable) for pair in pairs for variable in pair}
+    return {str(label) for label in labels_of(correlation)}
 
 
 def _are_moments(mean: Array, std: Array) -> bool:

@@ -2,7 +2,7 @@
 
 import difflib
 import numbers
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeGuard
 
@@ -100,17 +100,32 @@ def check_dimension(d: int) -> None:
 def as_floats(name: str, values: object) -> Array:
     """A float array, with NaN for a masked or missing cell. It may share memory with the input."""
     try:
+        array = np.asarray(values)
+        _check_real(array, values)
         # This recognises the types of pandas without importing it.
         if hasattr(values, "to_numpy") and hasattr(values, "isna"):
             return values.to_numpy(dtype=float, na_value=np.nan)
         if isinstance(values, np.ma.MaskedArray):
             return np.ma.filled(values.astype(float), np.nan)
-        array = np.asarray(values)
-        if array.dtype.kind in _UNREAL_KINDS:
-            raise TypeError(f"it holds values of type {array.dtype}")
         return array.astype(float, copy=False)
     except (TypeError, ValueError) as error:
         raise NortaError(f"{name} must be a regular array of real numbers ({error}).") from None
+
+
+def _check_real(array: np.ndarray, source: object) -> None:
+    """Raise a TypeError for complex numbers, durations and dates, however they are held."""
+    dtypes: list[object] = [array.dtype]
+    if array.dtype == object:
+        # pandas knows its columns' types, one or several. Any other array has only its items'.
+        declared = getattr(source, "dtypes", [])
+        for dtype in declared if isinstance(declared, Iterable) else [declared]:
+            categories = getattr(dtype, "categories", None)
+            dtypes.append(getattr(categories, "dtype", dtype))
+        item_types = set(map(type, array.flat))
+        dtypes += [np.dtype(each) for each in item_types if issubclass(each, np.generic)]
+    for dtype in dtypes:
+        if getattr(dtype, "kind", "O") in _UNREAL_KINDS:
+            raise TypeError(f"it holds values of type {dtype}")
 
 
 def as_correlations(name: str, values: ArrayLike) -> Array:
@@ -120,38 +135,6 @@ def as_correlations(name: str, values: ArrayLike) -> Array:
     if not in_range.all():
         raise NortaError(
             f"{name}={array[~in_range][0]} is not a correlation. Give a value from -1 to 1."
-        )
-    return array
-
-
-def as_points(name: str, values: object, names: Sequence[str]) -> tuple[Array, bool]:
-    """Points as an (n, d) array, and whether a single point was given.
-
-    Columns that are labelled with the variables' names may come in any order.
-    """
-    given = _in_order_of_names(name, values, names)
-    points = np.atleast_2d(given)
-    if points.ndim != 2 or points.shape[1] != len(names):
-        raise NortaError(
-            f"{name} has shape {given.shape}. Give one row per point and {len(names)} columns."
-        )
-    if np.isnan(points).any():
-        row, column = np.argwhere(np.isnan(points))[0]
-        raise NortaError(
-            f"{name} is NaN in row {row} for {names[column]!r}. Remove or fill that row."
-        )
-    return points, given.ndim < 2
-
-
-def _in_order_of_names(name: str, values: object, names: Sequence[str]) -> Array:
-    """The values as floats. Columns go by their labels, or by position if none names a variable."""
-    labels = [str(label) for label in getattr(values, "columns", ())]
-    array = as_floats(name, values)
-    if sorted(labels) == sorted(names):
-        return array[:, [labels.index(variable) for variable in names]]
-    if set(labels) & set(names):
-        raise NortaError(
-            f"{name} has the columns {listing(labels)}. Give exactly {listing(names)}."
         )
     return array
 

@@ -5,10 +5,15 @@ In each function, `what` is the subject of any error message, such as "The corre
 
 import numbers
 import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from ot_norta.errors import NortaError
 from ot_norta.support.checks import listing, suggestion
+
+#: What comes before the number in labels that nobody chose: nothing in pandas, and in OpenTURNS X
+#: for a law, x and y for a function's inputs and outputs, and v for a sample.
+_DEFAULT_PREFIXES = ("", "X", "x", "y", "v")
 
 
 def default_names(d: int) -> tuple[str, ...]:
@@ -23,28 +28,82 @@ def loose(name: str) -> str:
     return "".join(folded.replace("_", " ").split())
 
 
+def are_default(labels: Sequence[object]) -> bool:
+    """Whether labels only count from 0, as a framework's do when none are given."""
+    return any(
+        all(str(label) == f"{prefix}{k}" for k, label in enumerate(labels))
+        for prefix in _DEFAULT_PREFIXES
+    )
+
+
+def label_order(labels: Sequence[object], names: Sequence[str], what: str) -> list[int]:
+    """For each name, the position of its label. This is the rule for every labelled input.
+
+    Labels that are all the names go by name, whatever their case and spacing. Otherwise they go by
+    position, provided that each name among them is in its own place. Anything else raises.
+    """
+    shared = shared_names(labels, names)
+    if len(labels) == len(names):
+        if len(shared) == len(names):
+            return [shared[name] for name in names]
+        if all(names[position] == name for name, position in shared.items()):
+            return list(range(len(names)))
+    raise label_mismatch(labels, names, what)
+
+
+def shared_names(labels: Sequence[object], names: Sequence[str]) -> dict[str, int]:
+    """The names that are among the labels, each with its label's position."""
+    texts = [str(label) for label in labels]
+    if are_default(texts) and set(texts) != set(names):
+        return {}
+    wanted = set(names)
+    shared = {label: k for k, label in enumerate(_respelt(texts, names)) if label in wanted}
+    if are_default(names) and len(shared) < len(names):
+        # Inputs x1, x2 of a model that has no names of its own do not refer to its X0, X1.
+        return {}
+    return shared
+
+
+def label_mismatch(labels: Sequence[object], names: Sequence[str], what: str) -> NortaError:
+    """The error for labels that can go neither by name nor by position."""
+    texts = [str(label) for label in labels]
+    faults = _differences(_respelt(texts, names), names) or "repeats a label"
+    return NortaError(
+        f"{what} has the labels {listing(texts)}, but the variables are {listing(names)}: it "
+        f"{faults}. Label it with the variables' names, or give it no labels and their order."
+    )
+
+
 def match_names(
     labels: Sequence[str], names: Sequence[str], what: str, *, exact: bool = True
 ) -> list[int]:
-    """For each name, the position of its label. All labels must be used.
+    """`label_order` for a file, whose labels must be all the names and never go by position.
 
     Unless `exact`, a label may differ from its name in case and spacing.
     """
     _check_distinct(labels, what)
-    if not exact and set(labels) != set(names):
+    if not exact:
         labels = _respelt(labels, names)
-        _check_distinct(labels, what)
-    _check_same_names(labels, names, what)
-    positions = {label: k for k, label in enumerate(labels)}
-    return [positions[name] for name in names]
+    faults = _differences(labels, names)
+    if faults:
+        raise NortaError(
+            f"{what} {faults}. Its labels must be the variables' names: {listing(names)}."
+        )
+    return label_order(labels, names, what)
 
 
-def _respelt(labels: Sequence[str], names: Sequence[str]) -> Sequence[str]:
-    """The labels, each in the spelling of the name that it resembles."""
-    spellings = {loose(name): name for name in names}
-    if len(spellings) < len(names):
-        # Names such as E and e differ only in spelling, so here it counts.
-        return labels
+def _respelt(labels: Sequence[str], names: Sequence[str]) -> list[str]:
+    """The labels, each in the spelling of the name that it resembles.
+
+    Among names or labels such as E and e, which differ only in spelling, the spelling counts.
+    """
+    name_counts = Counter(map(loose, names))
+    label_counts = Counter(map(loose, labels))
+    spellings = {
+        loose(name): name
+        for name in names
+        if name_counts[loose(name)] == label_counts[loose(name)] == 1
+    }
     return [spellings.get(loose(label), label) for label in labels]
 
 
@@ -56,7 +115,8 @@ def _check_distinct(labels: Sequence[str], what: str) -> None:
         )
 
 
-def _check_same_names(labels: Sequence[str], names: Sequence[str], what: str) -> None:
+def _differences(labels: Sequence[str], names: Sequence[str]) -> str:
+    """Words for what the labels lack and have in excess. Empty if they are the names."""
     given = set(labels)
     wanted = set(names)
     absent = [name for name in names if name not in given]
@@ -66,11 +126,7 @@ def _check_same_names(labels: Sequence[str], names: Sequence[str], what: str) ->
         faults.append(f"lacks {listing(absent)}")
     if unknown:
         faults.append(f"has {listing(unknown)}, which names no variable")
-    if faults:
-        raise NortaError(
-            f"{what} {' and '.join(faults)}. "
-            f"Its labels must be the variables' names: {listing(names)}."
-        )
+    return " and ".join(faults)
 
 
 def position_of(key: object, positions: Mapping[str, int], what: str) -> int:
@@ -79,6 +135,9 @@ def position_of(key: object, positions: Mapping[str, int], what: str) -> int:
         return positions[str(key)]
     if isinstance(key, numbers.Integral) and 0 <= int(key) < len(positions):
         return int(key)
+    [respelt] = _respelt([str(key)], list(positions))
+    if respelt in positions:
+        return positions[respelt]
     raise NortaError(f"{what} names {key!r}, which is not a variable. {suggestion(key, positions)}")
 
 
