@@ -10,6 +10,7 @@ from ot_norta.sampling.joint import JointLaw
 from ot_norta.sampling.lurie_goldberg import LurieGoldberg
 from ot_norta.sampling.quantiles import Quantiles
 from ot_norta.sampling.reorder import check_sample, reorder_named, warn_if_missed
+from ot_norta.sampling.twins import Twins
 from ot_norta.support.types import Array
 
 MATCHED_METHODS = ("matched", "lurie-goldberg", "lurie-goldberg-modified")
@@ -40,8 +41,10 @@ def matched_sample(
         sample[:, varying] = _reordered_hypercube(names, quantiles, target[block], measure, n, rng)
         return sample
 
-    u = rng.standard_normal((n, len(varying)))
-    check_sample(u, names, len(varying))
+    twins = Twins.of(target[block])
+    leader_names = [names[k] for k in twins.leaders]
+    u = rng.standard_normal((n, len(leader_names)))
+    check_sample(u, leader_names, len(leader_names))
     limit = _WARN_ABOVE
     tuning_draws = u
     if method == "lurie-goldberg-modified":
@@ -49,10 +52,12 @@ def matched_sample(
         # then keep an error of about 1/√n, so a smaller miss does not matter.
         tuning_draws = whitened(u)
         limit = max(limit, n**-0.5)
-    search = LurieGoldberg(quantiles, tuning_draws, target[block], measure)
-    factor = search.best_factor(gaussian[block])
-    _check_outcome(search, factor, names, limit)
-    sample[:, varying] = quantiles(factor @ u.T).T
+    leaders = Quantiles([quantiles.laws[k] for k in twins.leaders])
+    search = LurieGoldberg(leaders, tuning_draws, twins.among_leaders(target[block]), measure)
+    factor = search.best_factor(twins.among_leaders(gaussian[block]))
+    _check_outcome(search, factor, leader_names, limit)
+    scores = twins.spread((factor @ u.T).T)
+    sample[:, varying] = quantiles(scores.T.copy()).T
     return sample
 
 
@@ -70,7 +75,8 @@ def _reordered_hypercube(
             'method="matched" reorders to a Pearson or Spearman target. '
             'For Kendall, use "lurie-goldberg".'
         )
-    scores = normal_stream("lhs", n, len(names), rng)(n)
+    twins = Twins.of(target)
+    scores = twins.spread(normal_stream("lhs", n, len(twins.leaders), rng)(n))
     values = quantiles(scores.T.copy(), n).T
     return reorder_named(values, names, target, "auto", measure, None, rng).sample
 

@@ -15,6 +15,7 @@ from ot_norta.sampling.arrangement_search import best_arrangement
 from ot_norta.sampling.classical import ilich, iman_conover
 from ot_norta.sampling.obstacles import SortedSample, outlier_out_of_reach, pair_out_of_reach
 from ot_norta.sampling.rank_passes import arranged
+from ot_norta.sampling.twins import Twins
 from ot_norta.support.checks import check_choice, check_number, generator
 from ot_norta.support.names import default_names
 from ot_norta.support.tables import Printable, Table
@@ -89,7 +90,8 @@ def reorder(
 ) -> Reordering:
     """Permute each column of a sample so that the sample has a target correlation.
 
-    Each column keeps its values. The rows are then no longer independent draws.
+    Each column keeps its values. The rows are then no longer independent draws. Columns with a
+    target of 1 get identical ranks, and with -1 opposite ones.
 
     Parameters
     ----------
@@ -158,19 +160,22 @@ def reorder_named(
     check_choice("method", method, METHODS)
     check_choice("measure", measure, MEASURES)
     limit = _warning_limit(method, tolerance)
-    groups = blocks(target != 0)
+    twins = Twins.of(target)
+    distinct_target = twins.among_leaders(target)
+    groups = blocks(distinct_target != 0)
     check_sample(values, names, group_size=max(len(group) for group in groups))
 
     ordered = np.sort(values, axis=0)
     unit_columns = standardised(ordered, measure)
-    target_is_valid = is_valid(target)
-    valid = target if target_is_valid else nearest_correlation(target)
+    distinct_columns = twins.merged(unit_columns)
+    target_is_valid = is_valid(distinct_target)
+    valid = distinct_target if target_is_valid else nearest_correlation(distinct_target)
     if method == "auto":
         aim = _TOLERANCE_MARGIN * (tolerance or _AUTO_TOLERANCE)
-        keys = best_arrangement(unit_columns, target, valid, groups, aim, rng)
+        keys = best_arrangement(distinct_columns, distinct_target, valid, groups, aim, rng)
     else:
-        keys = _classical_keys(method, unit_columns, valid, groups, tolerance, rng)
-    reordered = np.ascontiguousarray(arranged(ordered, keys))
+        keys = _classical_keys(method, distinct_columns, valid, groups, tolerance, rng)
+    reordered = np.ascontiguousarray(arranged(ordered, twins.spread(keys)))
     achieved = sample_correlation(reordered, measure)
 
     def reason(i: int, j: int) -> str:
