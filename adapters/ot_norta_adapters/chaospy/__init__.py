@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ot_norta.frameworks import Adapter
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.sampling.joint import JointLaw
-from ot_norta_adapters.chaospy import joints, laws_in, laws_out
+from ot_norta_adapters.chaospy import joints, laws_in, laws_out, parts
 from ot_norta_adapters.chaospy.importing import cp
 
 
@@ -16,7 +16,7 @@ class Chaospy(Adapter):
         return isinstance(source, cp.Distribution)
 
     def read_marginal(self, source: object) -> Marginal:
-        return laws_in.read(source)
+        return laws_in.read(parts.own_law(source))
 
     def write_marginal(self, law: Marginal) -> object:
         return laws_out.write(law)

@@ -1,5 +1,7 @@
 """A joint law as a ``chaospy.Nataf`` with moments, an exact density, unclipped tails and atoms."""
 
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,19 +10,27 @@ from scipy import special
 
 from ot_norta.copulas.gaussian import GaussianCopula
 from ot_norta.errors import NortaError
+from ot_norta.numerics.definite import blocks, twins
 from ot_norta.numerics.normal import INFINITE_SCORE, log_phi
-from ot_norta.sampling.joint import JointLaw, quantiles_of
+from ot_norta.sampling.joint import JointLaw, part_of, quantiles_of
 from ot_norta.sampling.moments import Moments
 from ot_norta.support.types import Array
 from ot_norta_adapters.chaospy import laws_out
 from ot_norta_adapters.chaospy.importing import cp
+from ot_norta_adapters.chaospy.parts import (
+    Cache,
+    FirstItem,
+    LaterItem,
+    Link,
+    Slice,
+    items_for_caller,
+)
 from ot_norta_adapters.finite_range import finite_range
 
 #: Stands for the probabilities 0 and 1: just beyond the score of the last float below 1.
 _LARGEST_STANDARD_VALUE = 8.3
-
-#: What chaospy passes from one variable's evaluation to the next, within one call.
-Cache = dict[Any, Any]
+#: chaospy's quadratures move a node on a bound inwards by this share of the range.
+_NODE_INSET = 1e-14
 
 
 def write(law: JointLaw) -> "CorrelatedNataf":
@@ -49,17 +59,57 @@ class CorrelatedNataf(cp.Nataf):
     """
 
     def __init__(self, law: JointLaw, copula: GaussianCopula) -> None:
-        super().__init__(cp.J(*map(laws_out.write, law.marginals)), copula.definite)
+        self._marginals = [laws_out.write(marginal) for marginal in law.marginals]
+        super().__init__(cp.J(*self._marginals), copula.definite)
+        self._gaussian = copula.matrix
+        self._originals, self._signs = twins(copula.matrix)
         self._law = law
         self._moments = Moments(law, copula.matrix)
         self._factor = np.linalg.cholesky(copula.definite)
         self._lows, self._highs = zip(*map(finite_range, law.marginals))
 
     def __getitem__(self, index: Any) -> Any:
-        # chaospy's own item cannot be evaluated without the variables before it.
-        if isinstance(index, int | np.integer):
-            return self._parameters["dist"][index]
-        return super().__getitem__(index)
+        if not isinstance(index, int | np.integer | slice):
+            raise IndexError(f"{index!r} is no index of a joint. Give a position or a slice.")
+        return self.part(range(len(self))[index])
+
+    def __iter__(self) -> Iterator[Any]:
+        return items_for_caller(self)
+
+    def part(self, positions: int | Sequence[int]) -> Any:
+        """The item at one position, or the slice at several."""
+        if isinstance(positions, int):
+            return self._items[positions]
+        if not positions:
+            raise IndexError("The slice is empty. Take at least one variable.")
+        if len(positions) == 1:
+            return self._items[positions[0]]
+        links = [self.links[k] for k in positions]
+        if not any(link.stochastic_dependent for link in links):
+            return cp.J(*links)
+        return Slice(self, positions, alone=write(part_of(self._law, list(positions))))
+
+    @cached_property
+    def links(self) -> list[Any]:
+        """Each variable given the earlier ones. One that is tied to no other is its marginal."""
+        links = list(self._marginals)
+        for block in blocks(self._gaussian != 0):
+            if len(block) == 1:
+                continue
+            # chaospy tracks dependence by sets that name the sources of randomness.
+            sources: set[int] = set()
+            for k in block.tolist():
+                kind = Link if sources else FirstItem
+                sources = sources | self._marginals[k]._dependencies[0]
+                links[k] = kind(self, k, sources, self._marginals[k])
+        return links
+
+    @cached_property
+    def _items(self) -> list[Any]:
+        return [
+            LaterItem([link], link.alone) if link.stochastic_dependent else link
+            for link in self.links
+        ]
 
     def pdf(
         self,
@@ -88,6 +138,11 @@ class CorrelatedNataf(cp.Nataf):
         u = np.clip(special.ndtri(qloc), -_LARGEST_STANDARD_VALUE, _LARGEST_STANDARD_VALUE)
         self._remember(u, idx, cache)
         scores = self._earlier_share(idx, cache) + self._factor[idx, idx] * u
+        original = int(self._originals[idx])
+        if original != idx:
+            # The floor under the matrix's eigenvalues would leave perfect twins slightly apart.
+            scores = self._signs[idx] * cache["score", original, self][0]
+        cache["score", idx, self] = (scores, None)
         return quantiles_of(self._law).one(idx, scores)
 
     def _cdf(self, xloc: Array, idx: int, cache: Cache, **_: object) -> Array:
@@ -102,7 +157,19 @@ class CorrelatedNataf(cp.Nataf):
         # The derivative of Φ(u) by x, with du/dz = 1 / L_kk and dz/dx = f(x) / φ(z).
         z = self._score(xloc, idx)
         u = self._standard_value(z, idx, cache)
-        return np.exp(marginal.logpdf(xloc) + log_phi(u) - log_phi(z)) / self._factor[idx, idx]
+        density = np.exp(marginal.logpdf(xloc) + log_phi(u) - log_phi(z)) / self._factor[idx, idx]
+        return np.where(self._is_edge_node(xloc, idx), 0.0, density)
+
+    def _is_edge_node(self, x: Array, idx: int) -> Array:
+        """Whether values are a quadrature's nodes on the bounds of a correlated variable.
+
+        The copula's density is 0 along the edges, but has no bound near a corner. A closed rule,
+        such as chaospy's default, would put all its weight there, at any order.
+        """
+        low, high = self._lows[idx], self._highs[idx]
+        inset = _NODE_INSET * (high - low)
+        is_correlated = np.count_nonzero(self._gaussian[idx]) > 1
+        return is_correlated & ((x == low + inset) | (x == high - inset))
 
     def _score(self, x: Array, idx: int) -> Array:
         return np.clip(self._law.marginals[idx].to_normal(x), -INFINITE_SCORE, INFINITE_SCORE)

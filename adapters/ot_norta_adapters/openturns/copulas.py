@@ -12,13 +12,20 @@ from ot_norta.copulas.gaussian import GaussianCopula
 from ot_norta.copulas.pairs import PairsCopula
 from ot_norta.copulas.student import StudentCopula
 from ot_norta.errors import NortaError
+from ot_norta.frameworks import OPENTURNS_ERRORS
+from ot_norta.numerics.definite import cholesky
 from ot_norta.support.types import Array
 from ot_norta_adapters.openturns.arrays import implementation, symmetric
+from ot_norta_adapters.openturns.block_copula import Block, BlockCopula, joined
 from ot_norta_adapters.openturns.pair_copulas import write_pairs
 
 #: The probabilities nearest to 0 and to 1 that are passed on, so that every score is finite.
 _LEAST_PROBABILITY = 1e-300
 _GREATEST_PROBABILITY = 1 - 1e-16
+#: Two log densities this close are those of one copula. Some of OpenTURNS' have only six digits.
+_SAME_LOG_DENSITY = 1e-5
+#: The points at which they are compared. Chance agreement at all of them is out of the question.
+_WITNESS_POINTS = 4
 
 
 class NativeCopula(Copula):
@@ -35,6 +42,8 @@ class NativeCopula(Copula):
         self.family = native.getName()
         self.dimension = native.getDimension()
         self._from_standard = native.getInverseIsoProbabilisticTransformation()
+        # Some classes fail only when the transform is first used, so that is done at once.
+        self.to_scores(np.zeros((1, self.dimension)))
 
     def to_scores(self, u: Array) -> Array:
         return special.ndtri(_inside(self._from_standard(np.ascontiguousarray(u))))
@@ -49,24 +58,104 @@ class NativeCopula(Copula):
         return read(self.native.getMarginal([int(k) for k in variables]))
 
 
-def read(native: Any) -> Copula:
-    """An OpenTURNS copula as one of ours if it is Gaussian or Student, and otherwise wrapped."""
+def read(source: Any) -> Copula:
+    """The copula of any OpenTURNS distribution: one of ours where possible, otherwise wrapped."""
+    try:
+        return _read(ot.Distribution(source))
+    except NortaError:
+        raise
+    except OPENTURNS_ERRORS as error:
+        raise NortaError(
+            f"OpenTURNS cannot map standard normal points to the model's copula ({error}). "
+            "Give the joint another copula, or build it with match_copula."
+        ) from None
+
+
+def _read(distribution: Any) -> Copula:
+    """Go by the classes that the law is built of.
+
+    Its list of parameters is no guide: a marginal of a copula lists those of the whole.
+    """
+    d = distribution.getDimension()
+    if d == 1:
+        return GaussianCopula(np.eye(1))
+    law = implementation(distribution)
+    match law.getClassName():
+        case "NormalCopula":
+            return GaussianCopula(np.array(law.getShapeMatrix()))
+        case "Normal":
+            return GaussianCopula(np.array(law.getR()))
+        case "MinCopula":
+            return GaussianCopula(np.ones((d, d)))
+        case "Student" | "StudentCopula":
+            return StudentCopula(np.array(law.getR()), law.getNu())
+        case "SklarCopula":
+            return _read(law.getDistribution())
+        case "JointDistribution":
+            return _read(law.getCore())
+        case "BlockIndependentCopula":
+            return _read_blocks(law.getCopulaCollection())
+        case "BlockIndependentDistribution":
+            return _read_blocks(law.getDistributionCollection())
+        case "MarginalDistribution":
+            whole = _read(law.getDistribution())
+            if not isinstance(whole, NativeCopula):
+                return whole.marginal(list(law.getIndices()))
+    return _read_other(distribution)
+
+
+def _read_blocks(distributions: Any) -> Copula:
+    blocks = []
+    start = 0
+    for distribution in distributions:
+        stop = start + distribution.getDimension()
+        blocks.append(Block(list(range(start, stop)), _read(distribution)))
+        start = stop
+    return joined(blocks)
+
+
+def _read_other(distribution: Any) -> Copula:
+    """A class whose structure is unknown to us."""
+    if distribution.hasIndependentCopula():
+        return GaussianCopula(np.eye(distribution.getDimension()))
+    if not (distribution.isCopula() or distribution.isContinuous()):
+        raise NortaError(
+            f"The model is a {implementation(distribution).getClassName()} with atoms, which has "
+            "no single copula. Join its marginals with a copula, or pass a sample of it to "
+            "Norta.from_data."
+        )
+    native = distribution.getCopula()
+    guess = _elliptical_guess(native) if native.hasEllipticalCopula() else None
+    if guess is not None and _has_density_of(native, guess):
+        return guess
+    return NativeCopula(native)
+
+
+def _elliptical_guess(native: Any) -> Copula | None:
+    """An elliptical law's parameters usually end with its matrix's lower triangle, named R_i_j."""
     d = native.getDimension()
-    if native.hasIndependentCopula():
-        return GaussianCopula(np.eye(d))
-    if not native.hasEllipticalCopula():
-        return NativeCopula(native)
-    # An elliptical law's parameters end with its matrix's lower triangle, named R_i_j.
     i, j = np.tril_indices(d, -1)
-    names = list(native.getParameterDescription())
-    values = np.array(native.getParameter())
+    try:
+        names = list(native.getParameterDescription())
+        values = np.array(native.getParameter())
+    except OPENTURNS_ERRORS:
+        return None
     if len(names) < len(i) or not all(name.startswith("R_") for name in names[-len(i) :]):
-        return NativeCopula(native)
+        return None
     matrix = np.eye(d)
     matrix[i, j] = matrix[j, i] = values[-len(i) :]
+    if cholesky(matrix) is None:
+        return None
     if names[0] == "nu":
         return StudentCopula(matrix, float(values[0]))
     return GaussianCopula(matrix)
+
+
+def _has_density_of(native: Any, copula: Copula) -> bool:
+    u = np.random.default_rng(0).standard_normal((_WITNESS_POINTS, copula.dimension))
+    scores = copula.to_scores(u)
+    own = np.array(native.computeLogPDF(_probabilities(scores)))[:, 0]
+    return bool(np.abs(own - copula.log_density(scores)).max() < _SAME_LOG_DENSITY)
 
 
 def write(copula: Copula) -> Any:
@@ -84,10 +173,19 @@ def write(copula: Copula) -> Any:
         return write_pairs(copula)
     if isinstance(copula, NativeCopula):
         return copula.native
+    if isinstance(copula, BlockCopula) and _has_native_transform(copula):
+        return ot.BlockIndependentCopula([write(block.copula) for block in copula.blocks])
     raise NortaError(
         f"A {copula.family} copula cannot be exported to OpenTURNS. "
         "Use propagate or a simulation method, which need no export."
     )
+
+
+def _has_native_transform(copula: BlockCopula) -> bool:
+    """Whether the blocks lie one after another, and each has a normal standard space."""
+    order = [k for block in copula.blocks for k in block.variables]
+    has_student = any(isinstance(block.copula, StudentCopula) for block in copula.blocks)
+    return order == sorted(order) and not has_student
 
 
 def standard_point(copula: Copula, u: Array) -> Array:

@@ -1,7 +1,7 @@
 """OpenTURNS' joint distributions in, and ours out as joints that know their own correlation."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import openturns as ot
@@ -9,19 +9,22 @@ import openturns as ot
 from ot_norta.copulas.copula import Copula
 from ot_norta.copulas.gaussian import GaussianCopula
 from ot_norta.copulas.pairs import PairsCopula
+from ot_norta.correlation.maps.measures import Measure
 from ot_norta.errors import NortaError
 from ot_norta.frameworks import not_a_model
 from ot_norta.marginals.collection import read_marginals
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.model import Norta
-from ot_norta.sampling.joint import JointLaw, part_of, quantiles_of
+from ot_norta.sampling.joint import JointLaw, part_of, quantiles_of, values_at_standard
 from ot_norta.support.names import default_names
+from ot_norta.support.types import Array
 from ot_norta_adapters.openturns import copulas, laws_out
 from ot_norta_adapters.openturns.arrays import symmetric
+from ot_norta_adapters.openturns.block_copula import BlockCopula
 
 
 class CorrelatedJoint(ot.JointDistribution):
-    """An ``ot.JointDistribution`` whose covariance and correlation are exact.
+    """An ``ot.JointDistribution`` whose covariance, correlations and masses are exact.
 
     OpenTURNS' own are coarse integrals. The override lives in Python: a copy made in C++, such as
     ``ot.Distribution(joint)``, is the same law but goes back to those integrals, and so does this
@@ -43,6 +46,16 @@ class CorrelatedJoint(ot.JointDistribution):
         native.__setstate__(state["native"])
         super().__init__(native)
         self.exported_law = state["law"]
+
+    def __copy__(self) -> "CorrelatedJoint":
+        # OpenTURNS' copy constructor already copies all that can change, and the law cannot.
+        duplicate = type(self).__new__(type(self))
+        ot.JointDistribution.__init__(duplicate, self)
+        duplicate.exported_law = self.exported_law
+        return duplicate
+
+    def __deepcopy__(self, memo: object) -> "CorrelatedJoint":
+        return self.__copy__()
 
     def getMarginal(self, indices: Any) -> Any:
         native = super().getMarginal(indices)
@@ -75,6 +88,61 @@ class CorrelatedJoint(ot.JointDistribution):
     def getInverseCholesky(self) -> Any:
         return self.getCholesky().inverse()
 
+    # OpenTURNS takes rank correlations and the density from the copula as if no law had atoms.
+
+    def getSpearmanCorrelation(self) -> Any:
+        law = self._law_with_atoms()
+        return super().getSpearmanCorrelation() if law is None else _ranks(law, "spearman")
+
+    def getKendallTau(self) -> Any:
+        law = self._law_with_atoms()
+        return super().getKendallTau() if law is None else _ranks(law, "kendall")
+
+    def computePDF(self, *arguments: Any) -> Any:
+        # This call checks the arguments, and shows whether they are one point or a sample.
+        native = super().computePDF(*arguments)
+        law = self._law_with_atoms()
+        if law is None or len(arguments) != 1:
+            return native
+        return _shaped_like(native, np.exp(law.logpdf(np.asarray(arguments[0]))))
+
+    def computeLogPDF(self, *arguments: Any) -> Any:
+        native = super().computeLogPDF(*arguments)
+        law = self._law_with_atoms()
+        if law is None or len(arguments) != 1:
+            return native
+        return _shaped_like(native, law.logpdf(np.asarray(arguments[0])))
+
+    def _law_with_atoms(self) -> JointLaw | None:
+        """The exported law, if it has atoms and a copula under which we can weigh them."""
+        law = self._gaussian_law()
+        if law is None or len(law.names) == 1 or law.copula.redundant_variable is not None:
+            return None
+        has_atoms = any(marginal.atoms and not marginal.constant for marginal in law.marginals)
+        return law if has_atoms else None
+
+    def _gaussian_law(self) -> JointLaw | None:
+        law = self.exported_law
+        return law if law is not None and isinstance(law.copula, GaussianCopula) else None
+
+    # The exported matrix has a floor under its eigenvalues, which leaves perfect twins slightly
+    # apart. So a singular law is sampled on our side, from OpenTURNS' random numbers.
+
+    def getSample(self, size: int) -> Any:
+        law = self._gaussian_law()
+        if law is None or law.copula.redundant_variable is None or size == 0:
+            return super().getSample(size)
+        u = np.array(ot.Normal(self.getDimension()).getSample(size))
+        sample = ot.Sample(values_at_standard(law, u, size))
+        sample.setDescription(self.getDescription())
+        return sample
+
+    def getRealization(self) -> Any:
+        law = self._gaussian_law()
+        if law is None or law.copula.redundant_variable is None:
+            return super().getRealization()
+        return ot.Point(self.getSample(1)[0])
+
     # Each of these makes the object another law than the one that was exported.
 
     def setCopula(self, copula: Any) -> None:
@@ -98,6 +166,19 @@ class CorrelatedJoint(ot.JointDistribution):
         self.exported_law = None
 
 
+def _ranks(law: JointLaw, measure: Measure) -> Any:
+    """The rank correlations under a Gaussian copula, with ties counted."""
+    by_name = dict(zip(law.names, law.marginals))
+    gaussian = cast(GaussianCopula, law.copula).matrix
+    model = Norta.from_gaussian(by_name, gaussian, measure=measure)
+    return symmetric(ot.CorrelationMatrix, model.achieved_correlation)
+
+
+def _shaped_like(native: Any, values: Array) -> Any:
+    """A number for one point, and a sample of one column for several."""
+    return float(values) if isinstance(native, float) else ot.Sample(values[:, None])
+
+
 def write(law: JointLaw) -> Any:
     """The law as an ``ot.JointDistribution`` with the variables' names."""
     native_marginals = [
@@ -105,7 +186,7 @@ def write(law: JointLaw) -> Any:
         for marginal, quantile in zip(law.marginals, quantiles_of(law).fast)
     ]
     joint = CorrelatedJoint(law, native_marginals)
-    if isinstance(law.copula, copulas.NativeCopula):
+    if isinstance(law.copula, copulas.NativeCopula | BlockCopula):
         joint.exported_law = None  # only OpenTURNS can integrate under that copula
     return joint
 
@@ -114,8 +195,8 @@ def read(source: Any) -> JointLaw:
     """A joint distribution as marginals and a copula. With a Gaussian copula, it is a `Norta`."""
     if not hasattr(source, "getCopula"):
         raise not_a_model(source)
-    names, marginals = _read_marginals(source)
     copula = _read_copula(source)
+    names, marginals = _read_marginals(source)
     if not isinstance(copula, GaussianCopula):
         return JointLaw(names, marginals, copula)
     by_name = dict(zip(names, marginals))
@@ -155,8 +236,10 @@ def _read_marginals(joint: Any) -> tuple[tuple[str, ...], tuple[Marginal, ...]]:
 
 
 def _read_copula(joint: Any) -> Copula:
-    """Pairs that we exported keep their exact formulas. Any other copula is read as it stands."""
+    """An export of ours still has its own, with exact formulas and twins that are not floored."""
     exported = _exported_law(joint)
-    if exported is not None and isinstance(exported.copula, PairsCopula) and exported.copula.pairs:
-        return exported.copula
-    return copulas.read(joint.getCopula())
+    if exported is None:
+        return copulas.read(joint)
+    if isinstance(exported.copula, PairsCopula) and not exported.copula.pairs:
+        return GaussianCopula(np.eye(joint.getDimension()))
+    return exported.copula
