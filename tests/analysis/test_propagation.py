@@ -166,3 +166,21 @@ def test_moments_of_an_output_with_no_variance_come_with_a_warning():
             on.propagate(model, lambda x: x[:, 1], rng=seed).mean, np.exp(0.5), rtol=0.02
         )
         assert on.propagate(model, lambda x: x[:, 1] > 30, rng=seed).mean < 2e-3
+
+
+@pytest.mark.parametrize("backend", ["openturns", "chaospy"])
+def test_chaos_takes_constant_inputs(backend):
+    def f(x):
+        return x[:, 0] * x[:, 1] * x[:, 3] + x[:, 2] + x[:, 4]
+
+    model = on.Norta.from_gaussian([2.0, st.norm(), 3.0, st.norm(), 0.0], 0.5)
+    surrogate = on.chaos(model, f, degree=2, backend=backend, rng=0)
+    assert surrogate.terms == 6
+    # The product of two standard normal variables has the mean ρ and the variance 1 + ρ².
+    assert_allclose([surrogate.mean, surrogate.variance], [2 * 0.5 + 3, 4 * 1.25])
+    x = model.sample(5, rng=1)
+    assert_allclose(surrogate(x), f(x))
+    if backend == "openturns":
+        assert_allclose(np.ravel(surrogate.result.getMetaModel()(x)), f(x))
+    with pytest.raises(on.NortaError, match="'X0' = 7"):
+        surrogate([7, 0, 3, 0, 0])

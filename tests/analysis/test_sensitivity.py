@@ -162,3 +162,10 @@ def test_a_plain_joint_law_with_a_gaussian_copula():
     result = on.sensitivity(law, total, rng=0)
     assert result.names == LINEAR.names
     assert_allclose(result.total, [0.125, 0.09375, 0.375], atol=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_indices_that_say_nothing_come_with_a_warning(seed):
+    model = on.Norta([st.uniform()] * 15, 0)
+    with pytest.warns(on.AccuracyWarning, match="too uncertain"):
+        on.sensitivity(model, lambda x: np.abs(4 * x - 2).prod(axis=1), rng=seed)

@@ -276,3 +276,11 @@ def test_a_repair_that_does_not_converge_says_so(monkeypatch):
 def test_completion_along_a_chain_of_perfect_correlations(known, expected):
     model = on.Norta([st.norm()] * len(expected), known, missing="complete")
     assert_allclose(model.gaussian_correlation, expected, atol=1e-12)
+
+
+def test_a_covariance_matrix_is_pointed_out():
+    for scale in (0.01, 4):
+        with pytest.warns(on.AccuracyWarning, match="covariance"):
+            on.nearest_correlation(scale * symmetric([0.5]))
+    for blank in (0, np.nan):
+        assert on.nearest_correlation([[blank, 0.5], [0.5, blank]])[0, 1] == 0.5

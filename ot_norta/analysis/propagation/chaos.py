@@ -11,9 +11,11 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ot_norta.analysis.models import ModelLike, gaussian_model
+from ot_norta.analysis.models import ModelLike, first_variable_with_atoms, gaussian_model
+from ot_norta.copulas.gaussian import GaussianCopula
 from ot_norta.errors import NortaError, warn
 from ot_norta.frameworks import adapter_named
+from ot_norta.model import Norta
 from ot_norta.numerics.designs import normal_stream
 from ot_norta.runs.evaluator import RunOptions, running, squeezed
 from ot_norta.sampling.joint import JointLaw, require_full_rank, values_at_standard
@@ -80,6 +82,11 @@ class Surrogate(Printable):
         """The number of points at which the function was run."""
         return len(self.inputs)
 
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        """The names of the variables that it takes, in the order of its columns."""
+        return self._law.names
+
     def __call__(self, x: ArrayLike) -> PerOutput:
         """The expansion's value.
 
@@ -142,10 +149,11 @@ def chaos(
     Parameters
     ----------
     model : Norta, or an OpenTURNS joint with a Gaussian copula
-        Its marginals must be continuous.
+        Its marginals must be continuous or constant. No term depends on a constant.
     f : callable from (n, d) to (n,) or (n, m), or ``ot.Function``
     degree : int
-        The total degree. There are (d + degree)! / (d! degree!) terms, at most 3,000.
+        The total degree. There are (d + degree)! / (d! degree!) terms, at most 3,000, where d
+        counts the inputs that vary.
     backend : {"openturns", "chaospy"}
         The framework that fits the expansion, and whose result is returned.
     n : int, optional
@@ -172,25 +180,26 @@ def chaos(
     0.500000 1.250000
     """
     check_choice("backend", backend, get_args(Backend))
-    law = gaussian_model(model, "chaos")
+    law = _with_constants_apart(gaussian_model(model, "chaos"))
     degree = check_count("degree", degree)
     _refuse_atoms(law)
-    d = len(law.names)
-    terms = _count_terms(d, degree)
+    varying = _varying(law)
+    terms = _count_terms(len(varying), degree)
     # Leaving one point out must still leave more points than terms.
     n = _default_points(terms) if n is None else check_count("n", n, terms + 2)
     require_full_rank(law, "chaos expansion")
 
-    u = normal_stream("sobol", n, d, generator(rng))(n)
+    u = np.zeros((n, len(law.names)))
+    u[:, varying] = normal_stream("sobol", n, len(varying), generator(rng))(n)
     x = values_at_standard(law, u)
     with running(f, law.names, RunOptions(executor, vectorized, batch_size)) as evaluate:
         evaluate.expect(n)
         y = evaluate(x)
 
     if backend == "openturns":
-        fit = _fit_by_openturns(law, u, x, y, terms)
+        fit = _fit_by_openturns(law, u, x, y, degree)
     else:
-        fit = _fit_by_chaospy(u, y, degree)
+        fit = _fit_by_chaospy(u, y, degree, varying)
     error = _leave_one_out_error(fit, y)
     if not error.max() <= _POOR_FIT:
         warn(
@@ -211,15 +220,32 @@ def chaos(
     )
 
 
+def _varying(law: JointLaw) -> list[int]:
+    """The positions of the inputs that are not constant."""
+    varying = [k for k, marginal in enumerate(law.marginals) if not marginal.constant]
+    if not varying:
+        raise NortaError("Every input is constant, so there is nothing to expand. Call f once.")
+    return varying
+
+
+def _with_constants_apart(model: Norta) -> JointLaw:
+    """The same law, in which no other variable draws on the standard value of a constant."""
+    varying = _varying(model)
+    if len(varying) == len(model.names):
+        return model
+    among_varying = np.ix_(varying, varying)
+    matrix = np.eye(len(model.names))
+    matrix[among_varying] = model.gaussian_correlation[among_varying]
+    return JointLaw(model.names, model.marginals, GaussianCopula(matrix))
+
+
 def _refuse_atoms(law: JointLaw) -> None:
-    for name, marginal in zip(law.names, law.marginals):
-        if marginal.atoms:
-            remedy = "Use propagate, or a continuous law."
-            if marginal.constant:
-                remedy = "Move it into the function."
-            raise NortaError(
-                f"{name!r} has atoms, which no polynomial of a normal variable can follow. {remedy}"
-            )
+    name = first_variable_with_atoms(law)
+    if name is not None:
+        raise NortaError(
+            f"{name!r} has atoms, which no polynomial of a normal variable can follow. "
+            "Use propagate, or a continuous law."
+        )
 
 
 def _count_terms(d: int, degree: int) -> int:
@@ -250,10 +276,19 @@ def _leave_one_out_error(fit: _Fit, y: Array) -> Array:
     return np.mean(residuals**2, axis=0) / variance
 
 
-def _fit_by_openturns(law: JointLaw, u: Array, x: Array, y: Array, terms: int) -> _Fit:
+def _fit_by_openturns(law: JointLaw, u: Array, x: Array, y: Array, degree: int) -> _Fit:
     import openturns as ot
 
-    basis = ot.OrthogonalProductPolynomialFactory([ot.HermiteFactory()] * u.shape[1])
+    d = len(law.names)
+    varying = _varying(law)
+    terms = _count_terms(len(varying), degree)
+    enumeration = ot.LinearEnumerateFunction(d)
+    if len(varying) < d:
+        # Terms come in the order of their weighted degree, so none with a constant is reached.
+        weights = np.full(d, degree + 1.0)
+        weights[varying] = 1
+        enumeration = ot.HyperbolicAnisotropicEnumerateFunction(ot.Point(weights), 1.0)
+    basis = ot.OrthogonalProductPolynomialFactory([ot.HermiteFactory()] * d, enumeration)
     algorithm = ot.FunctionalChaosAlgorithm(
         x, y, law.to_openturns(), ot.FixedStrategy(basis, terms), ot.LeastSquaresStrategy()
     )
@@ -264,10 +299,17 @@ def _fit_by_openturns(law: JointLaw, u: Array, x: Array, y: Array, terms: int) -
     return _Fit(result, np.array(result.getCoefficients()), design)
 
 
-def _fit_by_chaospy(u: Array, y: Array, degree: int) -> _Fit:
+def _fit_by_chaospy(u: Array, y: Array, degree: int, varying: list[int]) -> _Fit:
     adapter_named("chaospy")  # it imports chaospy without letting it change the user's logging
     import chaospy as cp
 
-    basis = cp.generate_expansion(degree, cp.Iid(cp.Normal(), u.shape[1]), normed=True)
+    basis = cp.generate_expansion(degree, cp.Iid(cp.Normal(), len(varying)), normed=True)
+    d = u.shape[1]
+    if len(varying) < d:
+        # The same polynomials as functions of all inputs, with the exponent 0 for each constant.
+        exponents = np.zeros((len(basis.exponents), d), dtype=int)
+        exponents[:, varying] = basis.exponents
+        names = tuple(f"q{k}" for k in range(d))
+        basis = cp.polynomial_from_attributes(exponents, basis.coefficients, names)
     result, coefficients, design = cp.fit_regression(basis, u.T, squeezed(y), retall=2)
     return _Fit(result, coefficients.reshape(len(basis), -1), design)

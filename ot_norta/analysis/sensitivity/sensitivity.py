@@ -12,7 +12,7 @@ from ot_norta.analysis.models import ModelLike, gaussian_model, joint_law
 from ot_norta.analysis.sensitivity.groups import Groups, read_groups
 from ot_norta.analysis.sensitivity.redraw import Redraw
 from ot_norta.analysis.sensitivity.schemes import Permutations, Scheme, Subsets
-from ot_norta.errors import NortaError
+from ot_norta.errors import NortaError, warn
 from ot_norta.model import Norta
 from ot_norta.numerics.designs import normal_stream
 from ot_norta.runs.evaluator import Evaluator, RunOptions, running
@@ -33,6 +33,13 @@ _FEWEST_DEFAULT_POINTS = 1024
 #: fewest default points would cost tens of millions.
 _SUBSETS_BY_DEFAULT = 6
 _SUBSETS_AT_MOST = 14
+#: Every index lies from 0 to 1, so an interval as wide as that says nothing.
+_USELESS_WIDTH = 1.0
+#: Whoever asks for fewer points than any default expects wide intervals. It is then news only if
+#: the margin on each side is that whole range.
+_USELESS_WIDTH_OF_A_TRIAL = 2.0
+#: An estimate that lies this far outside that range is wrong by at least as much.
+_FAR_OUTSIDE = 0.25
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -166,6 +173,8 @@ def sensitivity(
     -----
     AccuracyWarning
         If variables with atoms are so strongly correlated that the conditional draws may be biased.
+        Also if an index is far outside the range from 0 to 1, or an interval is wider than that
+        range. For an n below 1,024, it must be twice as wide.
 
     References
     ----------
@@ -199,6 +208,7 @@ def sensitivity(
             "Check f, or raise n."
         )
     indices = jackknife(lambda mean: mean / mean[0].sum(), replicates, confidence)
+    _warn_if_meaningless(indices.value, indices.high - indices.low, plan)
     shapley, first_order, total = indices.value
     shapley_interval, first_order_interval, total_interval = zip(indices.low, indices.high)
     return Sensitivity(
@@ -214,6 +224,24 @@ def sensitivity(
         method=plan.method,
         calls=evaluate.calls,
     )
+
+
+def _warn_if_meaningless(indices: Array, widths: Array, plan: _Plan) -> None:
+    """Both arrays have a row for each kind of index, and a column for each input."""
+    inputs = list(plan.inputs)
+    is_trial = _REPLICATES * plan.rows < _FEWEST_DEFAULT_POINTS
+    useless_width = _USELESS_WIDTH_OF_A_TRIAL if is_trial else _USELESS_WIDTH
+    outside = np.maximum(-indices, indices - 1)
+    severity = np.maximum(widths / useless_width, outside / _FAR_OUTSIDE)
+    kind, k = np.unravel_index(severity.argmax(), severity.shape)
+    if severity[kind, k] >= 1:
+        name = ("Shapley effect", "first-order index", "total index")[kind]
+        warn(
+            f"The indices are too uncertain to use: the {name} of {inputs[k]!r} is "
+            f"{indices[kind, k]:.2f} with an interval {widths[kind, k]:.2f} wide, where the truth "
+            "lies from 0 to 1. Raise n, or group the inputs. If a few large outputs make up most "
+            "of the variance, analyse their logarithm or ranks."
+        )
 
 
 def _plan(variables: Sequence[str], n: int | None, groups: Groups, method: Method) -> _Plan:

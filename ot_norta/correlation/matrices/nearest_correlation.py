@@ -15,6 +15,8 @@ from ot_norta.support.types import Array, MatrixLike
 
 #: The accuracy of each entry of a weighted solution: a tenth of the default floor.
 _WEIGHTED_TOLERANCE = 1e-9
+#: A diagonal within this of 1 is that of a correlation matrix, rounded to three decimals or more.
+_DIAGONAL_ROUNDING = 1e-3
 
 
 def nearest_correlation(
@@ -48,7 +50,8 @@ def nearest_correlation(
     Warns
     -----
     AccuracyWarning
-        If the search does not converge. The result is still a valid correlation matrix.
+        If the search does not converge. The result is still a valid correlation matrix. Also if
+        the diagonal is that of a covariance matrix, whose entries are no correlations.
 
     References
     ----------
@@ -71,6 +74,7 @@ def nearest_correlation(
 
     result = read_symmetric(matrix, names, "The matrix", unlisted=0.0)
     checked_weights = read_weights(weights, names)
+    _warn_if_covariance(np.diag(result), names)
     np.fill_diagonal(result, 1)
     if checked_weights is not None:
         result[np.isnan(result) & (checked_weights == 0)] = 0
@@ -94,6 +98,20 @@ def _dimension(matrix: MatrixLike) -> int:
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] == 0:
         raise NortaError(f"The matrix has shape {shape}. Give a square one.")
     return shape[0]
+
+
+def _warn_if_covariance(diagonal: Array, names: Sequence[str]) -> None:
+    """A diagonal of zeros or NaN was only left blank, and a negative one holds no variances."""
+    if not ((diagonal >= 0).all() and diagonal.any()):
+        return
+    k = int(np.argmax(np.abs(diagonal - 1)))
+    if abs(diagonal[k] - 1) > _DIAGONAL_ROUNDING:
+        warn(
+            f"The matrix has {diagonal[k]:.6g} on its diagonal for {names[k]!r}, as a covariance "
+            "matrix would. The diagonal is ignored, and the other entries are taken as "
+            "correlations. If they are covariances, divide each by its two standard deviations "
+            "first; if not, set the diagonal to 1."
+        )
 
 
 def _check_finite(matrix: Array, names: Sequence[str]) -> None:
