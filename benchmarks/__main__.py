@@ -13,6 +13,8 @@ GROUPS = {
     "solving": COMPARISON,
     "repairing": COMPARISON,
     "sampling": COMPARISON,
+    "reliability": COMPARISON,
+    "hard_problems": ("problem", "truth", "FORM", "SORM", "auto, error", "auto, calls", "covered"),
     "fits": ("law", "PWM, degree 11", "percentile, degree 19", "projection, degree 19"),
 }
 
@@ -29,7 +31,7 @@ if __name__ == "__main__":
     packages = ("numpy", "scipy", "openturns", "chaospy", "pystra", "probabilit", "statsmodels")
     print(f"Python {sys.version.split()[0]};", "; ".join(map(version_of, packages)))
     for group in sys.argv[1:] or GROUPS:
-        print(f"\n## {group}\n\n| {' | '.join(GROUPS[group])} |\n|{'---|' * 4}")
+        print(f"\n## {group}\n\n| {' | '.join(GROUPS[group])} |\n|{'---|' * len(GROUPS[group])}")
         for case in importlib.import_module(f"benchmarks.{group}").CASES:
             for row in case():
                 print(f"| {' | '.join(row)} |", flush=True)

@@ -7,6 +7,7 @@ built in. Any other is found in the entry-point group ``ot_norta.adapters``.
 from __future__ import annotations
 
 import importlib
+import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -30,6 +31,10 @@ BUILT_IN = ("chaospy", "openturns", "scipy")
 
 #: What OpenTURNS' C++ exceptions become in Python.
 OPENTURNS_ERRORS = (TypeError, RuntimeError, ValueError)
+#: Ctrl-C within its C++ code, or within a Python callback as 1.27 and as 1.25 word that.
+_INTERRUPTION = re.compile(
+    r"^Interruption in|\nKeyboardInterrupt\s*$|Python exception: <class 'KeyboardInterrupt'>"
+)
 
 
 @dataclass(frozen=True)
@@ -207,8 +212,7 @@ def framework_labels(source: object) -> tuple[str, ...]:
 def is_interruption(error: BaseException) -> bool:
     """Whether an exception stands for Ctrl-C, which OpenTURNS turns into an error of its own."""
     if isinstance(error, RuntimeError | TypeError):
-        text = str(error)
-        return text.startswith("Interruption in") or "Python exception: KeyboardInterrupt" in text
+        return bool(_INTERRUPTION.search(str(error)))
     return isinstance(error, KeyboardInterrupt)
 
 

@@ -80,3 +80,30 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"ot-norta\[plot\]"):
         on.plot.repair(MODEL)
+
+
+def test_importance_factors():
+    model = on.Norta({"R": st.norm(20, 3), "S": st.norm(10, 4)}, 0)
+    ax = on.plot.importance_factors(on.reliability(model, margin))
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["S", "R"]
+    assert_allclose([bar.get_width() for bar in ax.patches], [0.36, 0.64])
+    with pytest.raises(on.NortaError, match="no design point"):
+        on.plot.importance_factors(on.reliability(model, margin, method="auto", rng=0))
+
+
+@pytest.mark.parametrize("g", [None, margin])
+def test_limit_surface(g):
+    result = on.reliability(MODEL, margin)
+    ax = on.plot.limit_surface(result, g)
+    assert_allclose(ax.lines[0].get_xydata(), [[3.5, 3.5]], atol=1e-6)
+    [contour] = [each for each in ax.collections if not each.filled]
+    assert_allclose(*contour.get_paths()[0].vertices.T, atol=1e-6)
+
+
+def test_limit_surface_shows_every_design_point_and_component():
+    normals = on.Norta([st.norm()] * 3, 0)
+    functions = {"sway": lambda x: 3 - np.abs(x[:, 0]), "sag": lambda x: 2 - x[:, 2]}
+    result = on.reliability(normals, functions, system="series", method="auto", rng=0)
+    sway, sag = on.plot.limit_surface(result, functions, pair=(0, 2), grid=5).lines
+    assert_allclose(np.sort(sway.get_xdata()), [-3, 3], atol=1e-4)
+    assert_allclose(sag.get_xydata(), [[0, 2]], atol=1e-4)

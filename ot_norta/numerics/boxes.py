@@ -93,7 +93,9 @@ class _Intervals:
         return self.sign * np.clip(special.ndtri_exp(log_cdf), -_MAX_DRAW, _MAX_DRAW)
 
 
-def log_probability(low: Array, high: Array, correlation: Array) -> Array:
+def log_probability(
+    low: Array, high: Array, correlation: Array, warn_above: float = _WARN_ABOVE
+) -> Array:
     """log P(low < Z <= high) for each row of `low` and `high`, whose entries may be infinite."""
     has_volume = (low < high).all(axis=1)
     total = np.where(has_volume, 0.0, -np.inf)
@@ -108,17 +110,17 @@ def log_probability(low: Array, high: Array, correlation: Array) -> Array:
         block_correlation = correlation[np.ix_(block, block)]
         # Infinite limits and masses of 0 are ordinary here.
         with np.errstate(all="ignore"):
-            logs = _log_block_probability(block_low, block_high, block_correlation)
+            logs = _log_block_probability(block_low, block_high, block_correlation, warn_above)
         total[rows] += logs[box_of_row.ravel()]
     return np.minimum(total, 0)
 
 
-def _log_block_probability(low: Array, high: Array, correlation: Array) -> Array:
+def _log_block_probability(low: Array, high: Array, correlation: Array, warn_above: float) -> Array:
     """`log_probability` for one block of correlated variables, in closed form where possible."""
     if len(correlation) == 1:
         return _intervals(low, high).log_mass[:, 0]
     if len(correlation) > 2:
-        return _integrate(low, high, correlation)
+        return _integrate(low, high, correlation, warn_above)
 
     rho = correlation[0, 1]
     masses = _rectangle_masses(low, high, rho)
@@ -126,7 +128,7 @@ def _log_block_probability(low: Array, high: Array, correlation: Array) -> Array
     small = masses < _LEAST_MASS_FROM_CORNERS
     # At |ρ| = 1 a rectangle can have no mass at all, and the eigenvalue floor would give it some.
     if small.any() and abs(rho) < 1:
-        logs[small] = _integrate(low[small], high[small], correlation)
+        logs[small] = _integrate(low[small], high[small], correlation, warn_above)
     return logs
 
 
@@ -152,7 +154,7 @@ def _intervals(low: Array, high: Array) -> _Intervals:
     return _Intervals(np.where(log_up_to_end > log_below, log_mass, -np.inf), sign, log_below)
 
 
-def _integrate(low: Array, high: Array, correlation: Array) -> Array:
+def _integrate(low: Array, high: Array, correlation: Array, warn_above: float) -> Array:
     """The log of each box's probability, by ever finer rules for the boxes that still need them."""
     d = len(correlation)
     definite = floored(correlation, _EIGENVALUE_FLOOR)
@@ -178,7 +180,7 @@ def _integrate(low: Array, high: Array, correlation: Array) -> Array:
         unsettled = unsettled[(errors[unsettled] > rule.tolerance) & (logs[unsettled] > -np.inf)]
         if not len(unsettled):
             return logs
-    _warn_if_inaccurate(errors[unsettled].max(), d)
+    _warn_if_inaccurate(errors[unsettled].max(), d, warn_above)
     return logs
 
 
@@ -218,8 +220,8 @@ def _error_from_replicates(log_sums: Array, log_totals: Array) -> Array:
     return _STANDARD_ERRORS * np.sqrt(replicates) * shares.std(axis=1, ddof=1)
 
 
-def _warn_if_inaccurate(error: float, d: int) -> None:
-    if error > _WARN_ABOVE:
+def _warn_if_inaccurate(error: float, d: int, warn_above: float) -> None:
+    if error > warn_above:
         warn(
             f"A probability over {d} correlated variables is accurate only to about "
             f"{error:.1e} of its value."

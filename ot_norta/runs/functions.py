@@ -8,6 +8,7 @@ import numpy as np
 from ot_norta.errors import NortaError
 from ot_norta.frameworks import FrameworkFunction, adapter_for
 from ot_norta.runs.batches import Job
+from ot_norta.support.names import label_order
 from ot_norta.support.types import Array, Function
 
 
@@ -29,9 +30,8 @@ class FrameworkCall:
                 "variables. Give it one input for each."
             )
         self._on_rows = function.on_rows
-        self._columns = np.arange(len(names))
-        if sorted(inputs) == sorted(names):
-            self._columns = np.array([names.index(name) for name in inputs])
+        # For each of the function's inputs, the model's column.
+        self._columns = np.argsort(label_order(inputs, names, "The function"))
 
     def __call__(self, x: Array) -> Array:
         return self._on_rows(x[:, self._columns])
@@ -53,6 +53,8 @@ def _job_for(function: Function, names: Sequence[str], vectorized: bool) -> Job:
         )
     adapter = adapter_for(function)
     native = None if adapter is None else adapter.read_function(function)
+    if native is None and hasattr(function, "input_names"):  # a surrogate
+        native = FrameworkFunction(function, tuple(function.input_names))  # type: ignore[arg-type]
     if native is None:
         return Job(function, vectorized)
     return Job(FrameworkCall(native, names), vectorized=True)

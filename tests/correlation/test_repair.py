@@ -180,7 +180,7 @@ def test_blocks_stay_independent_and_the_conflict_is_named():
     assert not model.gaussian_correlation[:2, 2:].any()
     assert_allclose(model.achieved_correlation[0, 1], 0.3, atol=1e-12)
     assert model.to_chaospy().sample(5, seed=0).shape == (6, 5)
-    assert on.reliability(model, lambda x: 45 - x.sum(axis=1)).beta > 0
+    assert on.reliability(model, lambda x: 45 - x.sum(axis=1), explore=False).beta > 0
 
 
 def test_ilich_problem_builds_and_samples_what_it_reports():

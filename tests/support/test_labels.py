@@ -89,7 +89,6 @@ def test_a_surrogate_takes_points_by_name(model):
     assert_allclose(surrogate(pd.Series(POINT, NAMES).iloc[::-1]), 4.5)
 
 
-@pytest.mark.xfail(strict=True, reason="The runner does not yet match a function by the rule.")
 def test_a_function_is_matched_by_its_input_names(model):
     g = ot.SymbolicFunction(["S", "R", "dead_load"], ["R - S"])
     assert_allclose(on.propagate(model, g, n=256, rng=0).mean, 3, atol=0.05)
@@ -97,7 +96,6 @@ def test_a_function_is_matched_by_its_input_names(model):
         on.propagate(model, ot.SymbolicFunction(["S", "R", "other"], ["R - S"]))
 
 
-@pytest.mark.xfail(strict=True, reason="The runner does not yet match a function by the rule.")
 def test_a_surrogate_is_matched_to_another_model_by_its_input_names(model):
     surrogate = on.chaos(model, lambda x: x[:, 0] - x[:, 1], degree=1, rng=0)
     backwards = on.Norta(dict(zip(model.names[::-1], model.marginals[::-1])), FRAME)

@@ -33,7 +33,7 @@ def _guarded(function: Any, points: Any) -> Any:
     if threading.current_thread() is not threading.main_thread() or handler is None:
         return function
     function = ot.Function(function)
-    if function.getEvaluation().getImplementation().getClassName() == "SymbolicEvaluation":
+    if isinstance(function.getEvaluation().getImplementation(), ot.SymbolicEvaluation):
         return function
 
     def restore_handler(_: object) -> Any:

@@ -195,12 +195,12 @@ def chaos(
     with running(f, law.names, RunOptions(executor, vectorized, batch_size)) as evaluate:
         evaluate.expect(n)
         y = evaluate(x)
-
-    if backend == "openturns":
-        fit = _fit_by_openturns(law, u, x, y, degree)
-    else:
-        fit = _fit_by_chaospy(u, y, degree, varying)
-    error = _leave_one_out_error(fit, y)
+        # The fit can take long, and Ctrl-C during it is to keep the evaluations too.
+        if backend == "openturns":
+            fit = _fit_by_openturns(law, u, x, y, degree)
+        else:
+            fit = _fit_by_chaospy(u, y, degree, varying)
+        error = _leave_one_out_error(fit, y)
     if not error.max() <= _POOR_FIT:
         warn(
             f"The surrogate's validation error is {error.max():.2g} of the output's variance. "

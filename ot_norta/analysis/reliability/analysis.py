@@ -11,7 +11,7 @@ from ot_norta.analysis.reliability.approximation import Approximation, approxima
 from ot_norta.analysis.reliability.limit_state import LimitState, Runs
 from ot_norta.analysis.reliability.modes import Modes
 from ot_norta.analysis.reliability.options import Options
-from ot_norta.analysis.reliability.records import Design, Designs, DetachedMargin, Sampled
+from ot_norta.analysis.reliability.records import Design, DetachedMargin, Linearised, Sampled
 from ot_norta.analysis.reliability.result import Reliability
 from ot_norta.analysis.reliability.simulation.centers import failure_centers, modes_or_none
 from ot_norta.analysis.reliability.simulation.estimate import Margin
@@ -65,7 +65,8 @@ class Analysis:
 
     def _design(self, approximation: Approximation, component: int) -> Design:
         alone = self._detached(replace(self._system, cut_sets=((component,),)))
-        return Design(self._law, alone, approximation.point, approximation.hessian)
+        others = tuple(approximation.modes.places[1:])
+        return Design(self._law, alone, approximation.point, approximation.hessian, others)
 
     def _result_of(self, approximation: Approximation, component: int) -> Reliability:
         method = "form" if approximation.hessian is None else "sorm"
@@ -85,14 +86,13 @@ class Analysis:
         probability = planes_of(approximations).probability(system.cut_sets)
         if explore:
             check_cut_sets(self._states, approximations, system, probability, method.upper())
-        designs = tuple(self._design(each, k) for k, each in enumerate(approximations))
         result = Reliability(
             method,
             probability,
             float(-special.ndtri(probability)),
             self._calls,
             route=method,
-            _record=Designs(designs, probability),
+            _record=Linearised(probability),
         )
         return self._with_components(result, approximations)
 
@@ -121,8 +121,7 @@ class Analysis:
         if not self._is_system:
             return result
         first_order = [
-            None if each is None else Approximation.first_order(self._law, each.nearest)
-            for each in modes
+            None if each is None else Approximation.first_order(self._law, each) for each in modes
         ]
         return self._with_components(result, first_order)
 

@@ -12,7 +12,7 @@ from ot_norta.analysis.reliability.lines import estimate_by_lines
 from ot_norta.analysis.reliability.modes import Effort, Modes, find_modes, first_design_point
 from ot_norta.analysis.reliability.planes import Planes
 from ot_norta.analysis.reliability.search import DesignPoint
-from ot_norta.errors import NortaError, holding_accuracy_warnings, warn
+from ot_norta.errors import NortaError, warn
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.types import Array
 
@@ -20,27 +20,34 @@ from ot_norta.support.types import Array
 _EFFORT = Effort(scouts=0, searches=8, patience=3)
 #: Other modes earn a warning if they add this share to the probability.
 _NOTABLE_SHARE = 0.05
-#: So does a check that is off by this factor. The checks are rough, so it lies midway between an
-#: error of 20%, which is usual for FORM, and one of a factor of 2.5, which must not pass.
-NOTABLE_FACTOR = 1.6
+#: So does a check that is off by these factors. They lie between an error of 20%, which is usual
+#: for FORM, and one of a factor of 2.5, which must not pass. The unsafe side is the stricter.
+_NOTABLY_TOO_LOW = 1.6
+_NOTABLY_TOO_HIGH = 1.8
 
 
 @dataclass(frozen=True)
 class Approximation:
     """A design point, and the failure probability that follows from it."""
 
-    point: DesignPoint
+    modes: Modes
     probability: float
     #: -Φ⁻¹(probability).
     beta: float
     #: For SORM, G's second derivatives within the tangent plane.
     hessian: Array | None = None
 
+    @property
+    def point(self) -> DesignPoint:
+        """The nearest design point, which is the one that it rests on."""
+        return self.modes.nearest
+
     @classmethod
-    def first_order(cls, law: JointLaw, point: DesignPoint) -> "Approximation":
+    def first_order(cls, law: JointLaw, modes: Modes) -> "Approximation":
         """FORM's, which takes the limit surface to be a plane."""
+        point = modes.nearest
         beta = float(np.copysign(law.copula.plane_index(point.u), point.beta))
-        return cls(point, float(special.ndtr(-beta)), beta)
+        return cls(modes, float(special.ndtr(-beta)), beta)
 
 
 def refuse_atoms(law: JointLaw, method: str) -> None:
@@ -63,12 +70,12 @@ def approximate(
     point = modes.nearest
     _warn_of_extrapolation(state.law, point.u)
 
-    approximation = Approximation.first_order(state.law, point)
+    approximation = Approximation.first_order(state.law, modes)
     if method == "sorm":
         hessian = tangent_hessian(state, point)
         probability = breitung(point, hessian)
         approximation = Approximation(
-            point, probability, float(-special.ndtri(probability)), hessian
+            modes, probability, float(-special.ndtri(probability)), hessian
         )
     if explore:
         _check(state, modes, approximation.probability, method.upper())
@@ -111,7 +118,7 @@ def _check(state: LimitState, modes: Modes, claimed: float, method: str) -> None
 
 def is_notably_off(claimed: float, estimate: float) -> bool:
     """Whether a check's estimate contradicts a probability."""
-    return estimate > claimed * NOTABLE_FACTOR or estimate < claimed / NOTABLE_FACTOR
+    return estimate > claimed * _NOTABLY_TOO_LOW or estimate < claimed / _NOTABLY_TOO_HIGH
 
 
 def verdict(claimed: float, estimate: float, method: str) -> str:
@@ -142,6 +149,5 @@ def _share_of_other_modes(modes: Modes) -> float:
         return 0.0
     distances = np.linalg.norm(places, axis=1)
     planes = Planes(places / distances[:, None], distances)
-    with holding_accuracy_warnings():  # two digits are enough here
-        _, union = planes.ditlevsen_bounds()
+    _, union = planes.ditlevsen_bounds()
     return float(union / special.ndtr(-abs(modes.nearest.beta)) - 1)

@@ -12,8 +12,11 @@ import numpy as np
 from scipy import optimize
 
 from ot_norta.numerics.normal import MAX_SCORE
-from ot_norta.sampling.joint import JointLaw, values_at_scores
+from ot_norta.sampling.joint import JointLaw, values_at_scores, values_at_standard
 from ot_norta.support.types import Array
+
+#: Where the median leads nowhere, the axes are tried at these distances.
+AXIS_DISTANCES = (2.0, 4.0, 8.0, 16.0, 32.0)
 
 #: The step in score for a quantile's slope. It balances truncation and rounding near 1e-9.
 _QUANTILE_STEP = 1e-4
@@ -26,6 +29,8 @@ _ROUNDING = 1e-8
 _MOST_PLAIN_STEPS = 40
 _SLOWEST_SHRINKAGE = 0.8
 _MOST_SQP_STEPS = 60
+#: Beyond the largest score, the function is taken to rise this steeply, which turns a search back.
+_WALL = 1e6
 
 
 @dataclass(frozen=True)
@@ -113,23 +118,49 @@ def tangent_of(model: LocalModel, law: JointLaw, u: Array) -> Tangent:
     units = (up - down) / (2 * _QUANTILE_STEP)
     by_value = model.slopes_at(x)
     by_standard = law.copula.slopes_in_standard(u, by_value * units)
-    return Tangent(u, x, units, float(model(x)), by_value, by_standard)
+    # SciPy's solvers go on to change the array that they pass.
+    return Tangent(u.copy(), x, units, float(model(x)), by_value, by_standard)
 
 
 def nearest_root(model: LocalModel, law: JointLaw, start: Array, tolerance: float) -> Array | None:
-    """The model's own design point, at no call of g. None if none is found from this start."""
+    """The model's own design point, at no call of g. None if none is found."""
+    # Far out, a heavy tail can overflow. Such a point fails the tests on the way.
+    with np.errstate(all="ignore"):
+        found = _root_from(model, law, start, tolerance)
+        if found is None:
+            # The steps can be led astray, as to where both sides of R - S shrink to 0.
+            crossing = _axis_crossing(model, law)
+            found = None if crossing is None else _root_from(model, law, crossing, tolerance)
+    return found
 
+
+def _root_from(model: LocalModel, law: JointLaw, start: Array, tolerance: float) -> Array | None:
     def tangent(u: Array) -> Tangent:
         return tangent_of(model, law, u)
 
-    # Far out, a heavy tail can overflow. Such a point fails the tests below.
-    with np.errstate(all="ignore"):
-        u = _by_plain_iteration(tangent, start, tolerance)
-        if u is not None:
-            return u
-        u = by_quadratic_programming(tangent, start, tolerance)
-        is_found = np.linalg.norm(tangent(u).foot() - u) < np.sqrt(tolerance)
+    u = _by_plain_iteration(tangent, start, tolerance)
+    if u is not None:
+        return u
+    u = by_quadratic_programming(tangent, start, tolerance)
+    is_found = np.linalg.norm(tangent(u).foot() - u) < np.sqrt(tolerance)
     return u if is_found and np.linalg.norm(u) < MAX_SCORE else None
+
+
+def _axis_crossing(model: LocalModel, law: JointLaw) -> Array | None:
+    """A point of the model's surface, on one of the axes that reach it soonest."""
+    d = len(law.names)
+    axes = np.vstack([np.eye(d), -np.eye(d)])
+
+    def heights(u: Array) -> Array:
+        return model(values_at_standard(law, u))
+
+    at_median = heights(np.zeros((1, d)))[0]
+    for distance in AXIS_DISTANCES:
+        shares = np.nan_to_num(heights(distance * axes) / at_median, nan=1.0)
+        if shares.min() < 0:
+            end = distance * axes[[np.argmin(shares)]]
+            return optimize.brentq(lambda t, end=end: heights(t * end)[0], 0, 1) * end[0]
+    return None
 
 
 def _by_plain_iteration(
@@ -166,7 +197,7 @@ def by_quadratic_programming(
     def distance(u: Array) -> float:
         size = float(np.linalg.norm(u))
         if not size < MAX_SCORE:
-            return size**4  # a wall, which turns the line search back
+            return _WALL * min(size, _WALL)
         return (tangent(u).value if value is None else value(u)) / scale
 
     def slopes(u: Array) -> Array:

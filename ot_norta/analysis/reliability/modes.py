@@ -1,19 +1,25 @@
 """A limit state's failure modes: the first design point, and a look for others."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import optimize
 
+from ot_norta.analysis.reliability.careful_search import careful_search
 from ot_norta.analysis.reliability.limit_state import LimitState
-from ot_norta.analysis.reliability.local_model import LocalModel, nearest_root, tangent_of
+from ot_norta.analysis.reliability.local_model import (
+    AXIS_DISTANCES,
+    LocalModel,
+    nearest_root,
+    tangent_of,
+)
 from ot_norta.analysis.reliability.rays import cross
 from ot_norta.analysis.reliability.search import (
     COARSEST_TOLERANCE,
     Descent,
     DesignPoint,
-    careful_search,
     default_tolerance,
     is_known,
     skew,
@@ -24,9 +30,7 @@ from ot_norta.numerics.normal import MAX_SCORE
 from ot_norta.sampling.joint import values_at_standard
 from ot_norta.support.types import Array
 
-#: If the median leads nowhere, the axes are tried at these distances, and searches start from the
-#: first few crossings, each found this finely.
-_AXIS_DISTANCES = (2.0, 4.0, 8.0, 16.0, 32.0)
+#: Searches start from the first few crossings of the axes, each found this finely.
 _MOST_AXIS_STARTS = 3
 _START_TOLERANCE = 0.01
 #: The last resort, a search without slopes, gets this many calls, and this many for each variable.
@@ -35,6 +39,8 @@ _BLIND_CALLS_PER_VARIABLE = 50
 
 #: The near probes lie this far beyond β. At β = 3, a mode there has 7% of the probability.
 _NEAR_MARGIN = 0.75
+#: There are 2^d diagonals, which beyond this many variables would outnumber all other probes.
+_MOST_FOR_DIAGONALS = 3
 #: No probe goes further out than this, unless the near ones do. Few functions are meant to run
 #: there.
 _FURTHEST_PROBE = 10.0
@@ -112,7 +118,7 @@ def _starts(state: LimitState) -> Iterator[Array]:
     """The median, the surface's crossings of the axes, and the end of a search without slopes."""
     yield np.zeros(state.d)
     axes = _axes(state.d)
-    for distance in _AXIS_DISTANCES:
+    for distance in AXIS_DISTANCES:
         beyond = state.side * state(distance * axes, gaps=True) < 0
         probes = distance * axes[beyond][:_MOST_AXIS_STARTS]
         crossings = [cross(state, probe, np.nan, _START_TOLERANCE) for probe in probes]
@@ -143,6 +149,13 @@ def _blind_search(state: LimitState) -> Array:
 
 def _axes(d: int) -> Array:
     return np.vstack([np.eye(d), -np.eye(d)])
+
+
+def _diagonals(d: int) -> Array:
+    """A product of variables is 0 on every axis. With few variables, all diagonals can be tried."""
+    if not 1 < d <= _MOST_FOR_DIAGONALS:
+        return np.empty((0, d))
+    return np.array(list(itertools.product((-1, 1), repeat=d))) / np.sqrt(d)
 
 
 def find_modes(state: LimitState, first: DesignPoint, effort: Effort) -> Modes:
@@ -187,7 +200,7 @@ class _Exploration:
         scouts = fixed_normal_points(self._effort.scouts, d)
         scouts /= np.linalg.norm(scouts, axis=1, keepdims=True)
         opposite = -first.u / abs(first.beta)
-        yield near * np.vstack([opposite, _axes(d), scouts[::2]])
+        yield near * np.vstack([opposite, _axes(d), _diagonals(d), scouts[::2]])
         # A mode between the axes crosses them up to √d times further out.
         far = min(near * np.sqrt(d), _FURTHEST_PROBE)
         if far > near:

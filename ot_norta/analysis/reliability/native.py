@@ -30,7 +30,8 @@ def native_result(record: Record) -> OpenTURNSObject:
         return ot.ProbabilitySimulationResult(event, record.probability, variance, record.draws, 1)
     if isinstance(record, Design):
         return _form_result(record) if record.hessian is None else _sorm_result(record)
-    result = ot.MultiFORMResult([_form_result(design) for design in record.designs])
+    # OpenTURNS takes no list of results from Python. Each component has its own.
+    result = ot.MultiFORMResult()
     result.setEventProbability(record.probability)
     return result
 

@@ -14,6 +14,8 @@ from ot_norta.support.types import Array
 _MOST_BOXES = 2000
 #: A box is left out if a bound on its probability is below this share of the sum so far.
 _NEGLIGIBLE_SHARE = 1e-7
+#: A smaller error of integration is lost in that of the first-order approximation itself.
+_NOTABLE_ERROR = 0.05
 
 CutSets = Sequence[Sequence[int]]
 
@@ -44,6 +46,9 @@ class Planes:
                 )
             if special.ndtr(-self.betas[list(failed)].max()) > _NEGLIGIBLE_SHARE * total:
                 total += self._of_case(failed, safe)
+        if all(len(cut_set) == 1 for cut_set in cut_sets) and len(cut_sets) == len(self.betas):
+            # The bounds are often tighter than the integrals' errors.
+            return float(np.clip(total, *self.ditlevsen_bounds()))
         return min(total, 1.0)
 
     def ditlevsen_bounds(self) -> tuple[float, float]:
@@ -76,7 +81,7 @@ class Planes:
         low = np.where(is_failed, self.betas[members], -np.inf)
         high = np.where(is_failed, np.inf, self.betas[members])
         correlation = self.correlation[np.ix_(members, members)]
-        return float(np.exp(log_probability(low[None], high[None], correlation)[0]))
+        return float(np.exp(log_probability(low[None], high[None], correlation, _NOTABLE_ERROR)[0]))
 
 
 def _disjoint_cases(

@@ -44,13 +44,14 @@ class Design:
     margin: DetachedMargin
     point: DesignPoint
     hessian: Array | None
+    #: The other design points that were found, in standard space.
+    others: tuple[Array, ...]
 
 
 @dataclass(frozen=True)
-class Designs:
-    """Those of a system's components, and the probability that follows from them."""
+class Linearised:
+    """FORM's or SORM's probability for a system."""
 
-    designs: tuple[Design, ...]
     probability: float
 
 
@@ -65,4 +66,4 @@ class Sampled:
     draws: int
 
 
-Record: TypeAlias = Design | Designs | Sampled
+Record: TypeAlias = Design | Linearised | Sampled

@@ -6,23 +6,19 @@ the ray through it to the true surface. Where the surface has a corner or the ra
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from ot_norta.analysis.reliability.limit_state import LimitState
 from ot_norta.analysis.reliability.local_model import (
     LocalModel,
     Tangent,
-    by_quadratic_programming,
     nearest_root,
     tangent_of,
 )
 from ot_norta.analysis.reliability.rays import LONGEST_STRIDE, Crossing, cross
 from ot_norta.numerics.normal import MAX_SCORE
-from ot_norta.sampling.joint import values_at_standard
 from ot_norta.support.types import Array
 
 #: An error e in the design point's position moves β by only about e² / 2β, so the coarsest
@@ -49,8 +45,6 @@ _SKEW = 0.01
 _SAME_BRANCH = 0.7
 #: Two design points are the same if they are within this share of their distance from the origin.
 SAME_POINT = 0.1
-#: Around a corner, the gradients within this distance belong to its faces.
-_CORNER_RADIUS = 0.01
 
 
 @dataclass(frozen=True)
@@ -181,7 +175,7 @@ class Descent:
         aim = aim * min(furthest / np.linalg.norm(aim), 1)
         for _ in range(_MOST_HALVINGS + 1):
             step = float(np.linalg.norm(aim - u))
-            tolerance = max(_ROUGHLY_ON_SURFACE * min(step, 1), _surface_tolerance(self._state))
+            tolerance = max(_ROUGHLY_ON_SURFACE * min(step, 1), surface_tolerance(self._state))
             crossing = cross(self._state, aim, self._fall(model, aim), tolerance)
             if crossing is not None and self._gains(crossing):
                 return crossing
@@ -194,7 +188,7 @@ class Descent:
         """Whether a crossing is nearer than the best, within the errors of the two estimates."""
         if self.best is None:
             return True
-        error = (crossing.correction + self.best.correction) / 2 + _surface_tolerance(self._state)
+        error = (crossing.correction + self.best.correction) / 2 + surface_tolerance(self._state)
         return crossing.distance < self.best.distance + error
 
     def _next_model(self, model: LocalModel, u: Array, learn: bool) -> LocalModel:
@@ -209,66 +203,13 @@ class Descent:
     def _finish(self, model: LocalModel, target: Array) -> DesignPoint | None:
         """The design point, if g confirms that the target lies on the surface."""
         state = self._state
-        crossing = cross(state, target, self._fall(model, target), _surface_tolerance(state))
+        crossing = cross(state, target, self._fall(model, target), surface_tolerance(state))
         if crossing is None or abs(crossing.distance - np.linalg.norm(target)) > self._noise:
             return None
         tangent = tangent_of(model, state.law, crossing.on_surface)
         return DesignPoint(tangent, state.side * crossing.distance)
 
 
-def _surface_tolerance(state: LimitState) -> float:
+def surface_tolerance(state: LimitState) -> float:
+    """How near to the surface a design point is put."""
     return max(_ON_SURFACE, _ON_NOISY_SURFACE * state.step)
-
-
-def careful_search(state: LimitState, start: Array) -> DesignPoint | None:
-    """Sequential quadratic programming on g itself, with central differences."""
-    tangents: list[Tangent] = []
-    confirmed: list[DesignPoint] = []
-
-    def tangent(u: Array) -> Tangent:
-        tangents.append(tangent_of(state.linearised(u, central=True), state.law, u))
-        found = _confirmed(state, tangents[-1], tangents)
-        if found is not None:
-            confirmed.append(found)
-        # At a corner the solver never settles by its own rule. A second point has more digits.
-        if len(confirmed) > 1:
-            raise _Arrived
-        return tangents[-1]
-
-    with suppress(_Arrived):
-        u = by_quadratic_programming(tangent, start, _surface_tolerance(state), state.value)
-        if np.linalg.norm(u) < MAX_SCORE:
-            tangent(u)
-    return confirmed[-1] if confirmed else None
-
-
-class _Arrived(Exception):
-    """Ends the solver's run."""
-
-
-def _confirmed(state: LimitState, end: Tangent, others: Sequence[Tangent]) -> DesignPoint | None:
-    """The end of a search as a design point, if it meets the conditions of an optimum.
-
-    It must lie on the surface, and the way to the origin must be the gradient's direction. At a
-    corner, that is any positive mixture of the gradients of the faces.
-    """
-    distance = float(np.linalg.norm(end.u))
-    # Within a difference step of a corner, the slopes are blurred, and the search cannot get
-    # nearer.
-    if not (distance > 0 and abs(end.value) < state.step * end.steepness):
-        return None
-    faces = [each for each in others if np.linalg.norm(each.u - end.u) < _CORNER_RADIUS]
-    gradients = np.array([state.side * face.by_standard for face in faces]).T
-    shares, miss = optimize.nnls(gradients / end.steepness, -end.u / distance)
-    if not miss * distance < max(COARSEST_TOLERANCE, state.step) * max(distance, 1):
-        return None
-    shares /= shares.sum()
-    mixed = replace(
-        end,
-        by_value=shares @ np.array([face.by_value for face in faces]),
-        by_standard=shares @ np.array([face.by_standard for face in faces]),
-    )
-    # One step of Newton's method takes it the rest of the way to the surface.
-    u = end.u - end.value * mixed.by_standard / mixed.steepness**2
-    x = values_at_standard(state.law, u[None])[0]
-    return DesignPoint(replace(mixed, u=u, x=x), state.side * float(np.linalg.norm(u)))

@@ -6,6 +6,7 @@ The benchmarks run every method on more seeds.
 import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -14,6 +15,10 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import ot_norta as on
+from ot_norta.analysis.reliability.careful_search import careful_search
+from ot_norta.analysis.reliability.limit_state import LimitState, Runs
+from ot_norta.analysis.reliability.search import skew
+from ot_norta.runs.evaluator import RunOptions, running
 from tests import oracles
 from tests.reliability_problems import CORNER, PROBLEMS, call_count_problem, variant
 
@@ -52,7 +57,11 @@ def test_also_when_rotated_rescaled_and_correlated(name):
 
 @pytest.mark.parametrize("method", ["form", "sorm"])
 def test_few_warn_without_cause(method):
-    outcomes = [analysed(PROBLEMS[name], method=method) for name in PROBLEMS if name != "RP63"]
+    outcomes = []
+    for problem in PROBLEMS.values():
+        with suppress(on.ConvergenceError):  # SORM refuses two
+            outcomes.append(analysed(problem, method=method))
+    assert len(outcomes) >= 24
     assert sum(abs(ratio - 1) < 0.2 and bool(warning) for ratio, warning in outcomes) <= 2
 
 
@@ -109,7 +118,7 @@ def test_cov_is_no_option_of_form():
 
 @pytest.mark.parametrize(("d", "pystra_calls"), [(3, 54), (8, 84), (21, 246), (50, 336)])
 def test_form_needs_few_calls(d, pystra_calls):
-    """The counts are the fewest that pystra 2.0 has taken, on this problem or its published twin."""
+    """The counts are pystra 2.0's, on this problem or on one like it with other seeds."""
     model, g = call_count_problem(d)
     calls = []
 
@@ -162,6 +171,38 @@ def test_a_check_that_cannot_be_finished_says_so(method, fault):
             NORMALS, g, method=method, n=40 if method == "importance" else None, rng=0
         )
     assert_allclose(result.beta, 3, atol=0.1)
+
+
+@pytest.mark.parametrize("r", [0.9, 0.96, 0.985, 0.995])
+def test_a_difference_that_also_nears_zero_where_both_sides_do(r):
+    model = on.Norta([on.from_moments("lognormal", mean, mean) for mean in (5, 1)], r)
+    result = on.reliability(model, lambda x: x[:, 0] - x[:, 1], explore=False)
+    assert_allclose(result.beta, np.log(5) / np.sqrt(2 * np.log(2 / (1 + r))), atol=1e-5)
+    assert result.calls < 20
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_corner_between_curved_faces(seed):
+    """Its tip is where the first uniform variable is 0.5, which has the probability 3/4."""
+    problem = variant(CORNER, seed)
+    result = on.reliability(problem.model, problem.g, explore=False)
+    assert_allclose(result.beta, st.norm.ppf(0.75), atol=1e-3)
+
+
+def test_a_corner_is_found_exactly():
+    """RP25's two faces meet where x² - 128 x + 272 = 0."""
+    x = 64 - np.sqrt(64**2 - 272)
+    result = on.reliability(PROBLEMS["RP25"].model, PROBLEMS["RP25"].g, explore=False)
+    assert_allclose(result.beta, np.hypot(x, 16 * x - 32), atol=2e-4)
+
+
+def test_only_gradients_from_near_a_point_can_confirm_it():
+    """From the median, this search wanders to a point of the surface that is twice too far out."""
+    model = on.Norta([on.from_moments("lognormal", mean, mean) for mean in (5, 1)], 0.985)
+    with running(lambda x: x[:, 0] - x[:, 1], model.names, RunOptions()) as evaluate:
+        found = careful_search(LimitState(model, Runs(evaluate), 1e-4), skew(2))
+    truth = np.log(5) / np.sqrt(2 * np.log(2 / 1.985))
+    assert found is None or found.beta == pytest.approx(truth, abs=1e-3)
 
 
 def test_rounded_output_with_a_wide_step():

@@ -54,14 +54,9 @@ def test_four_branches():
     def g(x):
         return np.column_stack(four_branches(*x.T))
 
-    with pytest.warns(on.AccuracyWarning, match="Component [01]: The limit surface is far"):
-        first_order = on.reliability(TWO, g, system="series")
+    first_order = on.reliability(TWO, g, system="series")
     assert_allclose(first_order.probability, 3.1638e-3, rtol=1e-4)
-    assert (
-        first_order.bounds[0]
-        <= first_order.probability * (1 + 1e-6)
-        <= first_order.bounds[1] * 1.001
-    )
+    assert first_order.bounds[0] <= first_order.probability <= first_order.bounds[1]
     for k, truth in ((7, 2.222795e-3), (6, 4.457331e-3)):
         result = on.reliability(
             TWO,
@@ -86,6 +81,14 @@ def test_cut_sets_of_independent_components(cut_sets, method):
         THREE, lambda x: (betas - x) * [1, 1e5, 1e-5], system=cut_sets, **options_of(method)
     )
     assert_allclose(result.probability, truth, rtol=1e-5 if method == "form" else 0.25)
+
+
+def test_each_component_is_checked():
+    def g(x):
+        return np.column_stack([3 - x[:, 0], 2 - x[:, 1] + 256 * x[:, 0] ** 4])
+
+    with pytest.warns(on.AccuracyWarning, match="Component 1: The limit surface is far"):
+        on.reliability(TWO, g, system="series")
 
 
 def test_more_components_than_variables():

@@ -1,25 +1,14 @@
-"""Pictures of models and results, on Matplotlib (the extra ``plot``).
-
-Each function draws on `ax`, or on a new figure, and returns the axes. None runs a model. A new
-figure without Matplotlib raises an ``ImportError`` that names the extra.
-
-Sizes, colours and the limits on what is labelled are matters of taste. Figures are in inches.
-"""
+"""Pictures of models, fits and samples."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from types import ModuleType
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from ot_norta.analysis.dependence.compare_copulas import Comparison
-from ot_norta.analysis.dependence.sweep import Sweep
-from ot_norta.analysis.propagation.statistics import Propagation
-from ot_norta.analysis.sensitivity.sensitivity import Sensitivity
 from ot_norta.correlation.estimate import read_columns
 from ot_norta.correlation.maps.correlation_map import CorrelationMap
 from ot_norta.errors import NortaError
@@ -27,23 +16,12 @@ from ot_norta.marginals.as_marginal import as_marginal
 from ot_norta.marginals.empirical import is_data, observations
 from ot_norta.marginals.polynomial import PolynomialNormalTransform
 from ot_norta.model import Norta
-from ot_norta.support.extras import require
+from ot_norta.plot.figures import axes_for, escaped, pyplot
 from ot_norta.support.names import default_names, label_order
 from ot_norta.support.types import Array, MarginalLike, TableLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-__all__ = [
-    "convergence",
-    "copulas",
-    "correlation_map",
-    "polynomial_fit",
-    "repair",
-    "scatter_matrix",
-    "sensitivity",
-    "sweep",
-]
 
 #: Points on a correlation map: enough for a smooth curve, and odd so that one lies at 0.
 _MAP_POINTS = 121
@@ -74,11 +52,6 @@ _FIT_POINTS = 441
 #: leaves the picture, and does not flatten it.
 _FIT_MARGIN = 0.25
 
-#: Probabilities that differ by more than this factor are easier to compare on a log scale.
-_LOG_SCALE_RATIO = 5
-#: Three bars of this height leave a gap between one input and the next.
-_BAR_HEIGHT = 0.27
-
 
 def correlation_map(
     rho_x: CorrelationMap, target: float | None = None, *, ax: Axes | None = None
@@ -107,7 +80,7 @@ def correlation_map(
     >>> on.plot.correlation_map(rho_x, target=0.5).get_ylabel()
     'Pearson correlation'
     """
-    ax = _axes(ax, size=(5.5, 4.5))
+    ax = axes_for(ax, size=(5.5, 4.5))
     # The sine crowds the points towards ±1, where the map of discrete laws is steepest.
     rho_z = np.sin(np.linspace(-np.pi / 2, np.pi / 2, _MAP_POINTS))
     ax.plot([-1, 1], [-1, 1], ":", color="gray", label="no correction")
@@ -179,7 +152,7 @@ def scatter_matrix(
     """
     own_names, values = read_columns(sample, "The sample")
     d = values.shape[1]
-    labels = _escaped(names or own_names or default_names(d))
+    labels = escaped(names or own_names or default_names(d))
     if not 2 <= d <= _MAX_SCATTER_COLUMNS or len(labels) != d:
         raise NortaError(
             f"The sample has {d} columns and {len(labels)} names. "
@@ -246,13 +219,13 @@ def repair(model: Norta, *, ax: Axes | None = None) -> Axes:
     """
     moves = model.achieved_correlation - model.target
     colour_range = max(float(np.abs(moves).max()), _LEAST_COLOUR_RANGE)
-    ax = _axes(ax, size=(6.5, 5.2))
+    ax = axes_for(ax, size=(6.5, 5.2))
     image = ax.imshow(moves, cmap="RdBu_r", vmin=-colour_range, vmax=colour_range)
     ax.figure.colorbar(image, ax=ax, label="achieved − target")
 
     d = len(model.names)
     if d <= _MAX_NAMED_VARIABLES:
-        labels = _escaped(model.names)
+        labels = escaped(model.names)
         ax.set_xticks(range(d), labels, rotation=45, ha="right", rotation_mode="anchor")
         ax.set_yticks(range(d), labels)
     if d <= _MAX_ANNOTATED_VARIABLES:
@@ -304,7 +277,7 @@ def polynomial_fit(
     >>> on.plot.polynomial_fit(on.PolynomialNormalTransform.fit(law), law).get_xlabel()
     'normal score z'
     """
-    ax = _axes(ax)
+    ax = axes_for(ax)
     z = np.linspace(-_FIT_RANGE, _FIT_RANGE, _FIT_POINTS)
     if is_data(marginal_or_data):
         exact = observations(marginal_or_data)
@@ -337,227 +310,7 @@ def _shade_past_turns(ax: Axes, fit: PolynomialNormalTransform) -> None:
             label = None  # one entry in the legend serves both sides
 
 
-def convergence(*results: Propagation, output: int = 0, ax: Axes | None = None) -> Axes:
-    """Draw the half-width of the mean's interval against the number of calls, on log scales.
-
-    Parameters
-    ----------
-    *results : Propagation
-        Results of `ot_norta.propagate`. Each gives one line, labelled with its method.
-    output : int
-        The position of the output to show, if the function has several.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default on a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
-
-    Examples
-    --------
-    >>> import scipy.stats as st
-    >>> import ot_norta as on
-    >>> model = on.Norta({"R": st.norm(5), "S": st.norm(2)}, 0.3)
-    >>> result = on.propagate(model, lambda x: x[:, 0] - x[:, 1], rng=0)
-    >>> on.plot.convergence(result).get_xlabel()
-    'model calls'
-    """
-    ax = _axes(ax)
-    for result in results:
-        calls = []
-        half_widths = []
-        for calls_so_far, _mean, half_width in result.history:
-            calls.append(calls_so_far)
-            half_widths.append(np.atleast_1d(half_width)[output])
-        ax.loglog(calls, half_widths, "o-", markersize=4, label=result.method)
-    ax.set(xlabel="model calls", ylabel="half-width of the mean's interval")
-    ax.legend()
-    return ax
-
-
-def sweep(result: Sweep, *, ax: Axes | None = None) -> Axes:
-    """Draw a statistic and its interval against the correlation of the first pair of a sweep.
-
-    Parameters
-    ----------
-    result : Sweep
-        The result of `ot_norta.sweep`. Each setting of its other pairs gives one line.
-        Probabilities that differ by more than a factor of 5 get a log scale.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default on a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
-
-    Examples
-    --------
-    >>> import scipy.stats as st
-    >>> import ot_norta as on
-    >>> model = on.Norta({"R": st.norm(5), "S": st.norm(2)}, 0.3)
-    >>> grid = {("R", "S"): [0, 0.25, 0.5]}
-    >>> result = on.sweep(model, lambda x: x[:, 0] - x[:, 1], grid, statistic="beta")
-    >>> on.plot.sweep(result).get_xlabel()
-    'correlation of R and S'
-    """
-    ax = _axes(ax)
-    settings, setting_of_row = np.unique(result.correlations[:, 1:], axis=0, return_inverse=True)
-    for k, setting in enumerate(settings):
-        rows = np.flatnonzero(setting_of_row.ravel() == k)
-        label = ", ".join(f"{correlation:.3g}" for correlation in setting)
-        _draw_sweep_line(ax, result, rows, label)
-
-    first_pair, *other_pairs = _escaped([" and ".join(pair) for pair in result.pairs])
-    ax.set(xlabel=f"correlation of {first_pair}", ylabel=result.statistic, yscale=_scale(result))
-    if other_pairs:
-        ax.legend(title="; ".join(other_pairs), fontsize="small")
-    return ax
-
-
-def _draw_sweep_line(ax: Axes, result: Sweep, rows: Array, label: str) -> None:
-    """Draw some points of a sweep from left to right, with their intervals as a band."""
-    rows = rows[np.argsort(result.correlations[rows, 0])]
-    correlations = result.correlations[rows, 0]
-    low, high = result.interval
-    (line,) = ax.plot(correlations, result.values[rows], "o-", markersize=4, label=label)
-    ax.fill_between(
-        correlations, low[rows], high[rows], color=line.get_color(), alpha=0.2, linewidth=0
-    )
-
-
-def copulas(result: Comparison, *, ax: Axes | None = None) -> Axes:
-    """Draw a statistic and its interval under each copula, in increasing order.
-
-    Parameters
-    ----------
-    result : Comparison
-        The result of `ot_norta.compare_copulas`. A dotted line marks the Gaussian copula's value,
-        if it has one. Probabilities that differ by more than a factor of 5 get a log scale.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default on a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
-
-    Examples
-    --------
-    >>> import scipy.stats as st
-    >>> import ot_norta as on
-    >>> model = on.Norta({"R": st.norm(5), "S": st.norm(2)}, 0.3)
-    >>> families = ["gaussian", "frank"]
-    >>> result = on.compare_copulas(model, lambda x: x[:, 0] - x[:, 1], families=families, rng=0)
-    >>> on.plot.copulas(result).get_xlabel()
-    'probability'
-    """
-    count = len(result.families)
-    ax = _axes(ax, size=(6, 1.2 + 0.35 * count))
-    order = np.argsort(result.values)
-    errors = _error_bars(result.values, result.interval)
-    ax.errorbar(result.values[order], range(count), xerr=errors[:, order], fmt="o", capsize=3)
-    if "gaussian" in result.families:
-        ax.axvline(result["gaussian"], linestyle=":", color="gray")
-
-    ax.set_yticks(range(count), [result.families[k] for k in order])
-    ax.set(
-        xlabel=result.statistic,
-        xscale=_scale(result),
-        ylim=(-0.6, count - 0.4),
-        title="Equal marginals and correlation",
-    )
-    if ax.get_xscale() == "linear":
-        # Small probabilities have long labels, which overlap at the default number of ticks.
-        ax.locator_params(axis="x", nbins=6)
-    return ax
-
-
-def sensitivity(result: Sensitivity, *, most: int = 15, ax: Axes | None = None) -> Axes:
-    """Draw each input's Shapley effect, first-order index and total index as bars with intervals.
-
-    Parameters
-    ----------
-    result : Sensitivity
-        The result of `ot_norta.sensitivity`.
-    most : int
-        The most inputs to show. Those with the largest Shapley effects come first.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default on a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
-
-    Examples
-    --------
-    >>> import scipy.stats as st
-    >>> import ot_norta as on
-    >>> model = on.Norta({"R": st.norm(5), "S": st.norm(2, 2)}, 0.3)
-    >>> result = on.sensitivity(model, lambda x: x[:, 0] - x[:, 1], rng=0)
-    >>> [label.get_text() for label in on.plot.sensitivity(result).get_yticklabels()]
-    ['S', 'R']
-    """
-    shown = np.argsort(-result.shapley, kind="stable")[:most]
-    axes = _axes(ax, size=(6, 1.4 + 0.5 * len(shown)))
-
-    def draw_bars(label: str, values: Array, interval: tuple[Array, Array], offset: float) -> None:
-        axes.barh(
-            np.arange(len(shown)) + offset,
-            values[shown],
-            height=_BAR_HEIGHT,
-            xerr=_error_bars(values, interval)[:, shown],
-            label=label,
-            error_kw={"linewidth": 1},
-        )
-
-    draw_bars("Shapley", result.shapley, result.shapley_interval, offset=-_BAR_HEIGHT)
-    draw_bars("first order", result.first_order, result.first_order_interval, offset=0.0)
-    draw_bars("total", result.total, result.total_interval, offset=_BAR_HEIGHT)
-
-    axes.set_yticks(range(len(shown)), _escaped([result.names[k] for k in shown]))
-    # The limits are reversed, which puts the largest effect at the top.
-    axes.set(xlabel="share of the output's variance", ylim=(len(shown) - 0.5, -0.5))
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    return axes
-
-
-def _pyplot() -> ModuleType:
-    return require("matplotlib.pyplot", "plot", "Plotting")
-
-
-def _axes(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
-    """The user's axes, or else those of a new figure."""
-    if ax is not None:
-        return ax
-    _, axes = _pyplot().subplots(figsize=size, layout="constrained")
-    return axes
-
-
 def _new_grid(d: int) -> NDArray[np.object_]:
     """The d × d axes of a new figure."""
-    _, grid = _pyplot().subplots(d, d, figsize=(1.6 * d + 1.2, 1.6 * d + 1), layout="constrained")
+    _, grid = pyplot().subplots(d, d, figsize=(1.6 * d + 1.2, 1.6 * d + 1), layout="constrained")
     return grid
-
-
-def _escaped(names: Sequence[str]) -> list[str]:
-    """Names that Matplotlib will not read as mathematics."""
-    return [name.replace("$", r"\$") for name in names]
-
-
-def _error_bars(values: Array, interval: tuple[Array, Array]) -> Array:
-    """The distances down and up to the intervals' ends, in two rows. 0 for an end not finite."""
-    distances = np.abs(np.subtract(interval, values))
-    return np.where(np.isfinite(distances), distances, 0.0)
-
-
-def _scale(result: Sweep | Comparison) -> str:
-    """The name of the scale that suits a result's values."""
-    if result.statistic != "probability":
-        return "linear"
-    least = result.values.min()
-    if least > 0 and result.values.max() > _LOG_SCALE_RATIO * least:
-        return "log"
-    return "linear"

@@ -1,0 +1,123 @@
+"""The search for a design point where the quick one fails: at a corner, or where rays miss."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize
+
+from ot_norta.analysis.reliability.limit_state import LimitState
+from ot_norta.analysis.reliability.local_model import Tangent, by_quadratic_programming, tangent_of
+from ot_norta.analysis.reliability.planes import Planes
+from ot_norta.analysis.reliability.rays import LONGEST_STRIDE
+from ot_norta.analysis.reliability.search import COARSEST_TOLERANCE, DesignPoint, surface_tolerance
+from ot_norta.numerics.normal import MAX_SCORE
+from ot_norta.sampling.joint import values_at_standard
+from ot_norta.support.types import Array
+
+#: A corner's faces are measured this many difference steps off it, where the differences do not
+#: straddle it. Any gradient within the second number of steps counts as that of a face.
+_OFF_THE_CORNER = 10
+_CORNER_RADIUS = 30
+#: Where cutting planes work, they need few steps.
+_MOST_CUTS = 12
+#: A plane touches a point if it is within this distance, which is rounding.
+_TOUCHING = 1e-8
+
+
+def careful_search(state: LimitState, start: Array) -> DesignPoint | None:
+    """A design point by methods that use central differences, at 2 d calls a step."""
+    return _by_cutting_planes(state, start) or _by_programming(state, start)
+
+
+def _measured(state: LimitState, u: Array) -> Tangent:
+    return tangent_of(state.linearised(u, central=True), state.law, u)
+
+
+def _by_cutting_planes(state: LimitState, u: Array) -> DesignPoint | None:
+    """Kelley's method: go to the nearest point that lies beyond all tangent planes so far.
+
+    That finds the tip of a convex failure domain, such as that of a maximum of several margins.
+    """
+    tangents = [_measured(state, u)]
+    for _ in range(_MOST_CUTS):
+        if not all(0 < tangent.steepness < np.inf for tangent in tangents):
+            return None
+        inwards = np.array([-state.side * each.by_standard / each.steepness for each in tangents])
+        planes = Planes(inwards, np.sum(inwards * [each.foot() for each in tangents], axis=1))
+        tip = planes.nearest_joint_failure(range(len(tangents)))
+        if tip is None or np.linalg.norm(tip - u) > LONGEST_STRIDE:
+            return None
+        has_arrived = np.linalg.norm(tip - u) < _OFF_THE_CORNER * state.step
+        u = tip
+        here = _measured(state, u)
+        if not has_arrived and abs(here.value) > state.step * here.steepness:
+            tangents.append(here)
+            continue
+        # Planes from afar may be wrong here. So each face that touches the tip is measured anew.
+        touching = inwards[inwards @ u - planes.betas < _TOUCHING]
+        tangents = [_measured(state, u - _OFF_THE_CORNER * state.step * way) for way in touching]
+        found = _confirmed(state, here, [here, *tangents])
+        if found is not None:
+            return found
+        tangents = tangents or [here]
+    return None
+
+
+def _by_programming(state: LimitState, start: Array) -> DesignPoint | None:
+    """Sequential quadratic programming on g itself."""
+    tangents: list[Tangent] = []
+    confirmed: list[DesignPoint] = []
+
+    def tangent(u: Array) -> Tangent:
+        tangents.append(_measured(state, u))
+        found = _confirmed(state, tangents[-1], tangents)
+        if found is not None:
+            confirmed.append(found)
+        # At a corner the solver never settles by its own rule. A second point has more digits.
+        if len(confirmed) > 1:
+            raise _Arrived
+        return tangents[-1]
+
+    with suppress(_Arrived):
+        u = by_quadratic_programming(tangent, start, surface_tolerance(state), state.value)
+        if np.linalg.norm(u) < MAX_SCORE:
+            tangent(u)
+    return confirmed[-1] if confirmed else None
+
+
+class _Arrived(Exception):
+    """Ends the solver's run."""
+
+
+def _confirmed(state: LimitState, end: Tangent, others: Sequence[Tangent]) -> DesignPoint | None:
+    """The end of a search as a design point, if it meets the conditions of an optimum.
+
+    It must lie on the surface, and the way to the origin must be the gradient's direction. At a
+    corner, that is any positive mixture of the gradients of the faces.
+    """
+    distance = float(np.linalg.norm(end.u))
+    # Within a difference step of a corner, the slopes are blurred, and the search cannot get
+    # nearer.
+    if not (distance > 0 and abs(end.value) < state.step * end.steepness):
+        return None
+    radius = _CORNER_RADIUS * state.step
+    faces = [each for each in others if np.linalg.norm(each.u - end.u) < radius]
+    gradients = np.array([state.side * face.by_standard for face in faces]).T
+    shares, miss = optimize.nnls(gradients / end.steepness, -end.u / distance)
+    if not miss * distance < max(COARSEST_TOLERANCE, state.step) * max(distance, 1):
+        return None
+    shares /= shares.sum()
+    mixed = replace(
+        end,
+        by_value=shares @ np.array([face.by_value for face in faces]),
+        by_standard=shares @ np.array([face.by_standard for face in faces]),
+    )
+    # Towards a sharp tip, g falls far more slowly than across either face.
+    if not abs(end.value) < 2 * state.step * mixed.steepness:
+        return None
+    # One step of Newton's method takes it the rest of the way to the surface.
+    u = end.u - end.value * mixed.by_standard / mixed.steepness**2
+    x = values_at_standard(state.law, u[None])[0]
+    return DesignPoint(replace(mixed, u=u, x=x), state.side * float(np.linalg.norm(u)))

@@ -1,0 +1,219 @@
+"""Pictures of the results of propagation, sensitivity and changes of dependence."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ot_norta.analysis.dependence.compare_copulas import Comparison
+from ot_norta.analysis.dependence.sweep import Sweep
+from ot_norta.analysis.propagation.statistics import Propagation
+from ot_norta.analysis.sensitivity.sensitivity import Sensitivity
+from ot_norta.plot.figures import axes_for, error_bars, escaped
+from ot_norta.support.types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Probabilities that differ by more than this factor are easier to compare on a log scale.
+_LOG_SCALE_RATIO = 5
+#: Three bars of this height leave a gap between one input and the next.
+_BAR_HEIGHT = 0.27
+
+
+def convergence(*results: Propagation, output: int = 0, ax: Axes | None = None) -> Axes:
+    """Draw the half-width of the mean's interval against the number of calls, on log scales.
+
+    Parameters
+    ----------
+    *results : Propagation
+        Results of `ot_norta.propagate`. Each gives one line, labelled with its method.
+    output : int
+        The position of the output to show, if the function has several.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import scipy.stats as st
+    >>> import ot_norta as on
+    >>> model = on.Norta({"R": st.norm(5), "S": st.norm(2)}, 0.3)
+    >>> result = on.propagate(model, lambda x: x[:, 0] - x[:, 1], rng=0)
+    >>> on.plot.convergence(result).get_xlabel()
+    'model calls'
+    """
+    ax = axes_for(ax)
+    for result in results:
+        calls = []
+        half_widths = []
+        for calls_so_far, _mean, half_width in result.history:
+            calls.append(calls_so_far)
+            half_widths.append(np.atleast_1d(half_width)[output])
+        ax.loglog(calls, half_widths, "o-", markersize=4, label=result.method)
+    ax.set(xlabel="model calls", ylabel="half-width of the mean's interval")
+    ax.legend()
+    return ax
+
+
+def sweep(result: Sweep, *, ax: Axes | None = None) -> Axes:
+    """Draw a statistic and its interval against the correlation of the first pair of a sweep.
+
+    Parameters
+    ----------
+    result : Sweep
+        The result of `ot_norta.sweep`. Each setting of its other pairs gives one line.
+        Probabilities that differ by more than a factor of 5 get a log scale.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import scipy.stats as st
+    >>> import ot_norta as on
+    >>> model = on.Norta({"R": st.norm(5), "S": st.norm(2)}, 0.3)
+    >>> grid = {("R", "S"): [0, 0.25, 0.5]}
+    >>> result = on.sweep(model, lambda x: x[:, 0] - x[:, 1], grid, statistic="beta")
+    >>> on.plot.sweep(result).get_xlabel()
+    'correlation of R and S'
+    """
+    ax = axes_for(ax)
+    settings, setting_of_row = np.unique(result.correlations[:, 1:], axis=0, return_inverse=True)
+    for k, setting in enumerate(settings):
+        rows = np.flatnonzero(setting_of_row.ravel() == k)
+        label = ", ".join(f"{correlation:.3g}" for correlation in setting)
+        _draw_sweep_line(ax, result, rows, label)
+
+    first_pair, *other_pairs = escaped([" and ".join(pair) for pair in result.pairs])
+    ax.set(xlabel=f"correlation of {first_pair}", ylabel=result.statistic, yscale=_scale(result))
+    if other_pairs:
+        ax.legend(title="; ".join(other_pairs), fontsize="small")
+    return ax
+
+
+def _draw_sweep_line(ax: Axes, result: Sweep, rows: Array, label: str) -> None:
+    """Draw some points of a sweep from left to right, with their intervals as a band."""
+    rows = rows[np.argsort(result.correlations[rows, 0])]
+    correlations = result.correlations[rows, 0]
+    low, high = result.interval
+    (line,) = ax.plot(correlations, result.values[rows], "o-", markersize=4, label=label)
+    ax.fill_between(
+        correlations, low[rows], high[rows], color=line.get_color(), alpha=0.2, linewidth=0
+    )
+
+
+def copulas(result: Comparison, *, ax: Axes | None = None) -> Axes:
+    """Draw a statistic and its interval under each copula, in increasing order.
+
+    Parameters
+    ----------
+    result : Comparison
+        The result of `ot_norta.compare_copulas`. A dotted line marks the Gaussian copula's value,
+        if it has one. Probabilities that differ by more than a factor of 5 get a log scale.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import scipy.stats as st
+    >>> import ot_norta as on
+    >>> model = on.Norta({"R": st.norm(5), "S": st.norm(2)}, 0.3)
+    >>> families = ["gaussian", "frank"]
+    >>> result = on.compare_copulas(model, lambda x: x[:, 0] - x[:, 1], families=families, rng=0)
+    >>> on.plot.copulas(result).get_xlabel()
+    'probability'
+    """
+    count = len(result.families)
+    ax = axes_for(ax, size=(6, 1.2 + 0.35 * count))
+    order = np.argsort(result.values)
+    errors = error_bars(result.values, result.interval)
+    ax.errorbar(result.values[order], range(count), xerr=errors[:, order], fmt="o", capsize=3)
+    if "gaussian" in result.families:
+        ax.axvline(result["gaussian"], linestyle=":", color="gray")
+
+    ax.set_yticks(range(count), [result.families[k] for k in order])
+    ax.set(
+        xlabel=result.statistic,
+        xscale=_scale(result),
+        ylim=(-0.6, count - 0.4),
+        title="Equal marginals and correlation",
+    )
+    if ax.get_xscale() == "linear":
+        # Small probabilities have long labels, which overlap at the default number of ticks.
+        ax.locator_params(axis="x", nbins=6)
+    return ax
+
+
+def sensitivity(result: Sensitivity, *, most: int = 15, ax: Axes | None = None) -> Axes:
+    """Draw each input's Shapley effect, first-order index and total index as bars with intervals.
+
+    Parameters
+    ----------
+    result : Sensitivity
+        The result of `ot_norta.sensitivity`.
+    most : int
+        The most inputs to show. Those with the largest Shapley effects come first.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import scipy.stats as st
+    >>> import ot_norta as on
+    >>> model = on.Norta({"R": st.norm(5), "S": st.norm(2, 2)}, 0.3)
+    >>> result = on.sensitivity(model, lambda x: x[:, 0] - x[:, 1], rng=0)
+    >>> [label.get_text() for label in on.plot.sensitivity(result).get_yticklabels()]
+    ['S', 'R']
+    """
+    shown = np.argsort(-result.shapley, kind="stable")[:most]
+    axes = axes_for(ax, size=(6, 1.4 + 0.5 * len(shown)))
+
+    def draw_bars(label: str, values: Array, interval: tuple[Array, Array], offset: float) -> None:
+        axes.barh(
+            np.arange(len(shown)) + offset,
+            values[shown],
+            height=_BAR_HEIGHT,
+            xerr=error_bars(values, interval)[:, shown],
+            label=label,
+            error_kw={"linewidth": 1},
+        )
+
+    draw_bars("Shapley", result.shapley, result.shapley_interval, offset=-_BAR_HEIGHT)
+    draw_bars("first order", result.first_order, result.first_order_interval, offset=0.0)
+    draw_bars("total", result.total, result.total_interval, offset=_BAR_HEIGHT)
+
+    axes.set_yticks(range(len(shown)), escaped([result.names[k] for k in shown]))
+    # The limits are reversed, which puts the largest effect at the top.
+    axes.set(xlabel="share of the output's variance", ylim=(len(shown) - 0.5, -0.5))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return axes
+
+
+def _scale(result: Sweep | Comparison) -> str:
+    """The name of the scale that suits a result's values."""
+    if result.statistic != "probability":
+        return "linear"
+    least = result.values.min()
+    if least > 0 and result.values.max() > _LOG_SCALE_RATIO * least:
+        return "log"
+    return "linear"
