@@ -21,6 +21,9 @@ from ot_norta.marginals.truncated import Truncated
 
 __all__ = ["NormalMixture", "affine", "mixture", "truncate"]
 
+#: The families that are their own mirror image, each with the centre of its standard law.
+_SYMMETRIC = {"norm": 0, "t": 0, "cauchy": 0, "logistic": 0, "laplace": 0, "uniform": 0.5}
+
 
 def affine(law: Marginal, shift: float, scale: float) -> Marginal:
     """The law of shift + scale * X. The scale may be negative or zero."""
@@ -36,6 +39,12 @@ def affine(law: Marginal, shift: float, scale: float) -> Marginal:
         return Discrete(shift + scale * law.atoms.values, law.atoms.masses)
     if isinstance(law, Family) and scale > 0:
         return Family(law.name, law.shapes, shift + scale * law.loc, scale * law.scale)
+    if isinstance(law, Family) and law.name in _SYMMETRIC:
+        # The standard law is also that of twice its centre less itself.
+        mirrored_loc = law.loc + 2 * _SYMMETRIC[law.name] * law.scale
+        return Family(law.name, law.shapes, shift + scale * mirrored_loc, -scale * law.scale)
+    if isinstance(law, Affine):
+        return affine(law.base, shift + scale * law.shift, scale * law.scale)
     if isinstance(law, Mixture):
         return Mixture([affine(part, shift, scale) for part in law.parts], law.weights)
     return Affine(law, shift, scale)
@@ -48,6 +57,8 @@ def mixture(parts: Sequence[Marginal], weights: ArrayLike) -> Marginal:
     parts = [part for part, weight in zip(parts, weights) if weight > 0]
     probabilities = weights[weights > 0] / weights.sum()
 
+    if len(parts) == 1:
+        return parts[0]
     if all(part.discrete for part in parts):
         values, masses = pooled_atoms(parts, probabilities)
         return Discrete(values, masses)
@@ -61,6 +72,8 @@ def mixture(parts: Sequence[Marginal], weights: ArrayLike) -> Marginal:
 
 def truncate(law: Marginal, low: float, high: float) -> Marginal:
     """The law of X given low <= X <= high."""
+    if low <= law.support[0] and high >= law.support[1]:
+        return law
     if law.discrete:
         values = law.atoms.values
         inside = (values >= low) & (values <= high)
@@ -69,6 +82,13 @@ def truncate(law: Marginal, low: float, high: float) -> Marginal:
         # SciPy gives the bounds of a truncated normal law in standard deviations.
         shapes = ((low - law.loc) / law.scale, (high - law.loc) / law.scale)
         return Family("truncnorm", shapes, law.loc, law.scale)
+    if isinstance(law, Family) and law.name == "truncnorm":
+        low, high = max(low, law.support[0]), min(high, law.support[1])
+        return truncate(Family("norm", (), law.loc, law.scale), low, high)
+    if isinstance(law, Family) and law.name == "uniform":
+        low, high = max(low, law.support[0]), min(high, law.support[1])
+        if low < high:
+            return Family("uniform", (), low, high - low)
     return Truncated(law, low, high)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +9,9 @@ from scipy import special
 
 from ot_norta.errors import NortaError, warn
 from ot_norta.marginals.atoms import Atoms
-from ot_norta.marginals.marginal import Marginal
+from ot_norta.marginals.marginal import Marginal, NamedFamily
 from ot_norta.numerics.normal import normal_score
 from ot_norta.support.types import Array
-
-#: The name and the shapes of a family of ``scipy.stats``.
-NamedFamily: TypeAlias = tuple[str, tuple[float, ...]]
 
 #: A score this little above an atom's still maps to it, so that ppf(cdf(x)) returns x in spite of
 #: rounding.

@@ -34,6 +34,10 @@ _INVERSION_STEPS = 16
 _EXACT_VARIANCE = ("gamma", "chi2", "invgamma", "beta")
 #: For the others it may be E[X²] - E[X]², which loses six digits at this coefficient of variation.
 _SMALLEST_SUBTRACTED_COV = 1e-3
+#: A truncated normal law's variance is a difference of larger terms. It keeps twelve digits on an
+#: interval at least this wide, and no further than this from the mode, in standard deviations.
+_NARROW_TRUNCATION = 0.5
+_REMOTE_TRUNCATION = 3
 
 
 class Family(Marginal):
@@ -71,9 +75,13 @@ class Family(Marginal):
     def mean(self) -> float:
         if self._mean_diverges():
             return np.inf
+        if self._moments_cancel():
+            return self.profile.mean
         return float(self._scipy("mean"))
 
     def std(self) -> float:
+        if self._moments_cancel():
+            return self.profile.std
         with np.errstate(all="ignore"):
             std = float(self._scipy("std"))
             offset = abs(self.mean() - self.loc)
@@ -99,6 +107,13 @@ class Family(Marginal):
                 f"{self!r} has invalid parameters. See scipy.stats.{self.name} for their ranges."
             )
         return self.loc + self.scale * float(low), self.loc + self.scale * float(high)
+
+    def _moments_cancel(self) -> bool:
+        """Whether this is a narrow or remote part of a normal law. SciPy's moments fail there."""
+        if self.name != "truncnorm":
+            return False
+        low, high = self.shapes
+        return high - low < _NARROW_TRUNCATION or max(low, -high) > _REMOTE_TRUNCATION
 
     def _mean_diverges(self) -> bool:
         """Whether this is a law of infinite mean for which SciPy gives NaN or a negative number."""

@@ -1,5 +1,7 @@
 """Quantiles of a law that has only a distribution function."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ot_norta.marginals.marginal import Marginal
@@ -18,7 +20,14 @@ _LAST_STEP_MISS = 1e-10
 _ROUNDING_MISS = 1e-14
 
 
-def invert(law: Marginal, z: Array, low: Array, high: Array, start: Array | None = None) -> Array:
+def invert(
+    law: Marginal,
+    z: Array,
+    low: Array,
+    high: Array,
+    start: Array | None = None,
+    on_turn: Callable[[], object] | None = None,
+) -> Array:
     """The least x in [low, high] whose normal score reaches z, searched for from `start`.
 
     Newton steps act on the score, which is nearly linear in x. Where they fail, bisection takes
@@ -60,6 +69,8 @@ def invert(law: Marginal, z: Array, low: Array, high: Array, start: Array | None
         # After a bisection, Newton's method gets a fresh start.
         last_miss[active] = np.where(trusted, miss_size, np.inf)
         active = active[~(converged | exhausted)]
+        if on_turn is not None:
+            on_turn()
     return x
 
 

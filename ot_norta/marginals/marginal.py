@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,9 @@ __all__ = ["Atoms", "Marginal", "ScoreQuadrature", "StandardForm"]
 _LARGEST_SUBTRACTED_CDF = 0.9
 #: Larger terms are left out of a moment, so that sums of terms cannot overflow.
 _LARGEST_POWER = 1e290
+
+#: The name and the shapes of a family of ``scipy.stats``.
+NamedFamily: TypeAlias = tuple[str, tuple[float, ...]]
 
 
 class StandardForm(NamedTuple):
@@ -76,6 +79,8 @@ class Marginal(ABC):
         Whether the quantile costs no more than a table look-up, so that sampling needs no table.
     origin : openturns.Distribution or None
         The object that this law was read from, which `to_openturns` then hands back.
+    family : (str, tuple) or None
+        The name and shapes of the SciPy family that this law is, unshifted and unscaled.
 
     Notes
     -----
@@ -131,6 +136,7 @@ class Marginal(ABC):
     reach: tuple[float, float] = (-np.inf, np.inf)
     cheap: bool = False
     origin: OpenTURNSObject | None = None
+    family: NamedFamily | None = None
 
     # What a subclass implements
 

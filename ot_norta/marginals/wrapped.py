@@ -21,6 +21,7 @@ from ot_norta.marginals.marginal import Marginal
 from ot_norta.marginals.pareto_tail import ParetoTail, fit_pareto_tail
 from ot_norta.marginals.tail_search import BODY_SCORE, explore_tail
 from ot_norta.numerics.normal import MAX_SCORE
+from ot_norta.support.progress import progress
 from ot_norta.support.types import Array
 
 #: The scores at which the framework's own quantile is asked for: four to a unit, which brackets
@@ -71,6 +72,11 @@ class Wrapped(Marginal):
     It sets `support`, and any `kinks`, before it calls this constructor.
     """
 
+    #: Whether the law is known to have no atoms, which saves looking for them.
+    atomless = False
+    #: By how much its values may be off, where the framework contradicts itself about the law.
+    discrepancy = 0.0
+
     def __init__(self, source: Any) -> None:
         self.source = source
         with np.errstate(all="ignore"):
@@ -81,7 +87,8 @@ class Wrapped(Marginal):
             # This table of values and their scores brackets every quantile within reach.
             self._knots = np.concatenate([lower.knots[::-1], body, upper.knots])
             self._knot_scores = self._monotone_scores(self._knots)
-            self.atoms = self._find_atoms()
+            if not self.atomless:
+                self.atoms = self._find_atoms()
             self._extrapolations = self._fit_tails()
 
     def __repr__(self) -> str:
@@ -107,7 +114,7 @@ class Wrapped(Marginal):
 
     def tail_error(self, z: Array) -> Array:
         """The gap between the extrapolated tail and one that is fitted further in."""
-        error = np.zeros(z.shape)
+        error = np.full(z.shape, self.discrepancy)
         for extrapolation in self._extrapolations:
             beyond = extrapolation.tail.covers(z)
             with np.errstate(all="ignore"):
@@ -115,7 +122,7 @@ class Wrapped(Marginal):
                 alternative = self._extrapolate(extrapolation.comparison, z[beyond])
                 gap = np.abs(used - alternative)
             # Where both overflow, nothing is known.
-            error[beyond] = np.nan_to_num(gap, nan=np.inf)
+            error[beyond] += np.nan_to_num(gap, nan=np.inf)
         return error
 
     def _quantile(self, z: Array) -> Array:
@@ -143,7 +150,8 @@ class Wrapped(Marginal):
         fraction = (z - scores[below]) / (scores[above] - scores[below])
         fraction = np.where((fraction > 0) & (fraction < 1), fraction, 0.5)
         start = low + (high - low) * fraction
-        return np.clip(invert(self, z, low, high, start), *self.support)
+        with progress("Solving a law's quantiles") as bar:
+            return np.clip(invert(self, z, low, high, start, bar.update), *self.support)
 
     def _body_knots(self) -> Array:
         """Sorted, distinct values across the body of the law, from the framework's quantile."""

@@ -1,7 +1,8 @@
 """Reads chaospy's one-dimensional distributions.
 
-chaospy clips its laws to a numerical range, spreads its discrete ones over intervals, and scales a
-two-sided ``Trunc`` wrongly. Each is read as the law that it names.
+chaospy clips its laws to a numerical range, spreads its discrete ones over intervals, scales a
+two-sided ``Trunc`` wrongly, and takes every power to be monotone. Each is read as the law
+that it names.
 """
 
 from collections.abc import Callable
@@ -10,19 +11,16 @@ from typing import Any
 import numpy as np
 
 from ot_norta.errors import NortaError
+from ot_norta.marginals.arithmetic import add, multiply
 from ot_norta.marginals.composite import NormalMixture, affine, truncate
-from ot_norta.marginals.discrete import lattice
+from ot_norta.marginals.discrete import point_mass
+from ot_norta.marginals.families import Family
+from ot_norta.marginals.functions import exponential, logarithm, power
 from ot_norta.marginals.marginal import Marginal
-from ot_norta.marginals.wrapped import Wrapped, agrees
-from ot_norta.support.types import Array
 from ot_norta_adapters.chaospy.importing import cp
-from ot_norta_adapters.chaospy.laws_out import CDF_TOLERANCE, Export
+from ot_norta_adapters.chaospy.laws_out import Export
+from ot_norta_adapters.chaospy.wrappers import read_unknown
 from ot_norta_adapters.scipy.laws_in import named
-
-#: chaospy gives every law finite bounds. One that stands for infinity lies where the tail has all
-#: but ended: it leaves under this probability within this share of the range.
-_OPEN_END_PROBABILITY = 1e-9
-_OPEN_END_SHARE = 1e-3
 
 #: From chaospy's inner class and its parameters to SciPy's name, shapes, location and scale.
 _READ: dict[str, Callable[..., tuple[Any, ...]]] = {
@@ -54,10 +52,36 @@ _READ: dict[str, Callable[..., tuple[Any, ...]]] = {
         sigma,
     ),
     "f": lambda n, m, nc: ("ncf", (n, m, nc)) if nc else ("f", (n, m)),
-    "wald": lambda mu: ("invgauss", (mu,)),
+    "wald": lambda mu: ("recipinvgauss", (mu,)),
     "log_laplace": lambda c: ("loglaplace", (c,)),
-    "burr": lambda c, d: ("burr", (c, d)),
+    "burr": lambda c, d: ("burr12", (c, d)),
     "levy": lambda: ("levy",),
+    "alpha": lambda a: ("alpha", (a,)),
+    "anglit": lambda: ("anglit",),
+    "bradford": lambda c: ("bradford", (c,)),
+    "double_gamma": lambda a: ("dgamma", (a,)),
+    "double_weibull": lambda c: ("dweibull", (c,)),
+    "exponential_power": lambda b: ("exponpow", (b,)),
+    "exponential_weibull": lambda a, c: ("exponweib", (a, c)),
+    "fatigue_life": lambda c: ("fatiguelife", (c,)),
+    "folded_cauchy": lambda c: ("foldcauchy", (abs(c),)),
+    "folded_normal": lambda c: ("foldnorm", (abs(c),)),
+    "generalized_exponential": lambda a, b, c: ("genexpon", (a, b, c)),
+    "generalized_gamma": lambda a, c: ("gengamma", (a, c)),
+    "generalized_half_logistic": lambda c: ("genhalflogistic", (c,)),
+    "gompertz": lambda c: ("gompertz", (c,)),
+    "hyperbolic_secant": lambda: ("hypsecant", (), 0, 2 / np.pi),
+    "log_gamma": lambda c: ("loggamma", (c,)),
+    "mielke": lambda k, s: ("mielke", (k, s)),
+    "nakagami": lambda nu: ("nakagami", (nu,)),
+    "power_log_normal": lambda c, s: ("powerlognorm", (c, s)),
+    "power_normal": lambda c: ("powernorm", (c,)),
+    "reciprocal": lambda a, b: ("loguniform", (a, b)),
+    "truncexpon": lambda b: ("truncexpon", (b,)),
+    "tukey_lambda": lambda shape: ("tukeylambda", (shape,)),
+    "wrapped_cauchy": lambda c: ("wrapcauchy", (c,)),
+    "binomial": lambda n, p: ("binom", (round(n), p)),
+    "DiscreteUniform": lambda low, high: ("randint", (round(low), round(high) + 1)),
 }
 
 
@@ -67,164 +91,160 @@ def read(source: Any) -> Marginal:
         raise NortaError(
             f"it has {len(source)} dimensions. Pass each one apart, as distribution[i]."
         )
-    if source.stochastic_dependent:
-        raise NortaError(
-            f"{source} depends on another distribution. Give its own marginal law instead."
-        )
     try:
-        return _read(source)
+        return _read(source, 0)
     except AssertionError as error:  # which is how chaospy checks parameters
         raise NortaError(f"chaospy rejects {source} ({error}). Check its parameters.") from error
 
 
-def _read(source: Any) -> Marginal:
+def _read(source: Any, index: int) -> Marginal:
+    """The law of one dimension. A distribution of only one stands for them all."""
+    index = min(index, len(source) - 1)
     if isinstance(source, Export):
         return source.law
     if isinstance(source, cp.J):
-        return _read(source[0])
+        return _read(source[index], 0)
     # A user's class may bear the name of one of chaospy's, and compute something else.
     if type(source).__module__.startswith("chaospy."):
-        law = _recognise(source)
+        law = _recognise(source, index)
         if law is not None:
             return law
-    if source.interpret_as_integer:
-        return _read_integer_law(source)
-    return _Wrapped(source)
+    if len(source) > 1:
+        source = source[index]
+    if source.stochastic_dependent:
+        raise NortaError(
+            f"{source} depends on another distribution. Give its own marginal law instead."
+        )
+    return read_unknown(source)
 
 
-def _recognise(source: Any) -> Marginal | None:
+def _recognise(source: Any, index: int) -> Marginal | None:
     """The law by its class and parameters, or None if it is of no kind that is known."""
     kind = type(source).__name__
-    parameters = source._parameters.values()
-    operands = [each for each in parameters if isinstance(each, cp.Distribution)]
-    numbers = [
-        _number(each)
-        for each in parameters
-        if not isinstance(each, cp.Distribution) and np.size(each)
-    ]
-    if len(operands) == 1:
-        return _read_arithmetic(kind, operands[0], numbers)
-    if operands:
+    parameters = source._parameters
+    if kind == "ItemDistribution":
+        return _read(parameters["parent"], int(parameters["index"]))
+    if isinstance(source, cp.OperatorDistribution):
+        return _read_operation(source, index)
+    if any(isinstance(each, cp.Distribution) for each in parameters.values()):
         return None
+    if isinstance(source, cp.MeanCovarianceDistribution):
+        return _read_elliptical(source, index)
+    if kind == "MvLogNormal":
+        sigma = np.sqrt(parameters["sigma"][index, index])
+        return named("lognorm", (sigma,), 0, np.exp(_number(parameters["mu"], index)))
     if isinstance(source, cp.ShiftScaleDistribution):
-        return _read_shifted(source)
+        return _read_shifted(source, index)
     if isinstance(source, cp.LowerUpperDistribution):
-        return _read_stretched(source)
+        return _read_stretched(source, index)
     if kind == "Trunc":
-        return _read_truncated(source)
+        return _read_truncated(source, index)
     if isinstance(source, cp.GaussianKDE):
-        widths = np.sqrt(source.h_mat[:, 0, 0])
-        return NormalMixture(source.samples[0], widths, np.ravel(source.weights))
-    return _read_family(kind, numbers, source)
-
-
-def _read_arithmetic(kind: str, operand: Any, numbers: list[float]) -> Marginal | None:
-    """A law combined with a plain number."""
-    if kind == "Add":
-        return affine(_read(operand), shift=numbers[0], scale=1)
-    if kind == "Multiply":
-        return affine(_read(operand), shift=0, scale=numbers[0])
-    if kind == "Negative":
-        return affine(_read(operand), shift=0, scale=-1)
+        widths = np.sqrt(source.h_mat[:, index, index])
+        return NormalMixture(source.samples[index], widths, np.ravel(source.weights))
+    numbers = [_number(each, index) for each in parameters.values() if _is_numeric(each)]
+    if kind == "kumaraswamy":
+        # Its distribution function, 1 - (1 - x^a)^b, is that of a beta law at x^a.
+        a, b = numbers
+        return power(named("beta", (1, b)), 1 / a)
+    if kind in _READ:
+        return named(*_READ[kind](*numbers))
     return None
 
 
-def _read_shifted(source: Any) -> Marginal:
+def _read_operation(source: Any, index: int) -> Marginal | None:
+    """Arithmetic on independent laws and plain numbers."""
+    operands = source._parameters["left"], source._parameters["right"]
+    if _variables(operands[0], index) & _variables(operands[1], index):
+        raise NortaError(
+            f"{source} uses one variable twice, so its parts are not independent. "
+            "Write it once, as in 2 * x or x ** 2, or put the formula in your function."
+        )
+    left, right = (_read_operand(each, index) for each in operands)
+    if isinstance(source, cp.Negative):
+        return affine(left, 0, -1)
+    if isinstance(source, cp.Add):
+        return add([left, right])
+    if isinstance(source, cp.Multiply):
+        return multiply(left, right)
+    if isinstance(source, cp.Logn):
+        return affine(logarithm(left), 0, 1 / np.log(right.support[0]))
+    if not isinstance(source, cp.Power):
+        return None
+    if right.constant:
+        return power(left, right.support[0])
+    return exponential(multiply(logarithm(left), right))
+
+
+def _variables(operand: Any, index: int) -> set[int]:
+    """The numbers by which chaospy knows the random variables behind an operand."""
+    if not isinstance(operand, cp.Distribution):
+        return set()
+    return set(operand._dependencies[min(index, len(operand) - 1)])
+
+
+def _read_operand(operand: Any, index: int) -> Marginal:
+    if isinstance(operand, cp.Distribution):
+        return _read(operand, index)
+    return point_mass(_number(operand, index))
+
+
+def _read_elliptical(source: Any, index: int) -> Marginal | None:
+    """A mean plus a mix of standard laws.
+
+    That keeps their family if they are normal, or only one.
+    """
+    standard = _read(source._dist, index)
+    is_normal = isinstance(standard, Family) and standard.name == "norm"
+    if not is_normal and len(source._dependencies[index]) > 1:
+        return None
+    scale = np.sqrt(source._covariance[index, index])
+    return affine(standard, _number(source._parameters["mean"], index), scale)
+
+
+def _read_shifted(source: Any, index: int) -> Marginal:
     """Most of chaospy's classes are a standard law with a shift and a scale."""
-    scale = _number(source._parameters["scale"])
+    scale = _number(source._parameters["scale"], index)
     if not scale > 0:
         raise NortaError(f"{source} has the scale {scale}. Give a positive one.")
-    return affine(_read(source._dist), _number(source._parameters["shift"]), scale)
+    return affine(_read(source._dist, index), _number(source._parameters["shift"], index), scale)
 
 
-def _read_stretched(source: Any) -> Marginal:
+def _read_stretched(source: Any, index: int) -> Marginal:
     """A bounded one is a standard law whose range is mapped onto given bounds."""
-    low, high = _given_bounds(source)
+    low, high = _given_bounds(source, index)
     if not low < high:
         raise NortaError(f"{source} has the bounds {low} and {high}. Give increasing ones.")
-    standard_low, standard_high = _range(source._dist)
+    standard_low, standard_high = _range(source._dist, index)
     scale = (high - low) / (standard_high - standard_low)
-    return affine(_read(source._dist), low - scale * standard_low, scale)
+    return affine(_read(source._dist, index), low - scale * standard_low, scale)
 
 
-def _read_truncated(source: Any) -> Marginal:
-    low, high = _given_bounds(source)
+def _read_truncated(source: Any, index: int) -> Marginal:
+    low, high = _given_bounds(source, index)
     # A bound that the user left out is filled in with the end of the numerical range.
-    range_low, range_high = _range(source._dist)
+    with np.errstate(all="ignore"):
+        range_low, range_high = _range(source._dist, index)
     if low == range_low:
         low = -np.inf
     if high == range_high:
         high = np.inf
-    return truncate(_read(source._dist), low, high)
+    return truncate(_read(source._dist, index), low, high)
 
 
-def _read_family(kind: str, numbers: list[float], source: Any) -> Marginal | None:
-    if kind == "binomial":
-        trials, probability = numbers[:2]
-        return named("binom", (round(trials), probability))
-    if kind == "DiscreteUniform":
-        low, high = numbers[:2]
-        return named("randint", (round(low), round(high) + 1))
-    if kind in _READ:
-        law = named(*_READ[kind](*numbers))
-        if agrees(law, source.cdf, CDF_TOLERANCE):
-            return law
-    return None
+def _is_numeric(value: Any) -> bool:
+    return value is not None and np.size(value) > 0
 
 
-def _read_integer_law(source: Any) -> Marginal:
-    low, high = _range(source)
-    median = round(_number(source.inv(0.5)))
-    support = np.ceil(low), np.floor(high)
-    return lattice(lambda k: source.cdf(k) - source.cdf(k - 1), median, support)
+def _number(value: Any, index: int) -> float:
+    """chaospy keeps a parameter as an array with one entry for each dimension, or one for all."""
+    entries = np.ravel(value)
+    return float(entries[min(index, len(entries) - 1)])
 
 
-def _number(value: Any) -> float:
-    """chaospy keeps a parameter as an array with one entry for each dimension."""
-    return float(np.ravel(value)[0])
+def _given_bounds(source: Any, index: int) -> tuple[float, float]:
+    return _number(source._parameters["lower"], index), _number(source._parameters["upper"], index)
 
 
-def _given_bounds(source: Any) -> tuple[float, float]:
-    return _number(source._parameters["lower"]), _number(source._parameters["upper"])
-
-
-def _range(source: Any) -> tuple[float, float]:
-    return _number(source.lower), _number(source.upper)
-
-
-class _Wrapped(Wrapped):
-    """A chaospy law of no known kind. Its methods may be called only within its range."""
-
-    def __init__(self, source: Any) -> None:
-        with np.errstate(all="ignore"):
-            self._low, self._high = _range(source)
-            margin = (self._high - self._low) * _OPEN_END_SHARE
-            near_low = source.cdf(self._low + margin)
-            near_high = 1 - source.cdf(self._high - margin)
-        # A law that starts at zero often has next to nothing there, but that bound is real.
-        bounded_below = near_low > _OPEN_END_PROBABILITY or self._low == 0
-        bounded_above = near_high > _OPEN_END_PROBABILITY
-        self.support = (
-            self._low if bounded_below else -np.inf,
-            self._high if bounded_above else np.inf,
-        )
-        super().__init__(source)
-
-    def _guess(self, p: Array) -> Array:
-        return self.source.inv(p)
-
-    def _cdf(self, x: Array) -> Array:
-        within = self._within_range(self.source.cdf, x)
-        return np.select([x < self._low, x >= self._high], [0, 1], within)
-
-    def _sf(self, x: Array) -> Array:
-        return 1 - self._cdf(x)
-
-    def _logpdf(self, x: Array) -> Array:
-        density = np.maximum(self._within_range(self.source.pdf, x), 0)
-        return np.log(density * ((x >= self._low) & (x <= self._high)))
-
-    def _within_range(self, method: Callable[[Array], Array], x: Array) -> Array:
-        if not len(x):
-            return x
-        return method(np.clip(np.nan_to_num(x), self._low, self._high))
+def _range(source: Any, index: int) -> tuple[float, float]:
+    return _number(source.lower, index), _number(source.upper, index)

@@ -5,16 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from ot_norta.marginals.families import Family
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.marginals.wrapped import agrees
+from ot_norta.support.quiet import quiet
 from ot_norta.support.types import Array
 from ot_norta_adapters.chaospy.importing import cp
 from ot_norta_adapters.finite_range import finite_range
+from ot_norta_adapters.named_laws import names_of
 
 #: How far chaospy's distribution function may be from that of the same law. It is looser than for
 #: the other frameworks, since chaospy clips some tails at a probability of 1e-10 or so.
 CDF_TOLERANCE = 1e-8
+#: Where its quantile and density are checked, and the share by which they may be off.
+_CHECKED_PROBABILITIES = np.array([0.002, 0.11, 0.43, 0.87, 0.997])
+_TOLERANCE = 1e-7
 
 
 def _extreme(shape: float, loc: float, scale: float) -> Any:
@@ -52,16 +56,68 @@ _WRITE: dict[str, Callable[..., Any]] = {
     "truncnorm": lambda loc, scale, a, b: cp.TruncNormal(
         loc + a * scale, loc + b * scale, loc, scale
     ),
+    "alpha": lambda loc, scale, a: cp.Alpha(a, scale, loc),
+    "anglit": lambda loc, scale: cp.Anglit(scale, loc),
+    "bradford": lambda loc, scale, c: cp.Bradford(c, loc, loc + scale),
+    "burr12": lambda loc, scale, c, d: cp.Burr(c, d, scale, loc),
+    "dgamma": lambda loc, scale, a: cp.DoubleGamma(a, scale, loc),
+    "dweibull": lambda loc, scale, c: cp.DoubleWeibull(c, scale, loc),
+    "exponpow": lambda loc, scale, b: cp.ExponentialPower(b, scale, loc),
+    "exponweib": lambda loc, scale, a, c: cp.ExponentialWeibull(a, c, scale, loc),
+    "f": lambda loc, scale, n, m: cp.F(n, m, 0, loc, scale),
+    "fatiguelife": lambda loc, scale, c: cp.FatigueLife(c, scale, loc),
+    "foldcauchy": lambda loc, scale, c: cp.FoldedCauchy(c, scale, loc),
+    "foldnorm": lambda loc, scale, c: cp.FoldedNormal(c + loc, scale, loc),
+    "genexpon": lambda loc, scale, a, b, c: cp.GeneralizedExponential(a, b, c, scale, loc),
+    "gengamma": lambda loc, scale, a, c: cp.GeneralizedGamma(a, c, scale, loc),
+    "genhalflogistic": lambda loc, scale, c: cp.GeneralizedHalfLogistic(c, scale, loc),
+    "genlogistic": lambda loc, scale, c: cp.Logistic(c, loc, scale),
+    "gompertz": lambda loc, scale, c: cp.Gompertz(c, scale, loc),
+    "hypsecant": lambda loc, scale: cp.HyperbolicSecant(scale * np.pi / 2, loc),
+    "levy": lambda loc, scale: cp.Levy(scale, loc),
+    "loggamma": lambda loc, scale, c: cp.LogGamma(c, scale, loc),
+    "loglaplace": lambda loc, scale, c: cp.LogLaplace(c, scale, loc),
+    "maxwell": lambda loc, scale: cp.Maxwell(scale, loc),
+    "mielke": lambda loc, scale, k, s: cp.Mielke(k, s, scale, loc),
+    "nakagami": lambda loc, scale, nu: cp.Nakagami(nu, scale, loc),
+    "ncf": lambda loc, scale, n, m, nc: cp.F(n, m, nc, loc, scale),
+    "ncx2": lambda loc, scale, df, nc: cp.ChiSquared(df, nc, scale, loc),
+    "powerlognorm": lambda loc, scale, c, s: cp.PowerLogNormal(c, 0, s, scale, loc),
+    "powernorm": lambda loc, scale, c: cp.PowerNormal(c, loc, scale),
+    "recipinvgauss": lambda loc, scale, mu: cp.Wald(mu, scale, loc),
+    "truncexpon": lambda loc, scale, b: cp.TruncExponential(loc + b * scale, scale, loc),
+    "tukeylambda": lambda loc, scale, shape: cp.TukeyLambda(shape, scale, loc),
+    "wrapcauchy": lambda loc, scale, c: cp.WrappedCauchy(c, scale, loc),
 }
 
 
 def write(law: Marginal) -> Any:
     """The law as a native distribution that passes its check, or else wrapped."""
-    if isinstance(law, Family) and law.name in _WRITE:
-        native = _WRITE[law.name](law.loc, law.scale, *law.shapes)
-        if agrees(law, native.cdf, CDF_TOLERANCE):
-            return native
+    for named in names_of(law):
+        if named.name in _WRITE:
+            try:
+                with quiet():
+                    native = _WRITE[named.name](named.loc, named.scale, *named.shapes)
+                    if agrees(law, native.cdf, CDF_TOLERANCE) and _works(law, native):
+                        return native
+            except (AssertionError, ValueError):
+                continue  # parameters that the native class refuses
     return Export(law)
+
+
+def _works(law: Marginal, native: Any) -> bool:
+    """Whether the native density and quantile are right too. Some are not."""
+    x = law.ppf(_CHECKED_PROBABILITIES)
+    if not np.allclose(native.pdf(x), law.pdf(x), rtol=_TOLERANCE, atol=0):
+        return False
+    standard = native
+    while hasattr(standard, "_dist"):
+        standard = standard._dist
+    if type(standard)._ppf is cp.SimpleDistribution._ppf:
+        # chaospy inverts the distribution function, by a search that draws from NumPy's generator.
+        return True
+    quantiles = native.inv(_CHECKED_PROBABILITIES)
+    return np.allclose(quantiles, x, rtol=0, atol=_TOLERANCE * np.ptp(x))
 
 
 class Export(cp.SimpleDistribution):

@@ -1,44 +1,62 @@
-"""Calls a user's ``ot.Function`` in a way that survives Ctrl-C.
+"""The law of an OpenTURNS function of one variable, as in a ``CompositeDistribution``."""
 
-During each of its calls, OpenTURNS replaces Python's handler of that signal with one that throws a
-C++ exception. If the function is written in Python, that exception tears through the interpreter.
-So Python's handler is put back by a first step, inside the same call.
-"""
-
-import signal
-import threading
+import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
-from ot_norta.frameworks import OPENTURNS_ERRORS, is_interruption
+from ot_norta.frameworks import OPENTURNS_ERRORS
+from ot_norta.marginals.any_function import apply_function
+from ot_norta.marginals.functions import absolute, cube_root, exponential, logarithm, power
+from ot_norta.marginals.marginal import Marginal
 from ot_norta.support.types import Array
 
+#: The formulas that the methods of a distribution write, without spaces.
+_FORMULAS: dict[str, Callable[[Marginal], Marginal]] = {
+    "1.0/x": partial(power, exponent=-1),
+    "1/x": partial(power, exponent=-1),
+    "sqrt(x)": partial(power, exponent=0.5),
+    "cbrt(x)": cube_root,
+    "abs(x)": absolute,
+    "exp(x)": exponential,
+    "log(x)": logarithm,
+    "ln(x)": logarithm,
+}
+_POWER = re.compile(r"x\^(\()?(?P<exponent>-?\d+\.?\d*(e[-+]?\d+)?)(?(1)\))")
 
-def on_rows(function: Any, x: Array) -> Array:
-    """The function's outputs, of shape (n, m)."""
-    points = ot.Sample(np.ascontiguousarray(x))
+
+def apply(function: Any, law: Marginal) -> Marginal:
+    """The law of function(X)."""
+    formula = _formula(function)
+    if formula in _FORMULAS:
+        return _FORMULAS[formula](law)
+    if match := _POWER.fullmatch(formula):
+        return power(law, float(match["exponent"]))
+    text = re.sub(r"\bx\b", "{}", formula) or "f({})"
+    return apply_function(law, partial(_values, function), text)
+
+
+def _formula(function: Any) -> str:
+    """A symbolic function's formula in x, or nothing for any other function."""
+    evaluation = function.getEvaluation().getImplementation()
+    if evaluation.getClassName() != "SymbolicEvaluation":
+        return ""
+    # It prints as [x]->[formula].
+    match = re.fullmatch(r"\[(\w+)\]->\[(.*)\]", str(evaluation).replace(" ", ""))
+    return re.sub(rf"\b{match[1]}\b", "x", match[2]) if match else ""
+
+
+def _values(function: Any, u: Array) -> Array:
+    """The function at each value, or NaN where it raises, which it does for a whole sample."""
+    if not u.size:
+        return np.empty(u.shape)
     try:
-        return np.array(_guarded(function, points)(points))
-    except OPENTURNS_ERRORS as error:
-        if is_interruption(error):
-            raise KeyboardInterrupt from None
-        raise
-
-
-def _guarded(function: Any, points: Any) -> Any:
-    handler = signal.getsignal(signal.SIGINT)
-    # Only the main thread may set a handler, and a formula runs no Python.
-    if threading.current_thread() is not threading.main_thread() or handler is None:
-        return function
-    function = ot.Function(function)
-    if isinstance(function.getEvaluation().getImplementation(), ot.SymbolicEvaluation):
-        return function
-
-    def restore_handler(_: object) -> Any:
-        signal.signal(signal.SIGINT, handler)
-        return points
-
-    d = function.getInputDimension()
-    return ot.ComposedFunction(function, ot.PythonFunction(d, d, func_sample=restore_handler))
+        return np.array(function(ot.Sample(u.reshape(-1, 1)))).reshape(u.shape)
+    except OPENTURNS_ERRORS:
+        if u.size == 1:
+            return np.full(u.shape, np.nan)
+        halves = np.array_split(u.ravel(), 2)
+        return np.concatenate([_values(function, half) for half in halves]).reshape(u.shape)

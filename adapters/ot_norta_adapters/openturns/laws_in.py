@@ -1,24 +1,33 @@
-"""Reads OpenTURNS' one-dimensional distributions."""
+"""Reads OpenTURNS' one-dimensional distributions.
+
+A law is read from its class and parameters, or from its parts, and never from its own distribution
+function if that can be helped: OpenTURNS clips that to a numerical range, and loses far tails.
+"""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
 from ot_norta.errors import NortaError
+from ot_norta.marginals.arithmetic import add, multiply
 from ot_norta.marginals.as_marginal import not_a_distribution
-from ot_norta.marginals.composite import NormalMixture, mixture, truncate
+from ot_norta.marginals.composite import NormalMixture, affine, mixture, truncate
 from ot_norta.marginals.discrete import Discrete
 from ot_norta.marginals.families import Family
+from ot_norta.marginals.functions import power
+from ot_norta.marginals.histogram import Histogram
 from ot_norta.marginals.marginal import Marginal
-from ot_norta.marginals.wrapped import Wrapped, agrees
-from ot_norta.support.types import Array
-from ot_norta_adapters.openturns.arrays import implementation, interval_ends, on_column, quantiles
+from ot_norta.marginals.maximum import maximum
+from ot_norta_adapters.openturns.arrays import implementation, interval_ends, on_column
+from ot_norta_adapters.openturns.functions import apply
+from ot_norta_adapters.openturns.wrappers import read_unknown
 from ot_norta_adapters.scipy import laws_in as scipy_laws
 
 _DISTRIBUTIONS = (ot.Distribution, ot.DistributionImplementation, ot.PythonDistribution)
+#: The kind of ticks that are values, and not the edges of intervals.
+_DISCRETE_TICKS = 0
 
 #: From OpenTURNS' class and parameters to SciPy's name, shapes, location and scale.
 _READ: dict[str, Callable[..., tuple[Any, ...]]] = {
@@ -52,11 +61,28 @@ _READ: dict[str, Callable[..., tuple[Any, ...]]] = {
         sigma,
     ),
     "FisherSnedecor": lambda d1, d2: ("f", (d1, d2)),
+    "Burr": lambda c, k: ("burr12", (c, k)),
+    "Epanechnikov": lambda: ("beta", (2, 2), -1, 2),
+    "InverseChiSquare": lambda nu: ("invgamma", (nu / 2,), 0, 0.5),
+    "InverseNormal": lambda mu, shape: ("invgauss", (mu / shape,), 0, shape),
+    "NonCentralChiSquare": lambda nu, nc: ("ncx2", (nu, nc)) if nc else ("chi2", (nu,)),
+    "NonCentralStudent": lambda nu, nc, loc: ("nct", (nu, nc), loc),
+    "Rice": lambda scale, nu: ("rice", (nu / scale,), 0, scale),
+    "Trapezoidal": lambda a, b, c, d: (
+        "trapezoid",
+        ((b - a) / (d - a), (c - a) / (d - a)),
+        a,
+        d - a,
+    ),
+    "VonMises": lambda mu, kappa: ("vonmises_line", (kappa,), mu),
+    "Hypergeometric": lambda size, marked, drawn: ("hypergeom", (size, marked, drawn)),
+    "Skellam": lambda first, second: ("skellam", (first, second)),
     "Bernoulli": lambda p: ("bernoulli", (p,)),
     "Binomial": lambda n, p: ("binom", (n, p)),
     "Poisson": lambda rate: ("poisson", (rate,)),
     "Geometric": lambda p: ("geom", (p,)),
     "Polya": lambda r, p: ("nbinom", (r, 1 - p)),
+    "NegativeBinomial": lambda r, p: ("nbinom", (r, 1 - p)),
 }
 
 
@@ -66,19 +92,14 @@ def read(source: Any) -> Marginal:
     if isinstance(source, ot.SciPyDistribution):
         return scipy_laws.read(source._dist)
     copy = ot.Distribution(source)  # shared until either is written to
-    law = _recognise(implementation(copy))
-    if law is None or not (law.atoms or has_same_cdf(law, copy)):
-        law = _Wrapped(copy)
-    # The export hands the user's own object back, unless it has atoms: the quantile of an
-    # OpenTURNS mixture lands beside those.
-    if not law.atoms:
-        law.origin = copy
+    inner = implementation(copy)
+    kind = inner.getClassName()
+    law = _recognise(kind, inner) or read_unknown(copy, kind)
+    # The export hands the user's own object back, unless it has atoms, beside which the quantile of
+    # an OpenTURNS mixture lands, or unless it is a roundabout way to a common family.
+    simplified = kind not in _READ and isinstance(law, Family)
+    law.origin = None if law.atoms or simplified else copy
     return law
-
-
-def has_same_cdf(law: Marginal, native: Any) -> bool:
-    """The check on every mapping between a marginal and an OpenTURNS distribution."""
-    return agrees(law, partial(on_column, native.computeCDF))
 
 
 def _check_is_univariate(source: Any) -> None:
@@ -96,57 +117,103 @@ def _check_is_univariate(source: Any) -> None:
         raise not_a_distribution(source)
 
 
-def _recognise(inner: Any) -> Marginal | None:
+def _recognise(kind: str, inner: Any) -> Marginal | None:
     """The law by its class and parameters, or None if it is of no kind that is known."""
-    kind = inner.getClassName()
     if kind in _READ:
-        law = scipy_laws.named(*_READ[kind](*inner.getParameter()))
-        if has_same_cdf(law, inner):
+        return scipy_laws.named(*_READ[kind](*inner.getParameter()))
+    # Some releases give an object of the base class, which does not show its parts.
+    if kind in _BY_STRUCTURE and type(inner).__name__ == kind:
+        law = _BY_STRUCTURE[kind](inner)
+        if law is not None:
             return law
-    composed = _recognise_composition(kind, inner)
-    if composed is not None:
-        return composed
     if inner.isDiscrete():
         values = np.ravel(inner.getSupport())
         return Discrete(values, on_column(inner.computePDF, values))
     return None
 
 
-def _recognise_composition(kind: str, inner: Any) -> Marginal | None:
-    """A law made from others. Older releases do not show the parts, hence the tests for methods."""
-    if kind == "ParametrizedDistribution" and hasattr(inner, "getDistribution"):
-        return read(inner.getDistribution())
-    if kind == "Mixture" and hasattr(inner, "getDistributionCollection"):
-        parts = [read(part) for part in inner.getDistributionCollection()]
-        return mixture(parts, inner.getWeights())
-    if kind == "TruncatedDistribution" and hasattr(inner, "getBounds"):
-        return truncate(read(inner.getDistribution()), *interval_ends(inner.getBounds()))
-    if kind == "KernelMixture" and hasattr(inner, "getKernel"):
-        kernel = read(inner.getKernel())
-        if isinstance(kernel, Family) and kernel.name == "norm":
-            bandwidth = inner.getBandwidth()[0]
-            centers = np.ravel(inner.getInternalSample()) + bandwidth * kernel.loc
-            return NormalMixture(centers, bandwidth * kernel.scale, 1)
-    return None
+def _read_mixture(inner: Any) -> Marginal:
+    return mixture([read(part) for part in inner.getDistributionCollection()], inner.getWeights())
 
 
-class _Wrapped(Wrapped):
-    """An OpenTURNS law of no known kind."""
+def _read_truncated(inner: Any) -> Marginal:
+    return truncate(read(inner.getDistribution()), *interval_ends(inner.getBounds()))
 
-    def __init__(self, source: Any) -> None:
-        self.support = interval_ends(source.getRange())
-        if source.isContinuous():
-            self.kinks = np.array(source.getSingularities())
-        super().__init__(source)
 
-    def _guess(self, p: Array) -> Array:
-        return quantiles(self.source, p)
+def _read_kernels(inner: Any) -> Marginal | None:
+    kernel = read(inner.getKernel())
+    if not (isinstance(kernel, Family) and kernel.name == "norm"):
+        return None
+    bandwidth = inner.getBandwidth()[0]
+    centers = np.ravel(inner.getInternalSample()) + bandwidth * kernel.loc
+    return NormalMixture(centers, bandwidth * kernel.scale, 1)
 
-    def _cdf(self, x: Array) -> Array:
-        return on_column(self.source.computeCDF, x)
 
-    def _sf(self, x: Array) -> Array:
-        return on_column(self.source.computeComplementaryCDF, x)
+def _read_combination(inner: Any) -> Marginal:
+    """A constant plus a weighted sum of independent variables."""
+    parts = zip(inner.getDistributionCollection(), np.ravel(inner.getWeights()))
+    terms = [affine(read(part), 0, weight) for part, weight in parts]
+    return affine(add(terms), inner.getConstant()[0], 1)
 
-    def _logpdf(self, x: Array) -> Array:
-        return np.log(np.maximum(on_column(self.source.computePDF, x), 0))
+
+def _read_smoothed_uniform(inner: Any) -> Marginal:
+    low, high, sigma = inner.getParameter()
+    return add([Family("uniform", (), low, high - low), Family("norm", (), 0, sigma)])
+
+
+def _read_squared_normal(inner: Any) -> Marginal:
+    mu, sigma = inner.getParameter()
+    return power(Family("norm", (), mu, sigma), 2)
+
+
+def _read_maximum(inner: Any) -> Marginal | None:
+    joint = inner.getDistribution()
+    if joint.getDimension() == 1 or not joint.hasIndependentCopula():
+        return None
+    return maximum([read(joint.getMarginal(index)) for index in range(joint.getDimension())])
+
+
+def _read_ticks(inner: Any) -> Marginal:
+    """Probabilities of given values, or of the intervals between them."""
+    ticks = np.array(inner.getTicksCollection()[0])
+    masses = np.array(inner.getProbabilityTable())
+    if inner.getKind()[0] == _DISCRETE_TICKS:
+        return Discrete(ticks, masses)
+    return Histogram(ticks, masses)
+
+
+def _read_histogram(inner: Any) -> Marginal:
+    widths = np.array(inner.getWidth())
+    edges = inner.getFirst() + np.append(0, np.cumsum(widths))
+    return Histogram(edges, widths * np.array(inner.getHeight()))
+
+
+def _read_marginal_of_joint(inner: Any) -> Marginal | None:
+    part = inner.getDistribution().getMarginal(inner.getIndices()[0])
+    return None if implementation(part).getClassName() == inner.getClassName() else read(part)
+
+
+def _read_joint_of_one(inner: Any) -> Marginal | None:
+    core = inner.getCore() if hasattr(inner, "getCore") else inner.getCopula()
+    return read(inner.getDistributionCollection()[0]) if core.isCopula() else None
+
+
+#: The readers of laws that are made from others. One gives None for a case that it does not know.
+_BY_STRUCTURE: dict[str, Callable[[Any], Marginal | None]] = {
+    "CompositeDistribution": lambda law: apply(law.getFunction(), read(law.getAntecedent())),
+    "Histogram": _read_histogram,
+    "JointDistribution": _read_joint_of_one,
+    "KernelMixture": _read_kernels,
+    "LinearCombinationDistribution": _read_combination,
+    "MarginalDistribution": _read_marginal_of_joint,
+    "MaximumDistribution": _read_maximum,
+    "MixedHistogramFiniteDiscreteDistribution": _read_ticks,
+    "MixedHistogramUserDefined": _read_ticks,
+    "Mixture": _read_mixture,
+    "ParametrizedDistribution": lambda law: read(law.getDistributionParameters().getDistribution()),
+    "ProductDistribution": lambda law: multiply(read(law.getLeft()), read(law.getRight())),
+    "RandomMixture": _read_combination,
+    "SmoothedUniform": _read_smoothed_uniform,
+    "SquaredNormal": _read_squared_normal,
+    "TruncatedDistribution": _read_truncated,
+}

@@ -1,6 +1,7 @@
 """Writes a marginal as an OpenTURNS distribution."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,23 @@ import openturns as ot
 from scipy import special
 
 from ot_norta.frameworks import OPENTURNS_ERRORS
-from ot_norta.marginals.discrete import Discrete
-from ot_norta.marginals.families import Family
+from ot_norta.marginals.affine import Affine
+from ot_norta.marginals.histogram import Histogram
 from ot_norta.marginals.marginal import Marginal
+from ot_norta.marginals.mixture import Mixture
+from ot_norta.marginals.normal_mixture import NormalMixture
+from ot_norta.marginals.truncated import Truncated
+from ot_norta.marginals.wrapped import agrees
 from ot_norta.numerics.normal import INFINITE_SCORE
 from ot_norta.support.types import Array
 from ot_norta_adapters.finite_range import finite_range
-from ot_norta_adapters.openturns.arrays import interval_ends, quantiles
-from ot_norta_adapters.openturns.laws_in import has_same_cdf
+from ot_norta_adapters.named_laws import names_of
+from ot_norta_adapters.openturns.arrays import on_column, quantiles
+from ot_norta_adapters.openturns.export import WrappedDistribution
 
 # OpenTURNS 1.27 gave UserDefined its new name.
 _Table = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
+_Polya = getattr(ot, "Polya", None) or ot.NegativeBinomial
 
 #: Where a native quantile is checked: over the bulk, and off the round probabilities at which a
 #: discrete law may jump.
@@ -27,12 +34,14 @@ _CHECKED_PROBABILITIES = special.ndtr(np.array([-3.1, -1.3, 0.2, 1.1, 3.3]))
 #: many roundings of the value.
 _QUANTILE_TOLERANCE = 1e-7
 _ROUNDINGS = 8
-#: The difference step for the slope of a density, in scores.
-_SLOPE_STEP = 1e-4
 
 
 def _moved(law: Any, loc: float, scale: float) -> Any:
     return law if (loc, scale) == (0, 1) else law * scale + loc
+
+
+def _between(law: Any, loc: float, scale: float, a: float, b: float) -> Any:
+    return ot.TruncatedDistribution(law, loc + scale * a, loc + scale * b)
 
 
 def _chi_square(loc: float, scale: float, df: float) -> Any:
@@ -44,6 +53,8 @@ def _chi_square(loc: float, scale: float, df: float) -> Any:
 def _chi(loc: float, scale: float, df: float) -> Any:
     if df == 2:
         return ot.Rayleigh(scale, loc)
+    if df == 1 and (loc, scale) != (0, 1):
+        return _truncated_normal(loc, scale, 0, np.inf)
     return _moved(ot.Chi(df), loc, scale)
 
 
@@ -82,6 +93,24 @@ _WRITE: dict[str, Callable[..., Any]] = {
     "t": lambda loc, scale, df: ot.Student(df, loc, scale),
     "cauchy": lambda loc, scale: ot.Student(1.0, loc, scale),
     "truncnorm": _truncated_normal,
+    "truncexpon": lambda loc, scale, b: _between(ot.Exponential(1 / scale, loc), loc, scale, 0, b),
+    "truncpareto": lambda loc, scale, b, c: _between(ot.Pareto(scale, b, loc), loc, scale, 1, c),
+    "truncweibull_min": lambda loc, scale, c, a, b: _between(
+        ot.WeibullMin(scale, c, loc), loc, scale, a, b
+    ),
+    "gumbel_l": lambda loc, scale: _moved(ot.Gumbel(), loc, -scale),
+    "burr12": lambda loc, scale, c, d: _moved(ot.Burr(c, d), loc, scale),
+    "f": lambda loc, scale, n, m: _moved(ot.FisherSnedecor(n, m), loc, scale),
+    "invgauss": lambda loc, scale, mu: _moved(ot.InverseNormal(mu * scale, scale), loc, 1),
+    "ncx2": lambda loc, scale, df, nc: _moved(ot.NonCentralChiSquare(df, nc), loc, scale),
+    "nct": lambda loc, scale, df, nc: _moved(ot.NonCentralStudent(df, nc, loc / scale), 0, scale),
+    "rice": lambda loc, scale, b: _moved(ot.Rice(scale, b * scale), loc, 1),
+    "trapezoid": lambda loc, scale, c, d: ot.Trapezoidal(*(loc + scale * np.array([0, c, d, 1]))),
+    "vonmises_line": lambda loc, scale, kappa: _moved(ot.VonMises(loc / scale, kappa), 0, scale),
+    "nbinom": lambda loc, scale, n, p: _Polya(n, 1 - p),
+    "hypergeom": lambda loc, scale, *counts: ot.Hypergeometric(*map(int, counts)),
+    "skellam": lambda loc, scale, first, second: ot.Skellam(first, second),
+    "zipfian": lambda loc, scale, a, n: ot.ZipfMandelbrot(int(n), 0, a),
     "bernoulli": lambda loc, scale, p: ot.Bernoulli(p),
     "binom": lambda loc, scale, n, p: ot.Binomial(int(n), p),
     "poisson": lambda loc, scale, rate: ot.Poisson(rate),
@@ -94,14 +123,26 @@ def write(law: Marginal, quantile: Callable[[Array], Array] | None = None) -> An
 
     `quantile` is a faster `from_normal`, for the wrapper.
     """
-    for candidate in (_as_it_was_read, _as_family, _as_table):
+    native = _native(law)
+    if native is not None:
+        return native
+    return WrappedDistribution(law, quantile or law.from_normal)
+
+
+def _native(law: Marginal) -> Any:
+    """The first native form of the law that passes the checks, or None."""
+    for candidate in (_as_it_was_read, _as_family, _as_table, _from_parts):
         try:
             native = candidate(law)
-            if native is not None and has_same_cdf(law, native) and _has_same_quantile(law, native):
+            if (
+                native is not None
+                and _has_same_cdf(law, native)
+                and _has_same_quantile(law, native)
+            ):
                 return ot.Distribution(native)
         except OPENTURNS_ERRORS:
             continue  # parameters that the native class refuses
-    return ot.Distribution(_Export(law, quantile or law.from_normal))
+    return None
 
 
 def _as_it_was_read(law: Marginal) -> Any:
@@ -109,12 +150,32 @@ def _as_it_was_read(law: Marginal) -> Any:
 
 
 def _as_family(law: Marginal) -> Any:
-    if isinstance(law, Family) and law.name in _WRITE:
-        return _WRITE[law.name](law.loc, law.scale, *law.shapes)
-    if isinstance(law, Discrete) and law.family is not None:
-        name, shapes = law.family
-        if name in _WRITE:
-            return _WRITE[name](0, 1, *shapes)
+    for named in names_of(law):
+        if named.name in _WRITE:
+            return _WRITE[named.name](named.loc, named.scale, *named.shapes)
+    return None
+
+
+def _from_parts(law: Marginal) -> Any:
+    """A mixture, truncation or mirror image of native laws. Their quantiles miss atoms."""
+    if law.atoms:
+        return None
+    if isinstance(law, NormalMixture) and np.ptp(law.widths) == np.ptp(law.weights) == 0:
+        return ot.KernelMixture(ot.Normal(), law.widths[:1], ot.Sample(law.centers[:, None]))
+    if isinstance(law, NormalMixture):
+        return ot.Mixture(list(map(ot.Normal, law.centers, law.widths)), law.weights)
+    if isinstance(law, Mixture):
+        parts = [_native(part) for part in law.parts]
+        return None if any(part is None for part in parts) else ot.Mixture(parts, law.weights)
+    if isinstance(law, Truncated | Affine) and (base := _native(law.base)) is not None:
+        if isinstance(law, Affine):
+            return _moved(base, law.shift, law.scale)
+        finite_low, finite_high = np.isfinite(law.support).tolist()
+        low, high = finite_range(law)
+        bounds = ot.Interval([low], [high], [finite_low], [finite_high])
+        return ot.TruncatedDistribution(base, bounds)
+    if isinstance(law, Histogram):
+        return ot.Histogram(law.edges, law.heights)
     return None
 
 
@@ -126,6 +187,10 @@ def _as_table(law: Marginal) -> Any:
     return None
 
 
+def _has_same_cdf(law: Marginal, native: Any) -> bool:
+    return agrees(law, partial(on_column, native.computeCDF))
+
+
 def _has_same_quantile(law: Marginal, native: Any) -> bool:
     """The native quantile samples the joint, and its root search misses atoms and tiny scales."""
     ours = law.ppf(_CHECKED_PROBABILITIES)
@@ -134,99 +199,3 @@ def _has_same_quantile(law: Marginal, native: Any) -> bool:
         return bool(np.array_equal(ours, theirs))
     slack = _QUANTILE_TOLERANCE * np.ptp(ours) + _ROUNDINGS * np.spacing(np.abs(ours))
     return bool(np.all(np.abs(ours - theirs) <= slack))
-
-
-class _Export(ot.PythonDistribution):
-    """Any marginal, behind OpenTURNS' interface. A point there is a sequence of one number."""
-
-    def __init__(self, law: Marginal, quantile: Callable[[Array], Array]) -> None:
-        super().__init__(1)
-        self._law = law
-        self._quantile = quantile
-        self._low, self._high = finite_range(law)
-
-    def __deepcopy__(self, memo: object) -> "_Export":
-        # OpenTURNS copies a Python distribution at every turn, and this one never changes.
-        return self
-
-    def __repr__(self) -> str:
-        return repr(self._law)
-
-    __str__ = __repr__
-
-    def getRange(self) -> Any:
-        finite_low, finite_high = np.isfinite(self._law.support).tolist()
-        return ot.Interval([self._low], [self._high], [finite_low], [finite_high])
-
-    def isContinuous(self) -> bool:
-        return not self._law.atoms
-
-    def isDiscrete(self) -> bool:
-        return self._law.discrete
-
-    def isIntegral(self) -> bool:
-        return self._law.discrete and not np.any(self._law.atoms.values % 1)
-
-    def getSupport(self, interval: Any = None) -> Any:
-        values = self._law.atoms.values
-        if interval is not None:
-            low, high = interval_ends(interval)
-            values = values[(values >= low) & (values <= high)]
-        return ot.Sample(values[:, None])
-
-    def getSingularities(self) -> list[float]:
-        low, high = self._law.support
-        return sorted(float(x) for x in self._law.kinks if low < x < high)
-
-    def computeCDF(self, x: Any) -> float:
-        return float(self._law.cdf(x[0]))
-
-    def computeComplementaryCDF(self, x: Any) -> float:
-        return float(self._law.sf(x[0]))
-
-    def computePDF(self, x: Any) -> float:
-        return float(self._law.pmf(x[0]) or self._law.pdf(x[0]))
-
-    def computeDDF(self, x: Any) -> list[float]:
-        # A step in the score suits any scale; OpenTURNS' own step is absolute.
-        score = self._law.to_normal(x[0])
-        before, after = self._law.from_normal([score - _SLOPE_STEP, score + _SLOPE_STEP])
-        if not 0 < after - before < np.inf:
-            return [0.0]
-        return [float((self._law.pdf(after) - self._law.pdf(before)) / (after - before))]
-
-    def computeScalarQuantile(self, p: float, tail: bool = False) -> float:
-        score = special.ndtri(min(max(p, 0.0), 1.0))
-        if tail:
-            score = -score
-        if np.isfinite(score):
-            return float(self._quantile(np.array([score]))[0])
-        return self._high if score > 0 else self._low
-
-    def computeQuantile(self, p: float, tail: bool = False) -> list[float]:
-        return [self.computeScalarQuantile(p, tail)]
-
-    def getRealization(self) -> list[float]:
-        return list(self.getSample(1)[0])
-
-    def getSample(self, size: int) -> Any:
-        scores = np.ravel(ot.Normal().getSample(size))
-        return ot.Sample(self._quantile(scores)[:, None])
-
-    def getMean(self) -> list[float]:
-        return [self._law.mean()]
-
-    def getStandardDeviation(self) -> list[float]:
-        return [self._law.std()]
-
-    def getSkewness(self) -> list[float]:
-        return [self._law.moment(3, self._law.mean(), self._law.std())]
-
-    def getKurtosis(self) -> list[float]:
-        return [self._law.moment(4, self._law.mean(), self._law.std())]
-
-    def getMoment(self, order: int) -> list[float]:
-        return [self._law.moment(order)]
-
-    def getCentralMoment(self, order: int) -> list[float]:
-        return [self._law.moment(order, self._law.mean())]

@@ -1,28 +1,29 @@
 """Reads SciPy's one-dimensional distributions: frozen ones, and the new-style objects."""
 
-import copy
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from ot_norta.errors import NortaError
 from ot_norta.frameworks import ScipyFamily
 from ot_norta.marginals.composite import NormalMixture, affine, mixture, truncate
 from ot_norta.marginals.discrete import Discrete, lattice
 from ot_norta.marginals.families import QUANTILES, Family
+from ot_norta.marginals.functions import absolute
+from ot_norta.marginals.histogram import Histogram
 from ot_norta.marginals.marginal import Marginal
-from ot_norta.marginals.wrapped import Wrapped, agrees
-from ot_norta.support.quiet import quiet
+from ot_norta.marginals.stable import stable
+from ot_norta.marginals.studentized_range import studentized_range
+from ot_norta.marginals.transformed import Branch, transform
 from ot_norta.support.types import Array
+from ot_norta_adapters.scipy.laws_out import Export
+from ot_norta_adapters.scipy.wrappers import Bound, read_classic, read_new_style
 
 #: SciPy's second names for a family.
 _ALIASES = {"erlang": "gamma", "reciprocal": "loguniform"}
 #: Above this mean, SciPy's Poisson mass loses digits to the cancellation of large logarithms.
 _LARGE_POISSON_MEAN = 1e4
-#: A family found by trial must agree to rounding, since it runs the very same code if it is right.
-_SAME_CODE_TOLERANCE = 1e-13
 
 #: What SciPy calls a family before it is frozen with parameters.
 _GENERATORS = (stats.rv_continuous, stats.rv_discrete)
@@ -106,6 +107,8 @@ def _read_frozen(frozen: Any) -> Marginal:
 
 
 def _read_family(generator: Any, shapes: tuple[Any, ...], loc: float, scale: float) -> Marginal:
+    if isinstance(generator, Export):
+        return affine(generator.law, loc, scale)
     name = _builtin_name(generator)
     if name == "t" and shapes[0] == np.inf:
         name, shapes = "norm", ()
@@ -125,7 +128,40 @@ def _read_family(generator: Any, shapes: tuple[Any, ...], loc: float, scale: flo
         )
     if isinstance(generator, stats.rv_discrete):
         return _read_discrete(generator, shapes, loc)
-    return affine(_Frozen(generator(*shapes)), loc, scale)
+    if type(generator) is stats.rv_histogram:
+        masses = generator._hpdf[1:-1] * np.diff(generator._hbins)
+        return affine(Histogram(generator._hbins, masses), loc, scale)
+    if name == "levy_stable":
+        return _read_stable(generator.parameterization, *shapes, loc=loc, scale=scale)
+    if name is None and type(generator).cdf is not stats.rv_continuous.cdf:
+        # A class with its own public method may treat the location and scale in its own way.
+        return read_classic(Bound(generator, shapes, loc=loc, scale=scale), None)
+    return affine(_read_standard(generator, name, shapes), loc, scale)
+
+
+def _read_standard(generator: Any, name: str | None, shapes: tuple[float, ...]) -> Marginal:
+    """A continuous law of no common family, with location 0 and scale 1."""
+    if name == "vonmises":
+        # SciPy repeats this density along the whole line. The law is one turn of it.
+        generator, name = stats.vonmises_line, "vonmises_line"
+    if name == "studentized_range":
+        law = studentized_range(*shapes)
+    else:
+        law = read_classic(Bound(generator, shapes), name)
+    if name is not None:
+        law.family = (name, shapes)
+    return law
+
+
+def _read_stable(
+    parametrisation: str, alpha: float, beta: float, *, loc: float, scale: float
+) -> Marginal:
+    """Nolan's S1 is no location-scale family at α = 1, and S0 is S1 with a shift elsewhere."""
+    if alpha == 1 and parametrisation == "S1":
+        loc += 2 / np.pi * beta * scale * np.log(scale)
+    if alpha != 1 and parametrisation == "S0":
+        loc -= beta * scale * np.tan(np.pi * alpha / 2)
+    return affine(stable(alpha, beta), loc, scale)
 
 
 def _read_discrete(generator: Any, shapes: tuple[Any, ...], loc: float) -> Marginal:
@@ -141,6 +177,8 @@ def _read_discrete(generator: Any, shapes: tuple[Any, ...], loc: float) -> Margi
     pmf = generator.pmf
     if name == "poisson" and shapes[0] > _LARGE_POISSON_MEAN:
         pmf = _poisson_masses
+    if name == "zipf":
+        pmf = _zipf_masses
     support = generator.support(*shapes)
     median = float(np.clip(np.nan_to_num(generator.median(*shapes)), *support))
     return lattice(lambda k: pmf(k, *shapes), median, support, shift=loc, family=family)
@@ -151,6 +189,11 @@ def _poisson_masses(k: Array, mean: float) -> Array:
     log_masses = np.append(0, np.cumsum(-np.log1p((k[1:] - mean) / mean)))
     middle = int(np.argmin(np.abs(k - mean)))
     return np.exp(log_masses - log_masses[middle]) * stats.poisson.pmf(k[middle], mean)
+
+
+def _zipf_masses(k: Array, exponent: float) -> Array:
+    """SciPy computes the zeta function again for each count."""
+    return k**-exponent / special.zeta(exponent)
 
 
 def _read_new_style(source: Any) -> Marginal:
@@ -166,90 +209,50 @@ def _read_new_style(source: Any) -> Marginal:
         return affine(read(source._dist), loc, _scalar("scale", source.scale))
     if kind == "TruncatedDistribution":
         return truncate(read(source._dist), low, high)
+    if kind == "FoldedDistribution":
+        return absolute(read(source._dist))
+    if kind == "MonotonicTransformedDistribution":
+        return _read_transformed(source)
+    generator = _generator_behind(source)
+    if generator is not None:
+        parameters = source._original_parameters
+        shapes = tuple(_scalar(name, parameters[name]) for name in _shape_names(generator))
+        return _read_family(generator, shapes, 0.0, 1.0)
     if any(cls.__name__ == "DiscreteDistribution" for cls in type(source).__mro__):
         return lattice(source.pmf, float(source.median()), (low, high))
     if isinstance(source, stats.Normal):
         return Family("norm", (), _scalar("mu", source.mu), _scalar("sigma", source.sigma))
     if isinstance(source, stats.Uniform):
         return Family("uniform", (), low, high - low)
-    if kind in ("CustomDistribution", "Logistic"):
-        family = _family_by_trial(source)
-        if family is not None:
-            return family
-    return _NewStyle(copy.copy(source))
+    if kind == "Logistic" and type(source).__module__.startswith("scipy."):
+        return Family("logistic")
+    return read_new_style(source, (low, high))
+
+
+def _read_transformed(source: Any) -> Marginal:
+    """SciPy keeps the function g, its inverse h, and the logarithm of the size of h'."""
+    base = read(source._dist)
+    forward, log_inverse_slope = source._g, source._logdh
+    first, last = forward(base.ppf([0.25, 0.75]))
+    branch = Branch(
+        text=str(source).replace(str(source._dist), "{}"),
+        forward=forward,
+        inverse=source._h,
+        log_slope=lambda u: -log_inverse_slope(forward(u)),
+        increasing=bool(last > first),
+    )
+    return transform(base, [branch])
+
+
+def _generator_behind(source: Any) -> Any:
+    """The classic family that ``make_distribution`` was given, whose methods it borrows."""
+    for formula in ("_pdf_formula", "_pmf_formula", "_cdf_formula"):
+        owner = getattr(getattr(source, formula, None), "__self__", None)
+        if isinstance(owner, _GENERATORS):
+            return owner
+    return None
 
 
 def _support(source: Any) -> tuple[float, float]:
     low, high = source.support()
     return _scalar("array", low), _scalar("array", high)
-
-
-def _family_by_trial(source: Any) -> Family | None:
-    """make_distribution keeps no link to the family it was given, so look for the one that fits."""
-    parameters = getattr(source, "_original_parameters", {})
-    for name in QUANTILES:
-        keys = _shape_names(getattr(stats, name))
-        if set(keys) != set(parameters):
-            continue
-        try:
-            law = Family(name, tuple(_scalar(key, parameters[key]) for key in keys))
-        except NortaError:
-            continue  # these values are outside that family's ranges
-        if law.support == _support(source) and agrees(law, source.cdf, _SAME_CODE_TOLERANCE):
-            return law
-    return None
-
-
-def _quietly(method: Callable[[Array], Any], x: Array) -> Array:
-    """SciPy warns where its far tails fail.
-
-    `Wrapped` detects those failures and allows for them.
-    """
-    with quiet():
-        return np.asarray(method(x), dtype=float)
-
-
-class _Frozen(Wrapped):
-    """A frozen law of no known family, with location 0 and scale 1."""
-
-    def __init__(self, source: Any) -> None:
-        self.support = _support(source)
-        if isinstance(source.dist, stats.rv_histogram):
-            self.kinks = np.array(source.dist._hbins, dtype=float)
-        super().__init__(source)
-
-    def __repr__(self) -> str:
-        shapes = ", ".join(f"{shape:.6g}" for shape in self.source.args)
-        return f"{self.source.dist.name}({shapes})"
-
-    def _guess(self, p: Array) -> Array:
-        return _quietly(self.source.ppf, p)
-
-    def _cdf(self, x: Array) -> Array:
-        return _quietly(self.source.cdf, x)
-
-    def _sf(self, x: Array) -> Array:
-        return _quietly(self.source.sf, x)
-
-    def _logpdf(self, x: Array) -> Array:
-        return _quietly(self.source.logpdf, x)
-
-
-class _NewStyle(Wrapped):
-    """A new-style law of no known family."""
-
-    def __init__(self, source: Any) -> None:
-        self.support = _support(source)
-        super().__init__(source)
-
-    def _guess(self, p: Array) -> Array:
-        return _quietly(self.source.icdf, p)
-
-    def _cdf(self, x: Array) -> Array:
-        return _quietly(self.source.cdf, x)
-
-    def _sf(self, x: Array) -> Array:
-        return _quietly(self.source.ccdf, x)
-
-    def _logpdf(self, x: Array) -> Array:
-        return _quietly(self.source.logpdf, x)

@@ -5,15 +5,18 @@ from typing import Any
 from scipy import stats
 
 from ot_norta.errors import NortaError
-from ot_norta.marginals.families import Family
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.support.types import Array
+from ot_norta_adapters.named_laws import names_of
 
 
 def write(law: Marginal) -> Any:
     """The law as one of SciPy's families, as a table of values, or else wrapped."""
-    if isinstance(law, Family):
-        return getattr(stats, law.name)(*law.shapes, loc=law.loc, scale=law.scale)
+    own = next(names_of(law), None)
+    if own is not None and law.discrete:
+        return getattr(stats, own.name)(*own.shapes)
+    if own is not None:
+        return getattr(stats, own.name)(*own.shapes, loc=own.loc, scale=own.scale)
     if law.discrete:
         return stats.rv_discrete(values=(law.atoms.values, law.atoms.masses)).freeze()
     if law.atoms:
@@ -21,29 +24,35 @@ def write(law: Marginal) -> Any:
             f"{law!r} has both atoms and a density, which no frozen SciPy distribution has. "
             "Use the marginal's own methods, or export it to OpenTURNS or chaospy."
         )
-    return _wrapped(law)
-
-
-def _wrapped(law: Marginal) -> Any:
-    # Freezing builds the generator again from its class alone, so the class must know the law.
-    class Export(stats.rv_continuous):
-        def _cdf(self, x: Array) -> Array:
-            return law.cdf(x)
-
-        def _sf(self, x: Array) -> Array:
-            return law.sf(x)
-
-        def _pdf(self, x: Array) -> Array:
-            return law.pdf(x)
-
-        def _ppf(self, p: Array) -> Array:
-            return law.ppf(p)
-
-        def _isf(self, p: Array) -> Array:
-            return law.isf(p)
-
-        def _munp(self, order: int) -> float:
-            return law.moment(int(order))
-
     low, high = law.support
-    return Export(a=low, b=high, name=repr(law)).freeze()
+    return Export(law, a=low, b=high, name=repr(law)).freeze()
+
+
+class Export(stats.rv_continuous):
+    """A marginal without atoms, behind SciPy's interface."""
+
+    def __init__(self, law: Marginal, **options: Any) -> None:
+        super().__init__(**options)
+        self.law = law
+
+    def _updated_ctor_param(self) -> dict[str, Any]:
+        # Freezing builds the generator again from these.
+        return {**super()._updated_ctor_param(), "law": self.law}
+
+    def _cdf(self, x: Array) -> Array:
+        return self.law.cdf(x)
+
+    def _sf(self, x: Array) -> Array:
+        return self.law.sf(x)
+
+    def _pdf(self, x: Array) -> Array:
+        return self.law.pdf(x)
+
+    def _ppf(self, p: Array) -> Array:
+        return self.law.ppf(p)
+
+    def _isf(self, p: Array) -> Array:
+        return self.law.isf(p)
+
+    def _munp(self, order: int) -> float:
+        return self.law.moment(int(order))

@@ -1,0 +1,94 @@
+"""OpenTURNS' laws of no known family or structure, read from their probabilities or density."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ot_norta.errors import NortaError
+from ot_norta.frameworks import OPENTURNS_ERRORS
+from ot_norta.marginals.integrated import integrate_density
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.marginals.witnesses import Claims, cross_examine
+from ot_norta.marginals.wrapped import Wrapped
+from ot_norta.support.types import Array
+from ot_norta_adapters.openturns.arrays import interval_ends, on_column, quantiles
+
+#: Classes with a closed density, whose distribution function is a rough interpolation or integral.
+_BY_DENSITY = ("MeixnerDistribution", "VonMises", "PointConditionalDistribution")
+#: The numerical range is cut into so many parts, among which the body of the law lies.
+_RANGE_PARTS = 32
+#: A jump is looked for within this share of the numerical range from its end.
+_END_SHARE = 1e-12
+
+
+def read_unknown(source: Any, kind: str) -> Marginal:
+    """The marginal of an ``ot.Distribution`` whose class is named `kind`."""
+    try:
+        law = _by_density(source) if kind in _BY_DENSITY else None
+        if law is not None:
+            return law
+        wrapped = _Wrapped(source)
+        return cross_examine(wrapped, _claims(source, wrapped), partial(_by_density, source))
+    except OPENTURNS_ERRORS as error:
+        if isinstance(error, NortaError):
+            raise
+        raise NortaError(
+            f"OpenTURNS cannot evaluate this {kind} ({error}). Check its definition."
+        ) from error
+
+
+def _numerical_range(source: Any) -> tuple[float, float]:
+    interval = source.getRange()
+    return interval.getLowerBound()[0], interval.getUpperBound()[0]
+
+
+def _logpdf(source: Any, x: Array) -> Array:
+    return np.log(np.maximum(on_column(source.computePDF, x), 0))
+
+
+def _by_density(source: Any) -> Marginal | None:
+    name = " ".join(str(source).split())
+    landmarks = np.linspace(*_numerical_range(source), _RANGE_PARTS + 1)
+    support = interval_ends(source.getRange())
+    try:
+        return integrate_density(name, partial(_logpdf, source), support, landmarks, np.empty(0))
+    except OPENTURNS_ERRORS:
+        return None  # a density that is written in Python may overflow far out
+
+
+def _claims(source: Any, law: Marginal) -> Claims:
+    """Its own moments, and what its distribution function drops at an end that is called open."""
+    ends = np.array(_numerical_range(source))
+    margin = _END_SHARE * np.ptp(ends)
+    jumps = law.cdf(ends + margin) - law.cdf(ends - margin)
+    denied_mass = float(jumps[np.isinf(law.support)].sum())
+    if law.atoms:
+        # OpenTURNS integrates the density for its moments, which leaves the atoms out.
+        return Claims(denied_mass=denied_mass)
+    try:
+        return Claims(source.getMean()[0], source.getStandardDeviation()[0], denied_mass)
+    except OPENTURNS_ERRORS:
+        return Claims(denied_mass=denied_mass)
+
+
+class _Wrapped(Wrapped):
+    """An OpenTURNS law, by its distribution function."""
+
+    def __init__(self, source: Any) -> None:
+        self.support = interval_ends(source.getRange())
+        if source.isContinuous():
+            self.kinks = np.array(source.getSingularities())
+        super().__init__(source)
+
+    def _guess(self, p: Array) -> Array:
+        return quantiles(self.source, p)
+
+    def _cdf(self, x: Array) -> Array:
+        return on_column(self.source.computeCDF, x)
+
+    def _sf(self, x: Array) -> Array:
+        return on_column(self.source.computeComplementaryCDF, x)
+
+    def _logpdf(self, x: Array) -> Array:
+        return _logpdf(self.source, x)

@@ -1,0 +1,161 @@
+"""SciPy's continuous laws of no common family, read from their probabilities or their density."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ot_norta.errors import NortaError
+from ot_norta.marginals.integrated import integrate_density
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.marginals.witnesses import Claims, cross_examine
+from ot_norta.marginals.wrapped import Wrapped
+from ot_norta.support.quiet import quiet
+from ot_norta.support.types import Array
+
+#: Families with a closed density, whose probabilities SciPy integrates one by one, sums slowly, or
+#: takes from 1 - cdf in an open tail.
+BY_DENSITY = frozenset(
+    {
+        "alpha",
+        "argus",
+        "gausshyper",
+        "genhyperbolic",
+        "geninvgauss",
+        "mielke",
+        "norminvgauss",
+        "rel_breitwigner",
+        "rice",
+        "skewnorm",
+        "vonmises_line",
+    }
+)
+#: Where a law's body lies, in deviations from its mean.
+_BODY = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8])
+
+
+class Bound:
+    """A generator with its arguments.
+
+    Freezing would build the generator again from its class, without its constructor's arguments.
+    """
+
+    def __init__(self, generator: Any, shapes: tuple[float, ...], **placement: float) -> None:
+        self.generator = copy.copy(generator)
+        self.shapes = shapes
+        self.placement = placement
+
+    def __repr__(self) -> str:
+        arguments = [f"{shape:.6g}" for shape in self.shapes]
+        arguments += [f"{name}={value:.6g}" for name, value in self.placement.items()]
+        return f"{self.generator.name}({', '.join(arguments)})"
+
+    def call(self, method: str, *x: Array) -> Array:
+        return _quietly(getattr(self.generator, method), *x, *self.shapes, **self.placement)
+
+    def defines(self, *methods: str) -> bool:
+        """Whether the class has any of these methods of its own, and not SciPy's generic one."""
+        kind = type(self.generator)
+        return any(
+            getattr(kind, name) is not getattr(stats.rv_continuous, name) for name in methods
+        )
+
+
+def read_classic(source: Bound, builtin_name: str | None) -> Marginal:
+    """A law of ``rv_continuous``. `builtin_name` is None for a user's class."""
+    low, high = source.call("support")
+    support = (float(low), float(high))
+    claims = _claims(source)
+
+    def by_density(landmarks: Array) -> Marginal | None:
+        if not source.defines("_pdf", "_logpdf", "pdf"):
+            return None
+        logpdf = partial(source.call, "logpdf")
+        return integrate_density(repr(source), logpdf, support, landmarks, kinks=np.empty(0))
+
+    has_cdf = source.defines("_cdf", "cdf")
+    if builtin_name in BY_DENSITY or not has_cdf:
+        law = by_density(claims.mean + claims.std * _BODY)
+        if law is not None:
+            return law
+    wrapped = _Classic(source, support)
+    if not has_cdf and wrapped.atoms:
+        raise NortaError(
+            f"the density of {source!r} does not integrate to 1 over its support. "
+            "Check its definition, and its bounds a and b."
+        )
+    return cross_examine(wrapped, claims, lambda: by_density(wrapped.from_normal(_BODY / 2)))
+
+
+def _claims(source: Bound) -> Claims:
+    """The moments that the class states. SciPy's generic integrals are slow, and no witness."""
+    if not source.defines("_stats", "_munp"):
+        return Claims()
+    mean, variance = source.call("stats")
+    return Claims(float(mean), float(np.sqrt(variance)) if variance >= 0 else np.nan)
+
+
+def _quietly(method: Callable[..., Any], *arguments: object, **keywords: float) -> Array:
+    """SciPy warns where its far tails fail.
+
+    `Wrapped` detects those failures and allows for them.
+    """
+    with quiet():
+        return np.asarray(method(*arguments, **keywords), dtype=float)
+
+
+class _Classic(Wrapped):
+    """A law of ``rv_continuous``, by its distribution function."""
+
+    def __init__(self, source: Bound, support: tuple[float, float]) -> None:
+        self.support = support
+        if isinstance(source.generator, stats.rv_histogram):
+            self.kinks = np.array(source.generator._hbins, dtype=float)
+        super().__init__(source)
+
+    def _guess(self, p: Array) -> Array:
+        return self.source.call("ppf", p)
+
+    def _cdf(self, x: Array) -> Array:
+        return self.source.call("cdf", x)
+
+    def _sf(self, x: Array) -> Array:
+        return self.source.call("sf", x)
+
+    def _logpdf(self, x: Array) -> Array:
+        return self.source.call("logpdf", x)
+
+
+def read_new_style(source: Any, support: tuple[float, float]) -> Marginal:
+    """A new-style law of no known family or structure."""
+    source = copy.copy(source)
+    has_probabilities = any(map(source._overrides, ["_cdf_formula", "_ccdf_formula"]))
+    if not (has_probabilities or hasattr(source, "_dist")):
+        logpdf = partial(_quietly, source.logpdf)
+        law = integrate_density(str(source), logpdf, support, np.empty(0), kinks=np.empty(0))
+        if law is not None:
+            return law
+    return _NewStyle(source, support)
+
+
+class _NewStyle(Wrapped):
+    """A new-style law, by its distribution function."""
+
+    def __init__(self, source: Any, support: tuple[float, float]) -> None:
+        self.support = support
+        super().__init__(source)
+
+    def _guess(self, p: Array) -> Array:
+        return _quietly(self.source.icdf, p)
+
+    def _cdf(self, x: Array) -> Array:
+        return _quietly(self.source.cdf, x)
+
+    def _sf(self, x: Array) -> Array:
+        return _quietly(self.source.ccdf, x)
+
+    def _logpdf(self, x: Array) -> Array:
+        return _quietly(self.source.logpdf, x)

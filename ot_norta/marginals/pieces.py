@@ -1,0 +1,126 @@
+"""What the tables of a law share: a coordinate for its values, and Chebyshev series on pieces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from ot_norta.support.types import Array
+
+#: The degree of each series. It is empirical: a higher one saves no evaluations.
+DEGREE = 16
+#: The Chebyshev-Lobatto points, from 0 to 1. They include the ends, so no jump hides between
+#: pieces.
+_NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, DEGREE)).T
+#: How many of the last coefficients estimate the error. One alone can vanish by symmetry.
+_RESIDUAL_TERMS = 2
+#: A coordinate goes no further than this. Its exponential, 1e130, can still be squared.
+_FARTHEST = 300.0
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A coordinate t that spreads a law's support over the whole line.
+
+    It is logarithmic towards a bound and towards infinity. A power of the distance, which is how
+    most laws end, is then smooth in t.
+    """
+
+    low: float
+    high: float
+    #: Where t is 0, and the distance over which it is linear, for a law without any bound.
+    center: float = 0.0
+    spread: float = 1.0
+
+    def coordinate(self, x: Array) -> Array:
+        """The t of each value. It is infinite on a bound and beyond."""
+        if np.isinf(self.low) and np.isinf(self.high):
+            return np.arcsinh((x - self.center) / self.spread)
+        t = np.zeros(x.shape)
+        if np.isfinite(self.low):
+            t += np.log(np.maximum(x - self.low, 0))
+        if np.isfinite(self.high):
+            t -= np.log(np.maximum(self.high - x, 0))
+        return t
+
+    def value(self, t: Array) -> Array:
+        """The x of each coordinate."""
+        if np.isinf(self.low) and np.isinf(self.high):
+            return self.center + self.spread * np.sinh(t)
+        if np.isinf(self.high):
+            return self.low + np.exp(t)
+        if np.isinf(self.low):
+            return self.high - np.exp(-t)
+        from_nearer_bound = (self.high - self.low) * special.expit(-np.abs(t))
+        return np.where(t < 0, self.low + from_nearer_bound, self.high - from_nearer_bound)
+
+    def stretch(self, t: Array) -> Array:
+        """dx/dt."""
+        if np.isinf(self.low) and np.isinf(self.high):
+            return self.spread * np.cosh(t)
+        if np.isinf(self.high):
+            return np.exp(t)
+        if np.isinf(self.low):
+            return np.exp(-t)
+        return (self.high - self.low) * special.expit(t) * special.expit(-t)
+
+    def limits(self, closest: float) -> tuple[float, float]:
+        """The range of t that stays clear of each bound by the share `closest` of its size."""
+        ends = np.array([-_FARTHEST, _FARTHEST])
+        for side, (bound, inwards) in enumerate([(self.low, 1), (self.high, -1)]):
+            if np.isfinite(bound) and bound != 0:
+                gap = min(closest * abs(bound), (self.high - self.low) / 4)
+                ends[side] = self.coordinate(np.array([bound + inwards * gap]))[0]
+        return float(ends[0]), float(ends[1])
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """A function as a Chebyshev series between each pair of neighbouring edges."""
+
+    edges: Array
+    #: A row of coefficients for each piece.
+    series: Array
+
+    def locate(self, t: Array) -> Array:
+        """The piece that holds each t, or the nearest one."""
+        return np.clip(np.searchsorted(self.edges, t) - 1, 0, len(self.series) - 1)
+
+    def __call__(self, t: Array) -> Array:
+        """The function, which is held constant beyond the outer edges."""
+        piece = self.locate(t)
+        low, high = self.edges[piece], self.edges[piece + 1]
+        position = np.clip(2 * (t - low) / (high - low) - 1, -1, 1)
+        return chebyshev.chebval(position, self.series.T[:, piece], tensor=False)
+
+    def derivative(self) -> "Pieces":
+        half_widths = np.diff(self.edges)[:, None] / 2
+        return Pieces(self.edges, chebyshev.chebder(self.series, axis=1) / half_widths)
+
+    def integral(self) -> "Pieces":
+        """On each piece, the integral from that piece's own start."""
+        half_widths = np.diff(self.edges)[:, None] / 2
+        return Pieces(self.edges, chebyshev.chebint(self.series, lbnd=-1, axis=1) * half_widths)
+
+
+def nodes(low: Array, high: Array) -> Array:
+    """A row of interpolation nodes for each interval."""
+    return low[:, None] + (high - low)[:, None] * _NODES
+
+
+def series_through(values: Array) -> Array:
+    """The coefficients of the series through each row of values at the `nodes`."""
+    return values @ _TO_SERIES
+
+
+def residual(series: Array) -> Array:
+    """An estimate of the error of each row's series."""
+    return np.abs(series[:, -_RESIDUAL_TERMS:]).sum(axis=1)
+
+
+def halves(low: Array, high: Array) -> tuple[Array, Array]:
+    """All the left halves of some intervals, followed by all the right halves."""
+    middle = (low + high) / 2
+    return np.append(low, middle), np.append(middle, high)
