@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import elementwise
 
 from ot_norta.errors import NortaError
-from ot_norta.marginals.composite import mixture, truncate
+from ot_norta.marginals.composite import mixture
 from ot_norta.marginals.discrete import Discrete, point_mass
 from ot_norta.marginals.marginal import Marginal
-from ot_norta.marginals.transformed import Branch, transform
+from ot_norta.marginals.transformed import Branch, on_branch
 from ot_norta.numerics.normal import MAX_SCORE, normal_mass
 from ot_norta.support.types import Array
 
@@ -36,6 +36,8 @@ _POLE_GROWTH = 100
 _SLOPE_STEP = 1e-3
 #: So many halvings of a step of the grid end on neighbouring floats.
 _BISECTIONS = 60
+#: A root takes about six steps, and up to this many right beside an extreme.
+_MAX_ROOT_STEPS = 80
 
 
 @dataclass(frozen=True)
@@ -57,12 +59,28 @@ class _Grid:
         low, high = self.points[after - 1], self.points[after]
         u = np.where(sign * x <= rising[after - 1], low, high)
         inside = (sign * x > rising[after - 1]) & (sign * x < rising[after])
-        if inside.any():
-            root = elementwise.find_root(
-                lambda u, x: self.function(u) - x, (low[inside], high[inside]), args=(x[inside],)
-            )
-            u[inside] = np.where(np.isnan(root.x), u[inside], root.x)
+        u[inside] = self._root(x[inside], after[inside])
         return u
+
+    def _root(self, x: Array, after: Array) -> Array:
+        """The Illinois method, between two points of the grid. SciPy's solver has more overhead."""
+        old, new = self.points[after - 1], self.points[after]
+        old_miss, new_miss = self.values[after - 1] - x, self.values[after] - x
+        roots = new.copy()
+        active = np.arange(len(x))
+        for _ in range(_MAX_ROOT_STEPS):
+            if not len(active):
+                break
+            guess = new - new_miss * ((new - old) / (new_miss - old_miss))
+            miss = self.function(guess) - x[active]
+            roots[active] = guess
+            going = (np.abs(miss) > np.spacing(np.abs(x[active]))) & (guess != new) & (guess != old)
+            # An end that stays in place has its miss halved, which draws the next guess towards it.
+            crossed = np.sign(miss) != np.sign(new_miss)
+            old = np.where(crossed, new, old)[going]
+            old_miss = np.where(crossed, new_miss, old_miss / 2)[going]
+            new, new_miss, active = guess[going], miss[going], active[going]
+        return roots
 
     def log_slope(self, u: Array) -> Array:
         step = _SLOPE_STEP * np.interp(u, self.points[1:], np.diff(self.points))
@@ -92,18 +110,16 @@ def apply_function(law: Marginal, function: Callable[[Array], Array], text: str)
     parts = []
     for index in np.flatnonzero(weights):
         low, high = limits[index : index + 2]
-        if law.pmf(low) > 0:  # that atom belongs to the branch before
-            low = np.nextafter(low, np.inf)
-        parts.append(_on_branch(law, grid.between(*ends[index : index + 2]), low, high, text))
+        parts.append(_on_stretch(law, grid.between(*ends[index : index + 2]), low, high, text))
     return mixture(parts, weights[weights > 0])
 
 
-def _on_branch(law: Marginal, grid: _Grid, low: float, high: float, text: str) -> Marginal:
+def _on_stretch(law: Marginal, grid: _Grid, low: float, high: float, text: str) -> Marginal:
     first, last = grid.values[[0, -1]]
     if first == last:
         return point_mass(first)
     branch = Branch(text, grid.forward, grid.inverse, grid.log_slope, bool(last > first), low, high)
-    return transform(truncate(law, low, high), [branch])
+    return on_branch(law, branch)
 
 
 def _defined_grid(law: Marginal, function: Callable[[Array], Array], text: str) -> _Grid:

@@ -16,12 +16,13 @@ from ot_norta.marginals.families import Family
 from ot_norta.marginals.functions import is_unshifted
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.marginals.mixture import Mixture
+from ot_norta.marginals.tabulated import Tabulated
 from ot_norta.marginals.transformed import Transformed
 from ot_norta.marginals.truncated import Truncated
 from ot_norta.support.progress import progress
 
-#: Families whose quantile is a root search, the slower ones last.
-_SLOW_QUANTILES = ("gamma", "chi2", "chi", "invgamma", "truncnorm", "beta", "t")
+#: Families whose probabilities are iterations, and not closed forms.
+_ITERATED = ("gamma", "chi2", "chi", "invgamma", "truncnorm", "beta", "t")
 #: Each term makes a sum's kinks smoother by one order, and more. From this many they are ignored.
 _TERMS_WITHOUT_KINKS = 6
 #: An atom with less mass is left out of a sum or product with a density. It lies beyond a score
@@ -40,7 +41,7 @@ def add(terms: Sequence[Marginal]) -> Marginal:
         _collect(centred, affine(standard, 0, scale))
 
     # Atoms come last: they turn the sum into a mixture, which is slow to integrate.
-    centred.sort(key=lambda law: (bool(law.atoms), -_quantile_cost(law)))
+    centred.sort(key=lambda law: (bool(law.atoms), -_cost(law)))
     total = centred[0]
     with progress("Adding laws", total=len(centred) - 1, unit="law") as bar:
         for count, term in enumerate(centred[1:], start=2):
@@ -103,19 +104,19 @@ def _add_pair(first: Marginal, second: Marginal, keep_kinks: bool = True) -> Mar
 
 
 def _in_order(first: Marginal, second: Marginal) -> list[Marginal]:
-    """A discrete law first, then one with any atoms, and otherwise the cheaper quantile."""
-    return sorted(
-        [first, second], key=lambda law: (not law.discrete, not law.atoms, _quantile_cost(law))
-    )
+    """A discrete law first, then one with any atoms, and otherwise the costlier one."""
+    return sorted([first, second], key=lambda law: (not law.discrete, not law.atoms, -_cost(law)))
 
 
-def _quantile_cost(law: Marginal) -> int:
-    """A rank: 0 for a closed form, and more for slower quantiles."""
+def _cost(law: Marginal) -> int:
+    """The rank of the time that a probability takes. A convolution needs many of one law's."""
     if isinstance(law, Affine | Truncated | Transformed):
-        return _quantile_cost(law.base)
-    if not isinstance(law, Family):
-        return len(_SLOW_QUANTILES) + 1
-    return _SLOW_QUANTILES.index(law.name) + 1 if law.name in _SLOW_QUANTILES else 0
+        return _cost(law.base) + 1
+    if isinstance(law, Mixture):
+        return sum(_cost(part) + 1 for part in law.parts)
+    if isinstance(law, Family):
+        return int(law.name in _ITERATED)
+    return 1 if isinstance(law, Tabulated) else 2
 
 
 def _pairs_of_atoms(operation: np.ufunc, first: Marginal, second: Marginal) -> Discrete:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ot_norta.marginals.adaptive import integrate_panels
 from ot_norta.marginals.marginal import Marginal
+from ot_norta.marginals.quick_quantile import QuickQuantile
 from ot_norta.marginals.tabulated import Outline, Tabulated
 from ot_norta.numerics.normal import MAX_SCORE, normal_mass, normal_score, phi
 from ot_norta.support.types import Array
@@ -44,6 +45,8 @@ class _Operation(ABC):
     def __init__(self, first: Marginal, second: Marginal) -> None:
         self.first = first
         self.second = second
+        self._quantile = first.from_normal if first.atoms or first.cheap else QuickQuantile(first)
+        self._second_range = second.from_normal([-MAX_SCORE, MAX_SCORE])
         first_scores = first.upper_score(np.append(first.kinks, self.sign_changes()))
         self._fixed_cuts = np.concatenate([_CUTS, first_scores, first.atoms.low, first.atoms.high])
         self._second_cuts = np.unique(np.append(second.from_normal(_CUTS), _corners(second)))
@@ -107,7 +110,7 @@ class _Operation(ABC):
         masses = normal_mass(low, high)
 
         # The conditional probability is monotone on a panel, so its ends bound the integral.
-        u = self.first.from_normal(cuts)
+        u = self._quantile(cuts)
         at_cuts = self._conditional(x[:, None], upper[:, None], u)
         least = masses * np.minimum(at_cuts[:, :-1], at_cuts[:, 1:])
         most = masses * np.maximum(at_cuts[:, :-1], at_cuts[:, 1:])
@@ -120,7 +123,7 @@ class _Operation(ABC):
         unsettled = most - least > _SETTLED * least.sum(axis=1, keepdims=True)
 
         def integrand(owner: Array, s: Array) -> Array:
-            return phi(s) * self._conditional(x[owner], upper[owner], self.first.from_normal(s))
+            return phi(s) * self._conditional(x[owner], upper[owner], self._quantile(s))
 
         known = np.where(unsettled, 0, least).sum(axis=1)
         owner = np.nonzero(unsettled)[0]
@@ -137,10 +140,13 @@ class _Operation(ABC):
         """The tail of X ∘ Y at x, given that X = u."""
         v = np.nan_to_num(self.undo(x, u))
         above = upper != self.reverses(u)
-        probability = np.empty(v.shape)
-        probability[above] = self.second.sf(v[above])
-        probability[~above] = self.second.cdf(v[~above])
-        return probability
+        # Beyond its last quantiles, a framework's formulas may give anything.
+        low, high = self._second_range
+        probability = np.where(above, v < low, v > high).astype(float)
+        within = (v >= low) & (v <= high)
+        probability[within & above] = self.second.sf(v[within & above])
+        probability[within & ~above] = self.second.cdf(v[within & ~above])
+        return np.nan_to_num(probability)
 
 
 class _Sum(_Operation):
@@ -185,12 +191,12 @@ class _Product(_Operation):
 
 
 def convolve(first: Marginal, second: Marginal, keep_kinks: bool = True) -> Tabulated:
-    """The law of X + Y. Y has no atoms, and X should have the cheaper quantile."""
+    """The law of X + Y. Y has no atoms."""
     return _Sum(first, second).law(keep_kinks)
 
 
 def convolve_product(first: Marginal, second: Marginal) -> Tabulated:
-    """The law of X Y. Y has no atoms, and X has none at zero and the cheaper quantile."""
+    """The law of X Y. Y has no atoms, and X has none at zero."""
     return _Product(first, second).law(keep_kinks=True)
 
 

@@ -40,6 +40,13 @@ _SMALLEST_MASS = 1e-60
 _SMALLEST_TAIL_INDEX = 0.05
 #: There is a warning if a cut moves more probability than this. No feasible sample would meet less.
 _NOTABLE_CUT = 1e-12
+#: Such a rest is pooled if it lies more than so many values above the median, and goes on for this
+#: many times as far, which no light tail does.
+_NEVER_POOLED = 2**14
+_LONG_TAIL = 4
+#: A block spans this share of its distance from the median. It then keeps its part of the variance
+#: to about 1e-7 of that part.
+_BLOCK_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -176,10 +183,36 @@ def lattice(
         masses[-1] += cut_tail.mass
         _warn_of_cut(values[-1], cut_tail)
 
+    values, masses = _pool_far_tail(values, masses, median + shift)
     keep = masses > _SMALLEST_MASS
     # The native classes have no shift.
     native_family = None if shift else family
     return Discrete(values[keep], masses[keep], native_family, cut_tail=cut_tail)
+
+
+def _pool_far_tail(values: Array, masses: Array, median: float) -> tuple[Array, Array]:
+    """The list with a long, thin upper tail pooled in blocks, each on the count nearest its mean.
+
+    A power law has millions of values that no sample meets, and that matter only to its moments.
+    """
+    beyond = np.cumsum(masses[::-1])[::-1]
+    start = max(
+        np.count_nonzero(beyond > _NOTABLE_CUT), np.searchsorted(values, median) + _NEVER_POOLED
+    )
+    if start >= len(values):
+        return values, masses
+    distances = values[start:] - median
+    if distances[masses[start:] > _SMALLEST_MASS].max(initial=0) < _LONG_TAIL * distances[0]:
+        return values, masses
+
+    blocks = (np.log(distances / distances[0]) / _BLOCK_SHARE).astype(int)
+    # The last value stays as it is, since it may hold a tail that was cut.
+    blocks[-1] = blocks[-2] + 1
+    pooled = np.bincount(blocks, masses[start:])
+    moments = np.bincount(blocks, masses[start:] * distances)
+    used = pooled > 0
+    centers = median + np.round(moments[used] / pooled[used])
+    return np.append(values[:start], centers), np.append(masses[:start], pooled[used])
 
 
 def _list_masses(

@@ -22,6 +22,8 @@ __all__ = ["QUANTILES", "Family"]
 #: float that has all its digits.
 _LAST_SCORE = MAX_SCORE + 0.5
 
+#: The families whose density is made of straight lines, with corners at their shapes.
+_POLYGONS = ("triang", "trapezoid")
 #: The families that rest on the incomplete gamma function.
 _GAMMA_BASED = ("gamma", "chi2", "chi", "invgamma")
 #: From this first shape, they do without SciPy's. A chi law's shape is twice that of its gamma law.
@@ -53,9 +55,9 @@ class Family(Marginal):
         self.support = self._checked_support()
         self.cheap = name in ("norm", "lognorm")
         self._nearly_normal = name in _GAMMA_BASED and self.shapes[0] > _NEARLY_NORMAL_SHAPE
-        # These two densities have a corner at the mode.
-        if name == "triang":
-            self.kinks = np.array([self.loc + self.scale * self.shapes[0]])
+        # These densities have a corner at each end of the mode.
+        if name in _POLYGONS:
+            self.kinks = self.loc + self.scale * np.unique(self.shapes)
         elif name == "laplace":
             self.kinks = np.array([self.loc])
 
@@ -144,6 +146,10 @@ class Family(Marginal):
     def _sf(self, x: Array) -> Array:
         if self._nearly_normal:
             return special.ndtr(-self._solved_score(x))
+        if self.name in _POLYGONS:
+            # SciPy subtracts from 1. The mirror image is of the same family.
+            mirrored = [1 - shape for shape in reversed(self.shapes)]
+            return getattr(stats, self.name).cdf((self.support[1] - x) / self.scale, *mirrored)
         if self.name == "fisk":
             # 1 / (1 + y^c), which SciPy gets by subtracting from 1.
             y = np.maximum(x - self.loc, 0) / self.scale

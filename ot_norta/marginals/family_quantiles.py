@@ -109,6 +109,17 @@ def _triangular(z: Array, mode: float) -> Array:
     return np.where(before_mode, rising, falling)
 
 
+def _trapezoidal(z: Array, c: float, d: float) -> Array:
+    height = 2 / (1 + d - c)
+    below, above = special.ndtr(z), special.ndtr(-z)
+    rising = np.sqrt(2 * c * below / height)
+    level = c / 2 + below / height
+    falling = 1 - np.sqrt(2 * (1 - d) * above / height)
+    return np.select(
+        [below < height * c / 2, above < height * (1 - d) / 2], [rising, falling], level
+    )
+
+
 def _truncated_normal(z: Array, a: float, b: float) -> Array:
     # The upper tail is the lower tail of the mirror image.
     return _two_sided(
@@ -123,6 +134,7 @@ QUANTILES: dict[str, Callable[..., Array]] = {
     "uniform": special.ndtr,
     "loguniform": lambda z, a, b: a * (b / a) ** special.ndtr(z),
     "triang": _triangular,
+    "trapezoid": _trapezoidal,
     "beta": _beta,
     # Functions of a gamma variable
     "gamma": _gamma,

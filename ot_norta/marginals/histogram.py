@@ -3,7 +3,6 @@
 from collections.abc import Hashable
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
 from ot_norta.errors import NortaError

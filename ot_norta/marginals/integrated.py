@@ -34,7 +34,7 @@ _MAX_ROUNDS = 48
 #: Bounds the work on a density that is noisy.
 _MAX_PIECES = 4000
 #: A density whose integral is further from 1 leaves out an atom or a peak, or is wrong.
-_MASS_TOLERANCE = 1e-9
+MASS_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,8 @@ class Integrated(Wrapped):
 
     atomless = True
 
-    def __init__(
-        self, name: str, logpdf: LogDensity, axis: Axis, density: Pieces, kinks: Array
-    ) -> None:
+    def __init__(self, name: str, logpdf: LogDensity, axis: Axis, density: Pieces) -> None:
         self.support = (axis.low, axis.high)
-        self.kinks = kinks
         self._name = name
         self._axis = axis
         self._within_piece = density.integral()
@@ -67,11 +64,14 @@ class Integrated(Wrapped):
         # Each side is summed from its own end, so that both tails keep their digits.
         self._below = np.cumsum(np.append(self._lower_end.mass, self._masses))
         self._above = np.cumsum(np.append(self._upper_end.mass, self._masses[::-1]))[::-1]
-        self._total = self._below[-1] + self._upper_end.mass
+        self.total = self._below[-1] + self._upper_end.mass
         super().__init__(logpdf)
 
     def __repr__(self) -> str:
         return self._name
+
+    def _more_knots(self) -> Array:
+        return self._axis.knots(self._within_piece.edges)
 
     def _guess(self, p: Array) -> Array:
         scores = np.clip(normal_score(self._below, self._above), -MAX_SCORE, MAX_SCORE)
@@ -98,15 +98,19 @@ class Integrated(Wrapped):
         outside = [t <= first, t >= last]
         far_below = self._lower_end.beyond(first - t)
         far_above = self._upper_end.beyond(t - last)
-        below = np.select(outside, [far_below, self._total - far_above], below)
-        above = np.select(outside, [self._total - far_below, far_above], above)
-        return np.minimum(below / self._total, 1), np.minimum(above / self._total, 1)
+        below = np.select(outside, [far_below, self.total - far_above], below)
+        above = np.select(outside, [self.total - far_below, far_above], above)
+        return np.minimum(below / self.total, 1), np.minimum(above / self.total, 1)
 
 
 def integrate_density(
-    name: str, logpdf: LogDensity, support: tuple[float, float], landmarks: Array, kinks: Array
+    name: str,
+    logpdf: LogDensity,
+    support: tuple[float, float],
+    landmarks: Array,
+    tolerance: float = MASS_TOLERANCE,
 ) -> Integrated | None:
-    """The law of a density, or None if that does not integrate to 1.
+    """The law of a density, or None if that does not integrate to 1 within `tolerance`.
 
     `landmarks` are values across the body of the law, if any are known. Without them, a peak that
     is a thousand times narrower than its distance from zero may be missed.
@@ -114,13 +118,13 @@ def integrate_density(
     axis = Axis(*support)
     with np.errstate(all="ignore"):
         first, last = axis.limits(_CLOSEST_TO_BOUND)
-        known = axis.coordinate(np.append(landmarks, kinks))
+        known = axis.coordinate(landmarks)
         edges = np.unique(np.clip(np.append(_FIRST_EDGES, known[np.isfinite(known)]), first, last))
         density = _fit(logpdf, axis, edges)
         total = density.integral().series.sum() + sum(end.mass for end in _ends(density))
-    if not abs(total - 1) < _MASS_TOLERANCE:
+    if not abs(total - 1) < tolerance:
         return None
-    return Integrated(name, logpdf, axis, density, kinks)
+    return Integrated(name, logpdf, axis, density)
 
 
 def _fit(logpdf: LogDensity, axis: Axis, edges: Array) -> Pieces:
@@ -140,10 +144,8 @@ def _fit(logpdf: LogDensity, axis: Axis, edges: Array) -> Pieces:
                 break
             low, high = density.edges[:-1], density.edges[1:]
             new_low, new_high = halves(low[rough], high[rough])
-            starts = np.append(low[~rough], new_low)
-            series = np.vstack([density.series[~rough], series_on(new_low, new_high)])
-            order = np.argsort(starts)
-            density = Pieces(np.append(starts[order], edges[-1]), series[order])
+            series = [density.series[~rough], series_on(new_low, new_high)]
+            density = Pieces.joined([low[~rough], new_low], series, edges[-1])
             bar.update()
     return density
 

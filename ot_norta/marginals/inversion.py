@@ -18,6 +18,8 @@ _REQUIRED_SHRINKAGE = 0.7
 _LAST_STEP_MISS = 1e-10
 #: A smaller miss is the rounding of the score itself, and needs no further step.
 _ROUNDING_MISS = 1e-14
+#: How many times as long as Newton's a step is that is meant to pass the root. It is empirical.
+_OVERSHOOT = 4
 
 
 def invert(
@@ -60,8 +62,16 @@ def invert(
         in_bracket = (newton >= lower) & (newton <= upper)
         trusted = in_bracket & (miss_size < _REQUIRED_SHRINKAGE * last_miss[active])
         converged = (trusted & (miss_size < _LAST_STEP_MISS)) | (miss_size < _ROUNDING_MISS)
+        # A step that is lost in rounding would only repeat this turn.
+        trusted &= converged | (newton != current)
 
         bisection = _middle_float(lower, upper) if turn % 2 else _midpoint(lower, upper)
+        # Newton's steps often come from one side, and leave the other end far away. When noise
+        # stops them, a step well past the root brings that end in.
+        reach = _OVERSHOOT * np.maximum(np.abs(newton - current), np.spacing(np.abs(current)))
+        overshoot = current - np.sign(miss) * reach
+        closes_in = (overshoot > lower) & (overshoot < upper) & (reach < (upper - lower) / 2)
+        bisection = np.where(closes_in & np.isfinite(last_miss[active]), overshoot, bisection)
         # The first condition that holds decides.
         x[active] = np.select(
             [trusted & ~exhausted, converged, exhausted], [newton, current, upper], bisection

@@ -18,6 +18,10 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, DEGREE)).T
 _RESIDUAL_TERMS = 2
 #: A coordinate goes no further than this. Its exponential, 1e130, can still be squared.
 _FARTHEST = 300.0
+#: The logarithm of the smallest float.
+_LAST_FLOAT = -744.0
+#: It is empirical, and affects only how many steps a quantile takes.
+_KNOTS_PER_PIECE = 9
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,15 @@ class Axis:
             return np.exp(-t)
         return (self.high - self.low) * special.expit(t) * special.expit(-t)
 
+    def knots(self, edges: Array) -> Array:
+        """Values close enough together for Newton's method: on the pieces, and on to a bound."""
+        t = np.linspace(edges[:-1], edges[1:], _KNOTS_PER_PIECE).ravel()
+        if np.isfinite(self.low):
+            t = np.append(t, np.arange(_LAST_FLOAT, edges[-1]))
+        if np.isfinite(self.high):
+            t = np.append(t, np.arange(edges[0], -_LAST_FLOAT))
+        return np.unique(self.value(t))
+
     def limits(self, closest: float) -> tuple[float, float]:
         """The range of t that stays clear of each bound by the share `closest` of its size."""
         ends = np.array([-_FARTHEST, _FARTHEST])
@@ -84,6 +97,13 @@ class Pieces:
     #: A row of coefficients for each piece.
     series: Array
 
+    @classmethod
+    def joined(cls, starts: list[Array], series: list[Array], end: float) -> "Pieces":
+        """From groups of pieces in any order, which cover an interval up to `end`."""
+        all_starts = np.concatenate(starts)
+        order = np.argsort(all_starts)
+        return cls(np.append(all_starts[order], end), np.vstack(series)[order])
+
     def locate(self, t: Array) -> Array:
         """The piece that holds each t, or the nearest one."""
         return np.clip(np.searchsorted(self.edges, t) - 1, 0, len(self.series) - 1)
@@ -92,8 +112,13 @@ class Pieces:
         """The function, which is held constant beyond the outer edges."""
         piece = self.locate(t)
         low, high = self.edges[piece], self.edges[piece + 1]
-        position = np.clip(2 * (t - low) / (high - low) - 1, -1, 1)
-        return chebyshev.chebval(position, self.series.T[:, piece], tensor=False)
+        twice_position = np.clip(4 * (t - low) / (high - low) - 2, -2, 2)
+        # Clenshaw's recurrence. NumPy's chebval would copy all the coefficients for each point.
+        current = np.zeros(t.shape)
+        previous = np.zeros(t.shape)
+        for coefficients in self.series.T[:0:-1]:
+            current, previous = coefficients[piece] + twice_position * current - previous, current
+        return self.series[piece, 0] + twice_position / 2 * current - previous
 
     def derivative(self) -> "Pieces":
         half_widths = np.diff(self.edges)[:, None] / 2

@@ -5,16 +5,17 @@ The table holds the normal score against the coordinate of an `Axis`, in which i
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
 from ot_norta.errors import NortaError
-from ot_norta.marginals.pieces import Axis, Pieces, halves, nodes, residual, series_through
+from ot_norta.marginals.pieces import Axis, nodes, residual
+from ot_norta.marginals.refinement import Samples, refine
 from ot_norta.marginals.wrapped import Wrapped
 from ot_norta.numerics.normal import log_phi, normal_mass, phi
-from ot_norta.support.progress import progress
 from ot_norta.support.types import Array
 
 Score: TypeAlias = Callable[[Array], Array]
@@ -33,17 +34,10 @@ _OUTWARD_STEPS = 24
 #: Closer to a bound than this share of its size, few floats are left.
 _CLOSEST_TO_BOUND = 1e-11
 
-#: The error allowed in a score, within the body of the law. It grows with the square of the score,
-#: as does that of the integrals.
+#: The error allowed in a score, within the body of the law. What is left is reported.
 _TOLERANCE = 1e-11
-#: A piece that spans fewer scores may err more in proportion, as it holds little probability. That
-#: ends the halving towards a pole of the density.
-_NARROW_SPAN = 1e-2
 #: The rounding of x is allowed for this many times over.
 _ROUNDINGS = 8
-#: These bound the work on a function that is noisy. What is left is reported as error.
-_MAX_ROUNDS = 40
-_MAX_PIECES = 600
 #: A smaller mean error of the score is not reported, as no warning could come of it.
 _NEGLIGIBLE_ERROR = 1e-11
 
@@ -73,7 +67,8 @@ class Tabulated(Wrapped):
         self._axis = Axis(*outline.support, center, float(np.ptp(outline.landmarks)) / 2)
         with np.errstate(all="ignore"):
             edges = _first_edges(score, self._axis, outline)
-            self._scores = _fit(score, self._axis, edges, outline.noise)
+            sample = partial(_sample, score, self._axis, outline.noise)
+            self._scores = refine(sample, edges, _TOLERANCE).pieces
         self._slopes = self._scores.derivative()
         self._edge_scores = self._scores(self._scores.edges)
         masses = normal_mass(self._edge_scores[:-1], self._edge_scores[1:])
@@ -97,8 +92,13 @@ class Tabulated(Wrapped):
     def tail_error(self, z: Array) -> Array:
         error = super().tail_error(z)
         if self._score_error > _NEGLIGIBLE_ERROR:
-            error += np.nan_to_num(self.from_normal(z + self._score_error) - self.from_normal(z))
-        return np.abs(error)
+            with np.errstate(all="ignore"):
+                shift = self.from_normal(z + self._score_error) - self.from_normal(z)
+            error += np.abs(np.nan_to_num(shift))
+        return error
+
+    def _more_knots(self) -> Array:
+        return self._axis.knots(self._scores.edges)
 
     def _guess(self, p: Array) -> Array:
         return self._axis.value(np.interp(special.ndtri(p), self._edge_scores, self._scores.edges))
@@ -154,41 +154,16 @@ def _until_reach(outward_score: Callable[..., Array], path: Array, reach: float)
     return np.append(path[: within + 1], inner)
 
 
-def _fit(score: Score, axis: Axis, edges: Array, noise: float) -> Pieces:
-    """Halve the pieces until a series fits the score on each."""
-    low, high = edges[:-1], edges[1:]
-    starts, rows = [], []
-    count = len(low)
-    with progress("Tabulating a law", unit="piece") as bar:
-        for rounds_left in reversed(range(_MAX_ROUNDS)):
-            x = axis.value(nodes(low, high))
-            z = score(x.ravel()).reshape(x.shape)
-            if not np.isfinite(z).all():
-                raise NortaError(
-                    f"its probability at {x[~np.isfinite(z)][0]:.6g} cannot be computed. "
-                    "Check its parameters, or pass a sample of it to ot_norta.empirical."
-                )
-            series = series_through(z)
-            rough = residual(series) > _allowed_error(x, z, noise)
-            count += int(rough.sum())
-            if count > _MAX_PIECES or not rounds_left:
-                rough[:] = False
-            starts.append(low[~rough])
-            rows.append(series[~rough])
-            bar.update(len(low))
-            low, high = halves(low[rough], high[rough])
-            if not len(low):
-                break
-    all_starts = np.concatenate(starts)
-    order = np.argsort(all_starts)
-    return Pieces(np.append(all_starts[order], edges[-1]), np.vstack(rows)[order])
-
-
-def _allowed_error(x: Array, z: Array, noise: float) -> Array:
-    """The error in the score that each piece may have, given a row of its nodes and scores."""
-    span = np.ptp(z, axis=1)
-    outermost = np.abs(z).max(axis=1)
-    wanted = _TOLERANCE * (1 + np.abs(z).min(axis=1) ** 2) * np.maximum(_NARROW_SPAN / span, 1)
-    steps = np.maximum(np.diff(x), np.spacing(np.abs(x[:, 1:])))
-    by_one_float = np.abs(np.diff(z)) / steps * np.spacing(np.abs(x[:, 1:]))
-    return wanted + _ROUNDINGS * by_one_float.max(axis=1) + noise / phi(outermost)
+def _sample(score: Score, axis: Axis, noise: float, low: Array, high: Array) -> Samples:
+    """The scores at the nodes of some pieces, with the error that rounding and noise put in them."""
+    x = axis.value(nodes(low, high))
+    z = score(x.ravel()).reshape(x.shape)
+    if not np.isfinite(z).all():
+        raise NortaError(
+            f"its probability at {x[~np.isfinite(z)][0]:.6g} cannot be computed. "
+            "Check its parameters, or pass a sample of it to ot_norta.empirical."
+        )
+    one_float = np.spacing(np.abs(x[:, 1:]))
+    by_one_float = np.abs(np.diff(z)) * one_float / np.maximum(np.diff(x), one_float)
+    floor = _ROUNDINGS * by_one_float.max(axis=1) + noise / phi(np.abs(z).max(axis=1))
+    return Samples(z, z, floor)

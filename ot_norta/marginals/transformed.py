@@ -1,14 +1,15 @@
 """The law of a function of one variable, where that function is monotone in pieces."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from ot_norta.marginals.composite import mixture, truncate
+from ot_norta.marginals.composite import mixture
 from ot_norta.marginals.discrete import Discrete
 from ot_norta.marginals.marginal import Marginal
+from ot_norta.marginals.truncated import Truncated
 from ot_norta.numerics.normal import normal_mass
 from ot_norta.support.types import Array
 
@@ -108,6 +109,9 @@ def transform(law: Marginal, branches: Sequence[Branch]) -> Marginal:
     """
     if law.discrete:
         return _transform_atoms(law, branches)
+    if branches[0].low == law.support[0]:
+        # No branch comes before the first, to hold an atom on its lower end.
+        branches = [replace(branches[0], low=-np.inf), *branches[1:]]
     cuts = np.array([branch.high for branch in branches[:-1]])
     scores = np.concatenate([[-np.inf], law.upper_score(cuts), [np.inf]])
     parts: list[Marginal] = []
@@ -116,18 +120,22 @@ def transform(law: Marginal, branches: Sequence[Branch]) -> Marginal:
         weight = float(normal_mass(start, end))
         if weight < _NEGLIGIBLE_BRANCH:
             continue
-        low = branch.low
-        if start > -np.inf and law.pmf(low) > 0:
-            low = np.nextafter(low, np.inf)
-        parts.append(_on_branch(law, branch, low))
+        parts.append(on_branch(law, branch))
         weights.append(weight)
     return mixture(parts, weights)
 
 
-def _on_branch(law: Marginal, branch: Branch, low: float) -> Marginal:
+def on_branch(law: Marginal, branch: Branch) -> Marginal:
+    """The law of g(X), given that X lies on a branch."""
+    low = branch.low
+    if law.pmf(low) > 0:  # that atom belongs to the branch before
+        low = np.nextafter(low, np.inf)
     if branch.high == law.support[0]:  # only an atom on that bound is left
         return Discrete(branch.forward(np.array([branch.high])), [1])
-    return Transformed(truncate(law, low, branch.high), branch)
+    if low > law.support[0] or branch.high < law.support[1]:
+        # This class keeps the digits beside a cut, which a power or a logarithm magnifies.
+        law = Truncated(law, low, branch.high)
+    return Transformed(law, branch)
 
 
 def _transform_atoms(law: Marginal, branches: Sequence[Branch]) -> Discrete:

@@ -18,7 +18,7 @@ from ot_norta.marginals.wrapped import Wrapped
 #: them, with a tolerance of about 1e-8.
 _AGREEMENT = 1e-7
 #: A contradiction of more than this share is refused, since no digit of a result would be safe.
-_LARGEST_REPORTED = 1e-2
+LARGEST_REPORTED = 1e-2
 #: The scores at which two readings of a law are compared.
 _COMPARED_SCORES = np.array([-4, -2.5, -1.2, -0.3, 0.4, 1.3, 2.6, 4])
 
@@ -49,13 +49,18 @@ def cross_examine(
             return integrated
 
     gap = max(gap, np.sqrt(claims.denied_mass))
-    if gap > _LARGEST_REPORTED:
+    if gap > LARGEST_REPORTED:
         raise NortaError(
             f"{law!r} contradicts itself: {_contradiction(law, claims)}, and its density does not "
             "settle which is right. Check its definition."
         )
-    law.discrepancy = gap * float(np.ptp(law.from_normal([-0.5, 0.5])))
-    # The profile was traced before this error was known.
+    return with_discrepancy(law, gap)
+
+
+def with_discrepancy(law: Wrapped, share: float) -> Wrapped:
+    """The law, whose error estimate now holds this share of its spread."""
+    law.discrepancy = share * float(np.ptp(law.from_normal([-0.5, 0.5])))
+    # The profile may have been traced before this error was known.
     vars(law).pop("profile", None)
     return law
 

@@ -85,7 +85,9 @@ class Wrapped(Marginal):
             upper = explore_tail(self, body, side=1)
             self.reach = (-lower.reach, upper.reach)
             # This table of values and their scores brackets every quantile within reach.
-            self._knots = np.concatenate([lower.knots[::-1], body, upper.knots])
+            knots = np.concatenate([lower.knots[::-1], body, upper.knots])
+            more = self._more_knots()
+            self._knots = np.sort(np.append(knots, more[(more > knots[0]) & (more < knots[-1])]))
             self._knot_scores = self._monotone_scores(self._knots)
             if not self.atomless:
                 self.atoms = self._find_atoms()
@@ -111,6 +113,10 @@ class Wrapped(Marginal):
     @abstractmethod
     def _guess(self, p: Array) -> Array:
         """The framework's own quantiles at moderate probabilities. They need not be accurate."""
+
+    def _more_knots(self) -> Array:
+        """Further values that bracket quantiles, for a law whose probabilities are cheap."""
+        return np.empty(0)
 
     def tail_error(self, z: Array) -> Array:
         """The gap between the extrapolated tail and one that is fitted further in."""

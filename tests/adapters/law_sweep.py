@@ -67,7 +67,9 @@ def density_error(pdf, law, moments=True):
     error = np.abs(masses - np.diff(special.ndtr(SCORES[resolved]))).max()
     if not (moments and resolved.all() and has_variance(law)):
         return error
-    center, scale = x[4], x[5] - x[3]
+    scale = x[5] - x[3]
+    # A pole at zero needs every float there, which a shift would round away.
+    center = 0.0 if law.support[0] == 0 else x[4]
     far = np.clip(law.from_normal(MOMENT_SCORES), center - 1e30 * scale, center + 1e30 * scale)
     # The integrals run over asinh x, in which a heavy tail is short.
     edges = np.arcsinh((np.append(far, cut(far[0], far[-1])) - center) / scale)
@@ -122,25 +124,30 @@ KernelMixture(Epanechnikov(),[.7],[[0],[1],[1.2]]) KernelMixture(Normal(),[.7],[
 MaximumDistribution(Gamma(3,1),4) MaximumDistribution([Normal(),Exponential()])
 Mixture([Normal(),Gamma(3,1)],[1,2])""".split()  # noqa: SIM905
 
-CHAOSPY = """Alpha(2,2,1) Anglit(2,1) ArcSinus(.4,1,3) Beta(2,3,1,4) Bradford(2,1,3) Burr(3,2,2,1)
-Cauchy(2,1) Chi(3,2,1) ChiSquared(4,2,2,1) DoubleGamma(2,2,1) DoubleWeibull(2,2,1) Exponential(2,1)
+CHAOSPY = """
+Alpha(2,2,1) Anglit(2,1) ArcSinus(.4,1,3) Beta(2,3,1,4) Bradford(2,1,3) Burr(3,2,2,1) Cauchy(2,1)
+Chi(3,2,1) ChiSquared(4,2,2,1) DoubleGamma(2,2,1) DoubleWeibull(2,2,1) Exponential(2,1)
 ExponentialPower(2,2,1) ExponentialWeibull(2,3,2,1) F(5,12,1,1,2) FatigueLife(.5,2,1) Fisk(5,2,1)
-FoldedCauchy(2,2,1) FoldedNormal(3,2,1) Frechet(2,2,1) Gamma(3,2,1) GeneralizedExponential(1,2,3,2,1)
-GeneralizedExtreme(.2,2,1) GeneralizedGamma(3,2,2,1) GeneralizedHalfLogistic(.5,2,1) Gilbrat(2,1)
-Gompertz(2,2,1) HyperbolicSecant(2,1) InverseGamma(6,2,1) Kumaraswamy(2,3,1,4) Laplace(1,2) Levy(2,1)
-LogGamma(2,2,1) LogLaplace(5,2,1) LogNormal(1,.5,1,2) LogUniform(0,2,2,1) LogWeibull(2,1)
-Logistic(2,1,2) Maxwell(2,1) Mielke(3,5,2,1) MvLogNormal([1],[[.25]]) MvNormal([1],[[4]])
-MvStudentT(5,[1],[[4]]) Nakagami(2,2,1) Normal(1,2) PERT(1,2,5) Pareto1(5,2,1) Pareto2(5,2,1)
-PowerLaw(2,1,3) PowerLogNormal(2,1,.5,2,1) PowerNormal(2,1,2) Rayleigh(2,1) Reciprocal(1,3,1,2)
-StudentT(5,1,2) Triangle(1,2,5) TruncExponential(5,2,1) TruncNormal(0,4,1,2) TukeyLambda(.3,2,1)
-Uniform(1,4) Wald(.7,2,1) Weibull(1.5,2,1) Wigner(2,1) WrappedCauchy(.3,2,1)
-GaussianKDE([0,1,4]) GaussianMixture([[0],[3]],[[[1]],[[4]]])""".split()  # noqa: SIM905
+FoldedCauchy(2,2,1) FoldedNormal(3,2,1) Frechet(2,2,1) Gamma(3,2,1)
+GeneralizedExponential(1,2,3,2,1) GeneralizedExtreme(.2,2,1) GeneralizedGamma(3,2,2,1)
+GeneralizedHalfLogistic(.5,2,1) Gilbrat(2,1) Gompertz(2,2,1) HyperbolicSecant(2,1)
+InverseGamma(6,2,1) Kumaraswamy(2,3,1,4) Laplace(1,2) Levy(2,1) LogGamma(2,2,1) LogLaplace(5,2,1)
+LogNormal(1,.5,1,2) LogUniform(0,2,2,1) LogWeibull(2,1) Logistic(2,1,2) Maxwell(2,1)
+Mielke(3,5,2,1) MvLogNormal([1],[[.25]]) MvNormal([1],[[4]]) MvStudentT(5,[1],[[4]])
+Nakagami(2,2,1) Normal(1,2) PERT(1,2,5) Pareto1(5,2,1) Pareto2(5,2,1) PowerLaw(2,1,3)
+PowerLogNormal(2,1,.5,2,1) PowerNormal(2,1,2) Rayleigh(2,1) Reciprocal(1,3,1,2) StudentT(5,1,2)
+Triangle(1,2,5) TruncExponential(5,2,1) TruncNormal(0,4,1,2) TukeyLambda(.3,2,1) Uniform(1,4)
+Wald(.7,2,1) Weibull(1.5,2,1) Wigner(2,1) WrappedCauchy(.3,2,1) GaussianKDE([0,1,4])
+GaussianMixture([[0],[3]],[[[1]],[[4]]])
+""".split()  # noqa: SIM905
 
 
 def _openturns_error(make, law):
     source = make()
     if source.isDiscrete():
         return mass_error(source.computePDF, law)
+    if source.getClassName() == "CumulativeDistributionNetwork":  # its density is a difference
+        return cdf_error(source.computeCDF, law)
     return density_error(source.computePDF, law)
 
 
@@ -162,17 +169,23 @@ def openturns_cases():
     listed = {text.partition("(")[0] for text in OPENTURNS}
     for name, kind in vars(ot).items():
         own = isinstance(kind, type) and issubclass(kind, ot.DistributionImplementation)
-        if own and name not in listed | _NO_DEFAULT and "Copula" not in name:
-            if kind().getDimension() == 1:
-                yield Case(f"ot.{name}()", kind, partial(_openturns_error, kind))
+        if (
+            own
+            and name not in listed | _NO_DEFAULT
+            and "Copula" not in name
+            and kind().getDimension() == 1
+        ):
+            yield Case(f"ot.{name}()", kind, partial(_openturns_error, kind))
 
 
-#: Abstract classes, and those that warn of a newer name.
+#: Abstract classes, and those whose default is no law.
 _NO_DEFAULT = {
     "ContinuousDistribution",
     "DiscreteDistribution",
     "DistributionImplementation",
     "EllipticalDistribution",
+    "ParametrizedDistribution",
+    "TruncatedOverMesh",
     "SciPyDistribution",
 }
 
@@ -212,7 +225,9 @@ FUNCTIONS = {
         lambda d: d**-1,
         lambda d: 1 / d,
     ),
-    "log": (POSITIVE, np.log, lambda x: (0, np.exp(x)), lambda d: d.log(), cp.Log, st.log),
+    "log": (POSITIVE, np.log, lambda x: (0, np.exp(x)), lambda d: d.log(), None, st.log),
+    # chaospy takes the logarithm only of a law that stays clear of zero.
+    "log10": (("beta",), np.log10, lambda x: (0, 10**x), None, cp.Log10, None),
     "exp": (
         ("normal", "uniform", "beta"),
         np.exp,
@@ -223,7 +238,12 @@ FUNCTIONS = {
     ),
     "abs": (("normal", "uniform", "student"), abs, lambda x: (-x, x), lambda d: d.abs(), None, abs),
     "arctan": (PARTS, np.arctan, lambda x: (-np.inf, np.tan(x)), lambda d: d.atan(), None, None),
-    "mirror": (PARTS, lambda u: 1 - 2 * u, lambda x: ((1 - x) / 2, np.inf), *[lambda d: d * -2 + 1] * 3),
+    "mirror": (
+        PARTS,
+        lambda u: 1 - 2 * u,
+        lambda x: ((1 - x) / 2, np.inf),
+        *[lambda d: d * -2 + 1] * 3,
+    ),
 }
 
 
@@ -291,7 +311,9 @@ def composition_cases():
             error = partial(_function_error, PARTS[key][0], function, sublevel)
             for (library, make), version in zip(_makers(key).items(), versions):
                 if version is not None:
-                    yield Case(f"{library} {name} of {key}", partial(_compose, version, make), error)
+                    yield Case(
+                        f"{library} {name} of {key}", partial(_compose, version, make), error
+                    )
 
     truncations = {"ot": ot.TruncatedDistribution, "cp": cp.Trunc, "st": st.truncate}
     for key, (part, *_) in PARTS.items():
@@ -301,14 +323,18 @@ def composition_cases():
                 continue  # too few floats for the oracle's moments
             error = partial(_truncation_error, part, low, high)
             for library, make in _makers(key).items():
-                cut = partial(lambda kind, bounds, d: kind(d, *bounds), truncations[library], (low, high))
+                cut = partial(
+                    lambda kind, bounds, d: kind(d, *bounds), truncations[library], (low, high)
+                )
                 yield Case(f"{library} {where} of {key}", partial(_compose, cut, make), error)
 
     for first, second in combinations_with_replacement(PARTS, 2):
         for symbol, operation in {"+": operator.add, "*": operator.mul}.items():
             error = partial(_pair_error, PARTS[first][0], PARTS[second][0], operation)
             for library in ("ot", "cp"):
-                make = partial(_compose, operation, _makers(first)[library], _makers(second)[library])
+                make = partial(
+                    _compose, operation, _makers(first)[library], _makers(second)[library]
+                )
                 yield Case(f"{library} {first} {symbol} {second}", make, error)
 
 

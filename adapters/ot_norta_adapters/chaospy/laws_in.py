@@ -222,12 +222,12 @@ def _read_stretched(source: Any, index: int) -> Marginal:
 
 def _read_truncated(source: Any, index: int) -> Marginal:
     low, high = _given_bounds(source, index)
-    # A bound that the user left out is filled in with the end of the numerical range.
-    with np.errstate(all="ignore"):
-        range_low, range_high = _range(source._dist, index)
-    if low == range_low:
+    # A bound that the user left out is filled in with the end of the numerical range. Only the
+    # arguments that are kept for printing tell which were given.
+    given = {each.partition("=")[0] for each in source._repr_args if isinstance(each, str)}
+    if "lower" not in given:
         low = -np.inf
-    if high == range_high:
+    if "upper" not in given:
         high = np.inf
     return truncate(_read(source._dist, index), low, high)
 

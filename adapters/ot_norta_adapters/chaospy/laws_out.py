@@ -26,7 +26,9 @@ def _extreme(shape: float, loc: float, scale: float) -> Any:
     return cp.GeneralizedExtreme(shape, scale, loc)
 
 
-#: From SciPy's name, then location, scale and shapes, to the native object.
+#: From SciPy's name, then location, scale and shapes, to the native object. Wald and
+#: GeneralizedExponential are left out: they find their bounds by a search that draws from NumPy's
+#: global generator, and may fail.
 _WRITE: dict[str, Callable[..., Any]] = {
     "norm": lambda loc, scale: cp.Normal(loc, scale),
     "lognorm": lambda loc, scale, s: cp.LogNormal(np.log(scale), s, loc),
@@ -68,7 +70,6 @@ _WRITE: dict[str, Callable[..., Any]] = {
     "fatiguelife": lambda loc, scale, c: cp.FatigueLife(c, scale, loc),
     "foldcauchy": lambda loc, scale, c: cp.FoldedCauchy(c, scale, loc),
     "foldnorm": lambda loc, scale, c: cp.FoldedNormal(c + loc, scale, loc),
-    "genexpon": lambda loc, scale, a, b, c: cp.GeneralizedExponential(a, b, c, scale, loc),
     "gengamma": lambda loc, scale, a, c: cp.GeneralizedGamma(a, c, scale, loc),
     "genhalflogistic": lambda loc, scale, c: cp.GeneralizedHalfLogistic(c, scale, loc),
     "genlogistic": lambda loc, scale, c: cp.Logistic(c, loc, scale),
@@ -84,7 +85,6 @@ _WRITE: dict[str, Callable[..., Any]] = {
     "ncx2": lambda loc, scale, df, nc: cp.ChiSquared(df, nc, scale, loc),
     "powerlognorm": lambda loc, scale, c, s: cp.PowerLogNormal(c, 0, s, scale, loc),
     "powernorm": lambda loc, scale, c: cp.PowerNormal(c, loc, scale),
-    "recipinvgauss": lambda loc, scale, mu: cp.Wald(mu, scale, loc),
     "truncexpon": lambda loc, scale, b: cp.TruncExponential(loc + b * scale, scale, loc),
     "tukeylambda": lambda loc, scale, shape: cp.TukeyLambda(shape, scale, loc),
     "wrapcauchy": lambda loc, scale, c: cp.WrappedCauchy(c, scale, loc),

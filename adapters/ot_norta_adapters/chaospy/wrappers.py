@@ -33,7 +33,7 @@ def read_unknown(source: Any) -> Marginal:
 
     def by_density() -> Marginal | None:
         landmarks = law.from_normal(_BODY_SCORES)
-        return integrate_density(repr(law), law.logpdf, law.support, landmarks, np.empty(0))
+        return integrate_density(repr(law), law.logpdf, law.support, landmarks)
 
     return cross_examine(law, _claims(source), by_density)
 

@@ -35,6 +35,14 @@ class WrappedDistribution(ot.Distribution):
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.law, self._quantile), list(self.getDescription())
 
+    def __copy__(self) -> "WrappedDistribution":
+        twin = WrappedDistribution(self.law, self._quantile)
+        twin.setDescription(self.getDescription())
+        return twin
+
+    def __deepcopy__(self, memo: object) -> "WrappedDistribution":
+        return self.__copy__()
+
     def __setstate__(self, description: list[str]) -> None:
         self.setDescription(description)
 

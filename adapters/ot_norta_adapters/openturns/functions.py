@@ -41,11 +41,8 @@ def apply(function: Any, law: Marginal) -> Marginal:
 
 def _formula(function: Any) -> str:
     """A symbolic function's formula in x, or nothing for any other function."""
-    evaluation = function.getEvaluation().getImplementation()
-    if evaluation.getClassName() != "SymbolicEvaluation":
-        return ""
-    # It prints as [x]->[formula].
-    match = re.fullmatch(r"\[(\w+)\]->\[(.*)\]", str(evaluation).replace(" ", ""))
+    # Only a symbolic one prints as [x]->[formula].
+    match = re.fullmatch(r"\[(\w+)\]->\[([^][]*)\]", str(function.getEvaluation()).replace(" ", ""))
     return re.sub(rf"\b{match[1]}\b", "x", match[2]) if match else ""
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import openturns as ot
 
 from ot_norta.errors import NortaError
+from ot_norta.frameworks import OPENTURNS_ERRORS
 from ot_norta.marginals.arithmetic import add, multiply
 from ot_norta.marginals.as_marginal import not_a_distribution
 from ot_norta.marginals.composite import NormalMixture, affine, mixture, truncate
@@ -94,11 +95,20 @@ def read(source: Any) -> Marginal:
     copy = ot.Distribution(source)  # shared until either is written to
     inner = implementation(copy)
     kind = inner.getClassName()
-    law = _recognise(kind, inner) or read_unknown(copy, kind)
+    try:
+        law = _recognise(kind, inner) or read_unknown(copy, kind)
+    except NortaError:
+        raise
+    except OPENTURNS_ERRORS as error:
+        raise NortaError(
+            f"OpenTURNS cannot evaluate this {kind} ({error}). Check its definition."
+        ) from error
     # The export hands the user's own object back, unless it has atoms, beside which the quantile of
     # an OpenTURNS mixture lands, or unless it is a roundabout way to a common family.
     simplified = kind not in _READ and isinstance(law, Family)
-    law.origin = None if law.atoms or simplified else copy
+    # A product of products takes OpenTURNS seconds for each quantile.
+    too_slow = kind == "ProductDistribution" and str(inner).count(kind) > 1
+    law.origin = None if law.atoms or simplified or too_slow else copy
     return law
 
 
@@ -140,13 +150,13 @@ def _read_truncated(inner: Any) -> Marginal:
     return truncate(read(inner.getDistribution()), *interval_ends(inner.getBounds()))
 
 
-def _read_kernels(inner: Any) -> Marginal | None:
+def _read_kernels(inner: Any) -> Marginal:
     kernel = read(inner.getKernel())
-    if not (isinstance(kernel, Family) and kernel.name == "norm"):
-        return None
     bandwidth = inner.getBandwidth()[0]
-    centers = np.ravel(inner.getInternalSample()) + bandwidth * kernel.loc
-    return NormalMixture(centers, bandwidth * kernel.scale, 1)
+    centers = np.ravel(inner.getInternalSample())
+    if isinstance(kernel, Family) and kernel.name == "norm":
+        return NormalMixture(centers + bandwidth * kernel.loc, bandwidth * kernel.scale, 1)
+    return mixture([affine(kernel, center, bandwidth) for center in centers], np.ones(len(centers)))
 
 
 def _read_combination(inner: Any) -> Marginal:

@@ -4,18 +4,30 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from ot_norta.errors import NortaError
 from ot_norta.frameworks import OPENTURNS_ERRORS
-from ot_norta.marginals.integrated import integrate_density
+from ot_norta.marginals.integrated import MASS_TOLERANCE, integrate_density
 from ot_norta.marginals.marginal import Marginal
+from ot_norta.marginals.tabulated import Outline, Tabulated
 from ot_norta.marginals.witnesses import Claims, cross_examine
 from ot_norta.marginals.wrapped import Wrapped
 from ot_norta.support.types import Array
 from ot_norta_adapters.openturns.arrays import interval_ends, on_column, quantiles
 
 #: Classes with a closed density, whose distribution function is a rough interpolation or integral.
-_BY_DENSITY = ("MeixnerDistribution", "VonMises", "PointConditionalDistribution")
+_BY_DENSITY = (
+    "MeixnerDistribution",
+    "PointConditionalDistribution",
+    "PosteriorDistribution",
+    "TruncatedOverMesh",
+)
+#: Their constant factor is such an integral too, and may be off by this share.
+_ROUGH_NORMALISATION = 0.1
+#: Classes whose every probability and density is a sum over many laws, under their three names.
+_BY_TABLE = ("CompoundDistribution", "DeconditionedDistribution", "ConditionalDistribution")
+#: The absolute error of such a sum, whose terms OpenTURNS clips at about 1e-14.
+_NOISE = 1e-13
 #: The numerical range is cut into so many parts, among which the body of the law lies.
 _RANGE_PARTS = 32
 #: A jump is looked for within this share of the numerical range from its end.
@@ -24,18 +36,13 @@ _END_SHARE = 1e-12
 
 def read_unknown(source: Any, kind: str) -> Marginal:
     """The marginal of an ``ot.Distribution`` whose class is named `kind`."""
-    try:
-        law = _by_density(source) if kind in _BY_DENSITY else None
-        if law is not None:
-            return law
-        wrapped = _Wrapped(source)
-        return cross_examine(wrapped, _claims(source, wrapped), partial(_by_density, source))
-    except OPENTURNS_ERRORS as error:
-        if isinstance(error, NortaError):
-            raise
-        raise NortaError(
-            f"OpenTURNS cannot evaluate this {kind} ({error}). Check its definition."
-        ) from error
+    if kind in _BY_TABLE and source.isContinuous():
+        return _by_table(source, kind)
+    law = _by_density(source, _ROUGH_NORMALISATION) if kind in _BY_DENSITY else None
+    if law is not None:
+        return law
+    wrapped = _Wrapped(source)
+    return cross_examine(wrapped, _claims(source, wrapped), partial(_by_density, source))
 
 
 def _numerical_range(source: Any) -> tuple[float, float]:
@@ -47,12 +54,21 @@ def _logpdf(source: Any, x: Array) -> Array:
     return np.log(np.maximum(on_column(source.computePDF, x), 0))
 
 
-def _by_density(source: Any) -> Marginal | None:
+def _by_table(source: Any, kind: str) -> Marginal:
+    def score(x: Array) -> Array:
+        return special.ndtri(on_column(source.computeCDF, x))
+
+    landmarks = quantiles(source, np.array([0.1, 0.5, 0.9]))
+    support = interval_ends(source.getRange())
+    return Tabulated(score, Outline(kind, support, landmarks, np.empty(0), _NOISE))
+
+
+def _by_density(source: Any, tolerance: float = MASS_TOLERANCE) -> Marginal | None:
     name = " ".join(str(source).split())
     landmarks = np.linspace(*_numerical_range(source), _RANGE_PARTS + 1)
     support = interval_ends(source.getRange())
     try:
-        return integrate_density(name, partial(_logpdf, source), support, landmarks, np.empty(0))
+        return integrate_density(name, partial(_logpdf, source), support, landmarks, tolerance)
     except OPENTURNS_ERRORS:
         return None  # a density that is written in Python may overflow far out
 

@@ -6,19 +6,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from ot_norta.errors import NortaError
 from ot_norta.marginals.integrated import integrate_density
 from ot_norta.marginals.marginal import Marginal
-from ot_norta.marginals.witnesses import Claims, cross_examine
+from ot_norta.marginals.pieces import Axis
+from ot_norta.marginals.tabulated import Outline, Tabulated
+from ot_norta.marginals.witnesses import LARGEST_REPORTED, Claims, cross_examine, with_discrepancy
 from ot_norta.marginals.wrapped import Wrapped
 from ot_norta.support.quiet import quiet
 from ot_norta.support.types import Array
 
 #: Families with a closed density, whose probabilities SciPy integrates one by one, sums slowly, or
 #: takes from 1 - cdf in an open tail.
-BY_DENSITY = frozenset(
+_BY_DENSITY = frozenset(
     {
         "alpha",
         "argus",
@@ -33,6 +35,18 @@ BY_DENSITY = frozenset(
         "vonmises_line",
     }
 )
+#: Families whose probabilities are long sums over n terms, each with its corners for a given n.
+_BY_TABLE: dict[str, Callable[[float], Array]] = {
+    "irwinhall": lambda n: np.arange(1.0, n),
+    "ksone": lambda n: np.arange(1, n) / n,
+    "kstwo": lambda n: np.arange(2, 2 * n) / (2 * n),
+}
+#: For a larger n, the corners are too smooth to matter.
+_LARGEST_KINKED_COUNT = 30
+#: The absolute error of those sums, as measured.
+_SUM_NOISE = 1e-14
+#: A finer search for a density's peaks, from 3e-7 to 3e6 in steps of 1%.
+_FINE_COORDINATES = np.arange(-15, 15, 0.01)
 #: Where a law's body lies, in deviations from its mean.
 _BODY = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8])
 
@@ -74,20 +88,45 @@ def read_classic(source: Bound, builtin_name: str | None) -> Marginal:
         if not source.defines("_pdf", "_logpdf", "pdf"):
             return None
         logpdf = partial(source.call, "logpdf")
-        return integrate_density(repr(source), logpdf, support, landmarks, kinks=np.empty(0))
+        return integrate_density(repr(source), logpdf, support, landmarks)
 
-    has_cdf = source.defines("_cdf", "cdf")
-    if builtin_name in BY_DENSITY or not has_cdf:
-        law = by_density(claims.mean + claims.std * _BODY)
+    if builtin_name in _BY_TABLE:
+        return _read_long_sum(source, support, _BY_TABLE[builtin_name])
+    if builtin_name in _BY_DENSITY or not source.defines("_cdf", "cdf"):
+        law = by_density(
+            claims.mean + claims.std * _BODY if np.isfinite(claims.std) else np.empty(0)
+        )
         if law is not None:
             return law
+    if not source.defines("_cdf", "cdf"):
+        return _read_doubtful_density(source, support)
     wrapped = _Classic(source, support)
-    if not has_cdf and wrapped.atoms:
+    return cross_examine(wrapped, claims, lambda: by_density(wrapped.from_normal(_BODY / 2)))
+
+
+def _read_doubtful_density(source: Bound, support: tuple[float, float]) -> Marginal:
+    """A law with nothing but a density, whose integral was not 1. A peak may have been missed."""
+    logpdf = partial(source.call, "logpdf")
+    law = None
+    if source.defines("_pdf", "_logpdf", "pdf"):
+        landmarks = Axis(*support).value(_FINE_COORDINATES)
+        law = integrate_density(repr(source), logpdf, support, landmarks, LARGEST_REPORTED)
+    if law is None:
         raise NortaError(
-            f"the density of {source!r} does not integrate to 1 over its support. "
+            f"{source!r} has no distribution function, and no density that integrates to 1. "
             "Check its definition, and its bounds a and b."
         )
-    return cross_examine(wrapped, claims, lambda: by_density(wrapped.from_normal(_BODY / 2)))
+    return with_discrepancy(law, abs(law.total - 1))
+
+
+def _read_long_sum(
+    source: Bound, support: tuple[float, float], corners: Callable[[float], Array]
+) -> Marginal:
+    (count,) = source.shapes
+    kinks = corners(count) if count <= _LARGEST_KINKED_COUNT else np.empty(0)
+    landmarks = source.call("ppf", np.array([0.1, 0.5, 0.9]))
+    outline = Outline(repr(source), support, landmarks, kinks, _SUM_NOISE)
+    return Tabulated(lambda x: -special.ndtri(source.call("sf", x)), outline)
 
 
 def _claims(source: Bound) -> Claims:
@@ -135,7 +174,7 @@ def read_new_style(source: Any, support: tuple[float, float]) -> Marginal:
     has_probabilities = any(map(source._overrides, ["_cdf_formula", "_ccdf_formula"]))
     if not (has_probabilities or hasattr(source, "_dist")):
         logpdf = partial(_quietly, source.logpdf)
-        law = integrate_density(str(source), logpdf, support, np.empty(0), kinks=np.empty(0))
+        law = integrate_density(str(source), logpdf, support, np.empty(0))
         if law is not None:
             return law
     return _NewStyle(source, support)
