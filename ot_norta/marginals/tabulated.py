@@ -155,7 +155,7 @@ def _until_reach(outward_score: Callable[..., Array], path: Array, reach: float)
 
 
 def _sample(score: Score, axis: Axis, noise: float, low: Array, high: Array) -> Samples:
-    """The scores at the nodes of some pieces, with the error that rounding and noise put in them."""
+    """The scores at the nodes of some pieces, and the error that rounding and noise put in."""
     x = axis.value(nodes(low, high))
     z = score(x.ravel()).reshape(x.shape)
     if not np.isfinite(z).all():

@@ -40,7 +40,9 @@ def cross_examine(
     """The reading of a law on which two witnesses agree. `by_density` gives the third."""
     gap = _gap(law, claims)
     if max(gap, claims.denied_mass) <= _AGREEMENT:
-        return law
+        # Jumps that no moment confirms are false if the density leaves no mass for them.
+        unconfirmed_atoms = len(law.atoms) > 0 and np.isnan(claims.mean)
+        return (by_density() if unconfirmed_atoms else None) or law
     integrated = by_density()
     if integrated is not None:
         backs_claims = _gap(integrated, claims) <= _AGREEMENT

@@ -22,6 +22,7 @@ from ot_norta.marginals.histogram import Histogram
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.marginals.maximum import maximum
 from ot_norta_adapters.openturns.arrays import implementation, interval_ends, on_column
+from ot_norta_adapters.openturns.export import WrappedDistribution
 from ot_norta_adapters.openturns.functions import apply
 from ot_norta_adapters.openturns.wrappers import read_unknown
 from ot_norta_adapters.scipy import laws_in as scipy_laws
@@ -90,6 +91,8 @@ _READ: dict[str, Callable[..., tuple[Any, ...]]] = {
 def read(source: Any) -> Marginal:
     """The marginal of an OpenTURNS distribution. Later changes to the object do not reach it."""
     _check_is_univariate(source)
+    if isinstance(source, WrappedDistribution):
+        return source.law
     if isinstance(source, ot.SciPyDistribution):
         return scipy_laws.read(source._dist)
     copy = ot.Distribution(source)  # shared until either is written to

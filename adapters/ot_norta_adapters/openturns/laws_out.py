@@ -71,7 +71,9 @@ _WRITE: dict[str, Callable[..., Any]] = {
     "norm": lambda loc, scale: ot.Normal(loc, scale),
     "lognorm": lambda loc, scale, s: ot.LogNormal(np.log(scale), s, loc),
     "uniform": lambda loc, scale: ot.Uniform(loc, loc + scale),
-    "loguniform": lambda loc, scale, a, b: ot.LogUniform(np.log(scale * a), np.log(scale * b)),
+    "loguniform": lambda loc, scale, a, b: _moved(
+        ot.LogUniform(np.log(scale * a), np.log(scale * b)), loc, 1
+    ),
     "triang": lambda loc, scale, c: ot.Triangular(loc, loc + c * scale, loc + scale),
     "beta": lambda loc, scale, a, b: ot.Beta(a, b, loc, loc + scale),
     "gamma": lambda loc, scale, a: ot.Gamma(a, 1 / scale, loc),

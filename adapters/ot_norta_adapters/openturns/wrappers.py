@@ -30,6 +30,10 @@ _BY_TABLE = ("CompoundDistribution", "DeconditionedDistribution", "ConditionalDi
 _NOISE = 1e-13
 #: The numerical range is cut into so many parts, among which the body of the law lies.
 _RANGE_PARTS = 32
+#: Where a density is compared with a difference of probabilities. An exact one is off by 1e-12 or
+#: more, from rounding alone.
+_PROBED_SCORES = np.array([-1.1, -0.3, 0.4, 1.2, 2.3])
+_SAME_FORMULA = 1e-14
 #: A jump is looked for within this share of the numerical range from its end.
 _END_SHARE = 1e-12
 
@@ -42,7 +46,21 @@ def read_unknown(source: Any, kind: str) -> Marginal:
     if law is not None:
         return law
     wrapped = _Wrapped(source)
-    return cross_examine(wrapped, _claims(source, wrapped), partial(_by_density, source))
+    claims = _claims(source, wrapped)
+    if not _has_density_by_differences(source, wrapped):
+        return cross_examine(wrapped, claims, partial(_by_density, source))
+    # Such a density only echoes the distribution function, roughly, and so do its integrals.
+    if np.isfinite(claims.mean) and claims.mean == source.getShiftedMoment(1, [0.0])[0]:
+        claims = Claims(denied_mass=claims.denied_mass)
+    return cross_examine(wrapped, claims, lambda: None)
+
+
+def _has_density_by_differences(source: Any, law: Marginal) -> bool:
+    """Whether the density is OpenTURNS' default, a central difference with a fixed step."""
+    x = law.from_normal(_PROBED_SCORES)
+    step = source.getCDFEpsilon() ** (1 / 3)
+    differences = (law.cdf(x + step) - law.cdf(x - step)) / (2 * step)
+    return np.allclose(law.pdf(x), differences, rtol=_SAME_FORMULA, atol=0)
 
 
 def _numerical_range(source: Any) -> tuple[float, float]:
@@ -79,8 +97,8 @@ def _claims(source: Any, law: Marginal) -> Claims:
     margin = _END_SHARE * np.ptp(ends)
     jumps = law.cdf(ends + margin) - law.cdf(ends - margin)
     denied_mass = float(jumps[np.isinf(law.support)].sum())
-    if law.atoms:
-        # OpenTURNS integrates the density for its moments, which leaves the atoms out.
+    if law.atoms or not source.isContinuous():
+        # For such a law, OpenTURNS' moments leave out the atoms, or come from a random sample.
         return Claims(denied_mass=denied_mass)
     try:
         return Claims(source.getMean()[0], source.getStandardDeviation()[0], denied_mass)
