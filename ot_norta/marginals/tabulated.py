@@ -38,6 +38,8 @@ _CLOSEST_TO_BOUND = 1e-11
 _TOLERANCE = 1e-11
 #: The rounding of x is allowed for this many times over.
 _ROUNDINGS = 8
+#: Over so many scores, the density of a score falls by a factor of 30 at most, out to a score of 7.
+_SHORT_PIECE = 0.5
 #: A smaller mean error of the score is not reported, as no warning could come of it.
 _NEGLIGIBLE_ERROR = 1e-11
 
@@ -165,5 +167,8 @@ def _sample(score: Score, axis: Axis, noise: float, low: Array, high: Array) -> 
         )
     one_float = np.spacing(np.abs(x[:, 1:]))
     by_one_float = np.abs(np.diff(z)) * one_float / np.maximum(np.diff(x), one_float)
-    floor = _ROUNDINGS * by_one_float.max(axis=1) + noise / phi(np.abs(z).max(axis=1))
+    # A series spreads its error over the whole piece, so the noise far out excuses only a short
+    # one.
+    noisiest = np.minimum(np.abs(z).max(axis=1), np.abs(z).min(axis=1) + _SHORT_PIECE)
+    floor = _ROUNDINGS * by_one_float.max(axis=1) + noise / phi(noisiest)
     return Samples(z, z, floor)

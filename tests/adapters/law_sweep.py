@@ -142,11 +142,23 @@ GaussianMixture([[0],[3]],[[[1]],[[4]]])
 """.split()  # noqa: SIM905
 
 
+#: Their densities are differences, or have a hundred jumps.
+_ROUGH_DENSITY = (
+    "CompoundDistribution",
+    "ConditionalDistribution",
+    "CumulativeDistributionNetwork",
+    "DeconditionedDistribution",
+)
+
+
 def _openturns_error(make, law):
     source = make()
     if source.isDiscrete():
         return mass_error(source.computePDF, law)
-    if source.getClassName() == "CumulativeDistributionNetwork":  # its density is a difference
+    if source.getClassName() == "PosteriorDistribution":
+        # Its own density integrates to 1.009. By Bayes' rule, the default is this uniform law.
+        return density_error(st.uniform(-0.5, 1).pdf, law)
+    if source.getClassName() in _ROUGH_DENSITY:
         return cdf_error(source.computeCDF, law)
     return density_error(source.computePDF, law)
 

@@ -142,8 +142,8 @@ def _native(law: Marginal) -> Any:
                 and _has_same_quantile(law, native)
             ):
                 return ot.Distribution(native)
-        except OPENTURNS_ERRORS:
-            continue  # parameters that the native class refuses
+        except (*OPENTURNS_ERRORS, IndexError):
+            continue  # the native class refuses these parameters, or fails on them
     return None
 
 

@@ -41,7 +41,10 @@ _END_SHARE = 1e-12
 def read_unknown(source: Any, kind: str) -> Marginal:
     """The marginal of an ``ot.Distribution`` whose class is named `kind`."""
     if kind in _BY_TABLE and source.isContinuous():
-        return _by_table(source, kind)
+        table = _by_table(source, kind)
+        # A sum of bounded laws has too many kinks for a table, which then reports an error.
+        if not table.tail_error(np.zeros(1)).any():
+            return table
     law = _by_density(source, _ROUGH_NORMALISATION) if kind in _BY_DENSITY else None
     if law is not None:
         return law
