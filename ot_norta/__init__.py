@@ -19,6 +19,7 @@ if typing.TYPE_CHECKING:
     from ot_norta.analysis.reliability.result import Reliability
     from ot_norta.analysis.sensitivity.sensitivity import Sensitivity, sensitivity, sensitivity_cost
     from ot_norta.copulas.copula import Conditional, Copula
+    from ot_norta.correlation.dependence import FamilyFit
     from ot_norta.correlation.inputs import LabelledMatrix
     from ot_norta.correlation.maps.correlation_map import (
         CorrelationMap,
@@ -63,6 +64,7 @@ __all__ = [
     "Copula",
     "CorrelationMap",
     "DataTable",
+    "FamilyFit",
     "FrameworkFunction",
     "InfeasibleCorrelationError",
     "JointLaw",
@@ -122,6 +124,7 @@ _HOMES = {
     "Copula": "copulas.copula",
     "CorrelationMap": "correlation.maps.correlation_map",
     "DataTable": "files.read_table",
+    "FamilyFit": "correlation.dependence",
     "FrameworkFunction": "frameworks",
     "InfeasibleCorrelationError": "errors",
     "JointLaw": "sampling.joint",

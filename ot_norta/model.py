@@ -3,16 +3,25 @@
 import copy
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self, cast
 
 import numpy as np
 
+from ot_norta.copulas.choice import CopulaChoice, CopulaLike, read_choice
+from ot_norta.copulas.copula import Copula
 from ot_norta.copulas.gaussian import GaussianCopula
-from ot_norta.correlation.estimate import estimate_model
+from ot_norta.copulas.matching import describe_student, match
+from ot_norta.copulas.measured import Measured
+from ot_norta.copulas.outcome import Request
+from ot_norta.copulas.selection import best_supported
+from ot_norta.copulas.student import LEAST_DF
+from ot_norta.copulas.vine.matching import check_size
+from ot_norta.correlation.estimate import estimate_model, read_columns
 from ot_norta.correlation.inputs import labels_of, read_target, read_weights
 from ot_norta.correlation.maps.correlation_map import CorrelationMap
-from ot_norta.correlation.maps.measures import Measure, fitted_maps, true_maps
+from ot_norta.correlation.maps.measures import Measure, fitted_maps
+from ot_norta.correlation.maps.pair_maps import PairMaps
 from ot_norta.correlation.matrices.repair import RepairMode
 from ot_norta.correlation.report import Report
 from ot_norta.correlation.solve import Problem, describe, solve
@@ -21,12 +30,21 @@ from ot_norta.marginals.collection import read_marginals
 from ot_norta.marginals.fits import Method
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.numerics.designs import DESIGNS, normal_stream
+from ot_norta.sampling.conditioning import condition
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.sampling.matched import MATCHED_METHODS, matched_sample
 from ot_norta.sampling.streaming import default_chunk_size, sample_chunks
-from ot_norta.support.checks import check_choice, check_count, generator
+from ot_norta.support.checks import check_choice, check_count, check_number, generator
 from ot_norta.support.names import pair_positions
-from ot_norta.support.types import Array, MarginalsLike, MatrixLike, Seed, TableLike, Variable
+from ot_norta.support.types import (
+    Array,
+    MarginalsLike,
+    MatrixLike,
+    Observations,
+    Seed,
+    TableLike,
+    Variable,
+)
 
 Missing = Literal["raise", "complete"]
 Design = Literal["random", "sobol", "halton", "lhs"]
@@ -35,23 +53,29 @@ SampleMethod = Design | Literal["matched", "lurie-goldberg", "lurie-goldberg-mod
 
 @dataclass(frozen=True)
 class _Options:
-    """How a target is completed and repaired. A model hands these on to those made from it."""
+    """How a target is met. A model hands these on to those made from it."""
 
     repair: RepairMode = "auto"
     weights: Array | None = None
     missing: Missing = "raise"
+    choice: CopulaChoice = field(default_factory=CopulaChoice)
 
     @classmethod
     def checked(
-        cls, names: Sequence[str], repair: RepairMode, weights: MatrixLike | None, missing: Missing
+        cls,
+        names: Sequence[str],
+        repair: RepairMode,
+        weights: MatrixLike | None,
+        missing: Missing,
+        choice: CopulaChoice,
     ) -> Self:
         check_choice("repair", repair, ("auto", "always", "never"))
         check_choice("missing", missing, ("raise", "complete"))
-        return cls(repair, read_weights(weights, names), missing)
+        return cls(repair, read_weights(weights, names), missing, choice)
 
 
 class Norta(JointLaw):
-    """The joint law with given marginals and a given correlation matrix, under a Gaussian copula.
+    """The joint law with given marginals and a given correlation matrix, under a chosen copula.
 
     A model does not change once it is built, and it pickles. Its transforms, density and exports
     are those of any `JointLaw`.
@@ -79,7 +103,16 @@ class Norta(JointLaw):
     missing : {"raise", "complete"}
         ``"complete"`` fills NaN entries, and the pairs that a mapping leaves out, so that the
         Gaussian matrix has the largest determinant: each such pair is independent given all other
-        variables.
+        variables. In a vine, it is independent given the variables that link it.
+    copula : str, or mapping from pairs to str
+        ``"student"`` joins both tails of all pairs, even uncorrelated ones. ``"clayton"`` (lower
+        tails joined), ``"gumbel"`` (upper tails), ``"frank"`` (neither) and the mirror images
+        ``"survival-clayton"`` and ``"survival-gumbel"`` give a vine of up to 40 linked variables.
+        Its first tree, of the strongest correlations, has that family, and Gaussian pairs above it
+        give the other correlations to 1e-3. A mapping puts its pairs in the first tree, each with
+        its own family, and leaves the rest Gaussian.
+    df : float
+        The degrees of freedom of a Student copula.
 
     Raises
     ------
@@ -93,7 +126,9 @@ class Norta(JointLaw):
     RepairWarning
         If the model's correlation is not the target.
     AccuracyWarning
-        If a correlation may be off by more than 1e-8, or a repair may not be the nearest.
+        If a correlation may be off by more than 1e-8, or a repair may not be the nearest. Under
+        another copula the limit is 5e-5, and above a vine's first tree 1e-3. Also if a negative
+        pair stays Gaussian, because its family has only positive dependence.
 
     References
     ----------
@@ -107,6 +142,9 @@ class Norta(JointLaw):
     >>> model = Norta({"R": st.lognorm(1), "S": st.expon()}, {("R", "S"): 0.5})
     >>> print(f"{model.gaussian_correlation[0, 1]:.9f}")
     0.599540147
+    >>> model = Norta([st.norm()] * 3, 0.5, copula={(1, 2): "gumbel"})
+    >>> print(model.report[1, 2].family, f"{model.report[1, 2].parameter:.2f}")
+    gumbel 1.50
     """
 
     def __init__(
@@ -120,14 +158,24 @@ class Norta(JointLaw):
         repair: RepairMode = "auto",
         weights: MatrixLike | None = None,
         missing: Missing = "raise",
+        copula: CopulaLike = "gaussian",
+        df: float = 4.0,
     ) -> None:
         names, laws = read_marginals(marginals, labels_of(correlation))
-        options = _Options.checked(names, repair, weights, missing)
+        choice = read_choice(copula, df, names)
+        options = _Options.checked(names, repair, weights, missing, choice)
         target = read_target(correlation, names, complete=missing == "complete")
-        maps = true_maps(laws, names, measure)
-        problem = Problem(names, measure, maps, fitted_maps(laws, measure, method, degree))
-        report = solve(problem, target, options.repair, options.weights)
-        self._initialise(laws, problem, options, report)
+        if choice.is_vine:
+            check_size(target, choice, names)
+        if choice.label != "gaussian" and (method != "auto" or degree is not None):
+            raise NortaError(
+                f"method={method!r} and degree={degree!r} choose a polynomial fit, which only the "
+                "Gaussian copula uses. Leave them out."
+            )
+        self._initialise(
+            Measured.of(names, laws, measure), fitted_maps(laws, measure, method, degree)
+        )
+        self._solve(options, target)
 
     @classmethod
     def from_gaussian(
@@ -156,9 +204,9 @@ class Norta(JointLaw):
         """
         names, laws = read_marginals(marginals, labels_of(matrix))
         gaussian = read_target(matrix, names, what="The Gaussian correlation")
-        problem = Problem(names, measure, true_maps(laws, names, measure))
         model = cls.__new__(cls)
-        model._initialise(laws, problem, _Options(), describe(problem, gaussian))
+        model._initialise(Measured.of(names, laws, measure))
+        model._describe(_Options(), gaussian)
         return model
 
     @classmethod
@@ -171,6 +219,8 @@ class Norta(JointLaw):
         repair: RepairMode = "always",
         weights: MatrixLike | None = None,
         missing: Missing = "raise",
+        copula: CopulaLike = "gaussian",
+        df: float | None = None,
     ) -> Self:
         """The model with the empirical marginals and the correlations of a table.
 
@@ -182,10 +232,21 @@ class Norta(JointLaw):
             See `empirical`.
         measure, repair, weights, missing
             As for `Norta`. Pairwise estimates need not be consistent, so repair is on by default.
+        copula : str, or mapping from pairs to str
+            As for `Norta`. ``"auto"`` fits every family to the ranks of the complete rows, and
+            takes the one with the lowest Bayesian information criterion. ``report.ranking`` lists
+            them.
+        df : float, optional
+            The degrees of freedom of a Student copula: by default 4, or fitted for ``"auto"``.
 
         Returns
         -------
         Norta
+
+        Warns
+        -----
+        AccuracyWarning
+            For ``"auto"``, if the data cannot tell the best family from another, or have many ties.
 
         Examples
         --------
@@ -194,9 +255,29 @@ class Norta(JointLaw):
                [0.8, 1. ]])
         """
         marginals, target = estimate_model(table, smooth, measure, missing == "complete")
-        return cls(
-            marginals, target, measure=measure, repair=repair, weights=weights, missing=missing
+        if df is not None:
+            df = check_number("df", df, LEAST_DF)
+
+        def build(copula: CopulaLike, df: float | None) -> Norta:
+            return cls(
+                marginals,
+                target,
+                measure=measure,
+                repair=repair,
+                weights=weights,
+                missing=missing,
+                copula=copula,
+                df=df or CopulaChoice.df,
+            )
+
+        if not isinstance(copula, str) or copula.lower() != "auto":
+            return cast(Self, build(copula, df))
+        _, values = read_columns(table, "The table")
+        model, ranking = best_supported(
+            list(marginals), values, target, df, lambda fit: build(fit.family, fit.df)
         )
+        model._report = replace(model._report, ranking=ranking)
+        return cast(Self, model)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Norta":
@@ -224,7 +305,7 @@ class Norta(JointLaw):
         weights: MatrixLike | None = None,
         missing: Missing | None = None,
     ) -> Self:
-        """The same marginals, which are not fitted again, with another target.
+        """The same choice of copula and marginals, which are not fitted again, with a new target.
 
         Parameters
         ----------
@@ -240,9 +321,84 @@ class Norta(JointLaw):
             repair or self._options.repair,
             self._options.weights if weights is None else weights,
             missing or self._options.missing,
+            self._options.choice,
         )
         target = read_target(correlation, self.names, complete=options.missing == "complete")
-        return self._variant(options, solve(self._problem, target, options.repair, options.weights))
+        return self._variant(options, target)
+
+    def with_copula(
+        self, family: CopulaLike, df: float = 4.0, *, repair: RepairMode | None = None
+    ) -> Self:
+        """The same marginals, which are not fitted again, and the same target under another copula.
+
+        Parameters
+        ----------
+        family : str, or mapping from pairs to str
+            As `copula` is for `Norta`.
+        df, repair
+            As for `Norta`. By default, `repair` stays as it was.
+
+        Returns
+        -------
+        Norta
+            A pair whose target was unknown is completed anew.
+
+        Raises
+        ------
+        InfeasibleCorrelationError
+            If no pair can take the family, or the target cannot be had and may not be repaired.
+
+        Examples
+        --------
+        >>> import scipy.stats as st
+        >>> model = Norta([st.norm()] * 2, 0.5, measure="kendall").with_copula("clayton")
+        >>> print(f"{model.report[0, 1].parameter:.6f}")
+        2.000000
+        """
+        choice = read_choice(family, df, self.names, "family")
+        old = self._options
+        options = _Options.checked(
+            self.names, repair or old.repair, old.weights, old.missing, choice
+        )
+        return self._variant(options, self._asked)
+
+    def given(self, observations: Observations) -> Self:
+        """The exact conditional law, given the observed values of some variables.
+
+        Parameters
+        ----------
+        observations : mapping from variable to float
+            Each variable by name or by position.
+
+        Returns
+        -------
+        Norta
+            It has the same columns, of which the observed ones are constants, so the same function
+            runs on it. Its marginals are the conditional ones, and its target is the correlation
+            that they then have. A Student copula gains a degree of freedom for each observation.
+
+        Raises
+        ------
+        NortaError
+            If a value is outside its variable's support or on an atom, or the copula is a vine.
+
+        Examples
+        --------
+        >>> import scipy.stats as st
+        >>> a, b = Norta({"a": st.norm(), "b": st.norm()}, 0.6).given({"b": 2}).marginals
+        >>> print(f"{a.mean():.3f} {a.std():.3f} {b.mean():.3f}")
+        1.200 0.800 2.000
+        """
+        marginals, copula = condition(self, observations)
+        model = type(self).__new__(type(self))
+        model._initialise(Measured.of(self.names, marginals, self.measure))
+        if isinstance(copula, GaussianCopula):
+            model._describe(self._options, copula.matrix)
+            return model
+        options = replace(self._options, choice=CopulaChoice("student", df=copula.df))
+        report = describe_student(model._measured, copula)
+        model._adopt(options, report.target, copula, report)
+        return model
 
     def with_gaussian(self, matrix: MatrixLike) -> Self:
         """The same marginals, which are not fitted again, with another Gaussian matrix.
@@ -256,13 +412,16 @@ class Norta(JointLaw):
         -------
         Norta
         """
+        self._require_gaussian("with_gaussian")
         gaussian = read_target(matrix, self.names, what="The Gaussian correlation")
-        return self._variant(self._options, describe(self._problem, gaussian))
+        variant = copy.copy(self)
+        variant._describe(self._options, gaussian)
+        return variant
 
     @property
     def measure(self) -> Measure:
         """The measure of `target` and `achieved_correlation`."""
-        return self._problem.measure
+        return self._measured.measure
 
     @property
     def target(self) -> Array:
@@ -272,6 +431,7 @@ class Norta(JointLaw):
     @property
     def gaussian_correlation(self) -> Array:
         """The correlation of the normal scores, which is what the frameworks' copulas take."""
+        self._require_gaussian("gaussian_correlation")
         return self._report.gaussian
 
     @property
@@ -281,7 +441,7 @@ class Norta(JointLaw):
 
     @property
     def report(self) -> Report:
-        """Each pair's target, bounds, Gaussian value, achieved value and error, and any repair."""
+        """Each pair's target, bounds, copula, achieved value and error, and any repair."""
         return self._report
 
     def correlation_map(self, first: Variable, second: Variable) -> CorrelationMap:
@@ -297,11 +457,12 @@ class Norta(JointLaw):
         CorrelationMap
             That of the marginals themselves, also if the model was solved through polynomials.
         """
+        self._require_gaussian("correlation_map")
         positions = {name: k for k, name in enumerate(self.names)}
         i, j = pair_positions((first, second), positions, "The pair")
         return CorrelationMap(
             self.measure,
-            _maps=self._problem.maps,
+            _maps=self._measured.maps,
             _positions=(i, j),
             _names=(self.names[i], self.names[j]),
         )
@@ -314,9 +475,10 @@ class Norta(JointLaw):
         ndarray of shape (d, d)
             Symmetric, with a diagonal of 1.
         """
+        self._require_gaussian("correlation_slopes")
         i, j = np.triu_indices(len(self.names), 1)
         slopes = np.eye(len(self.names))
-        values = self._problem.maps.evaluate(i, j, self.gaussian_correlation[i, j])
+        values = self._measured.maps.evaluate(i, j, self.gaussian_correlation[i, j])
         slopes[i, j] = slopes[j, i] = values.slope
         return slopes
 
@@ -359,8 +521,7 @@ class Norta(JointLaw):
         n = check_count("n", n, 0)
         if method in MATCHED_METHODS:
             target = self._target_of_a_sample()
-            gaussian = self.gaussian_correlation
-            return matched_sample(self, target, gaussian, self.measure, n, method, generator(rng))
+            return matched_sample(self, target, self.measure, n, method, generator(rng))
         chunks = self.iter_samples(
             n, chunk_size=max(n, 1), method=cast(Design, method), rng=rng, workers=workers
         )
@@ -419,25 +580,55 @@ class Norta(JointLaw):
     def _repr_html_(self) -> str:
         return self._report._repr_html_()
 
-    def _initialise(
-        self, laws: Sequence[Marginal], problem: Problem, options: _Options, report: Report
-    ) -> None:
-        super().__init__(problem.names, laws, GaussianCopula(report.gaussian))
-        self._problem = problem
-        self._adopt(options, report)
+    def _initialise(self, measured: Measured, fitted: PairMaps | None = None) -> None:
+        """Set all that depends on the marginals alone. The copula is yet to be adopted."""
+        d = len(measured.names)
+        super().__init__(
+            measured.names, measured.marginals, GaussianCopula(np.broadcast_to(0.0, (d, d)))
+        )
+        self._measured = measured
+        self._problem = Problem(measured.names, measured.measure, measured.maps, fitted)
 
-    def _variant(self, options: _Options, report: Report) -> Self:
+    def _variant(self, options: _Options, target: Array, like: Copula | None = None) -> Self:
         """Another model that shares this one's marginals, with their fits and quantile tables."""
         variant = copy.copy(self)
-        variant._adopt(options, report)
+        variant._solve(options, target, like)
         return variant
 
-    def _adopt(self, options: _Options, report: Report) -> None:
+    def _solve(self, options: _Options, target: Array, like: Copula | None = None) -> None:
+        """Adopt the copula that has a target. A vine keeps the trees of `like`, if that has any."""
+        copula: Copula
+        if options.choice.label == "gaussian":
+            report = solve(self._problem, target, options.repair, options.weights)
+            copula = GaussianCopula(report.gaussian)
+        else:
+            if options.choice.is_vine:
+                check_size(target, options.choice, self.names)
+            request = Request(target, options.choice, options.repair, options.weights)
+            copula, report = match(self._measured, request, like)
+        self._adopt(options, target, copula, report)
+
+    def _describe(self, options: _Options, gaussian: Array) -> None:
+        """Adopt a Gaussian matrix, and what it achieves as the target."""
+        report = describe(self._problem, gaussian)
+        self._adopt(options, report.target, GaussianCopula(report.gaussian), report)
+
+    def _adopt(self, options: _Options, asked: Array, copula: Copula, report: Report) -> None:
         """Set all that depends on the correlation."""
         self._options = options
+        #: The target as it was given, with NaN for the unknown pairs.
+        self._asked = asked
         self._report = report
-        self._copula = GaussianCopula(report.gaussian)
+        self._copula = copula
         self._pearson = report.achieved if report.measure == "pearson" else None
+
+    def _require_gaussian(self, member: str) -> None:
+        if not isinstance(self.copula, GaussianCopula):
+            raise NortaError(
+                f"{member} has no meaning under a {self.copula.family} copula, which no Gaussian "
+                "matrix describes. Read each pair's family and parameter in model.report, or use "
+                'model.with_copula("gaussian").'
+            )
 
     def _target_of_a_sample(self) -> Array:
         """A sample can have a valid target that no Gaussian copula has, but no impossible one."""
@@ -445,3 +636,30 @@ class Norta(JointLaw):
         if repair is None or repair.causes == ("gaussian",):
             return self.target
         return self.achieved_correlation
+
+
+# What follows serves the analyses. These are functions, not methods, because every method of
+# `Norta` is a promise to users.
+
+
+def with_same_trees(model: Norta, correlation: MatrixLike) -> Norta:
+    """As `with_correlation`, but a vine keeps its trees, so that nothing jumps as a target moves.
+
+    It may end with no pair of its family, if all turn negative. That earns only the usual warning.
+    """
+    options = model._options
+    target = read_target(correlation, model.names, complete=options.missing == "complete")
+    return model._variant(options, target, like=model.copula)
+
+
+def with_marginals(model: Norta, laws: Sequence[Marginal]) -> Norta:
+    """The model's target and choice of copula, with the same trees, solved for other marginals."""
+    variant = Norta.__new__(Norta)
+    variant._initialise(model._measured.with_marginals(laws))
+    variant._solve(model._options, model._asked, like=model.copula)
+    return variant
+
+
+def asked_target(model: Norta) -> Array:
+    """A copy of the target as it was given, with NaN for the pairs that the model completes."""
+    return model._asked.copy()

@@ -26,13 +26,13 @@ def joint_law(model: ModelLike) -> JointLaw:
 def gaussian_model(model: ModelLike, analysis: str) -> Norta:
     """The model as a `Norta`, for an analysis that needs a Gaussian copula."""
     law = joint_law(model)
-    if isinstance(law, Norta):
-        return law
     if not isinstance(law.copula, GaussianCopula):
         raise NortaError(
             f"{analysis} needs a Gaussian copula. "
-            "Pass a Norta, or an OpenTURNS joint with a NormalCopula."
+            "Pass a Norta that has one, or an OpenTURNS joint with a NormalCopula."
         )
+    if isinstance(law, Norta):
+        return law
     by_name = dict(zip(law.names, law.marginals))
     try:
         return Norta.from_gaussian(by_name, law.copula.matrix)

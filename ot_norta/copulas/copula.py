@@ -155,7 +155,7 @@ class Copula(ABC):
         """
         raise NortaError(
             f"A {self.family} copula gives no conditional laws or probabilities of a box. "
-            "Use a Gaussian copula, or estimate them from the sample law.from_standard(u), with u "
+            "Use a Norta, or estimate them from the sample law.from_standard(u), with u "
             "independent standard normal points."
         )
 

@@ -144,7 +144,11 @@ class GaussianConditional(Conditional):
 
     def mean(self, known_scores: Array) -> Array:
         """The mean of the other scores, for each row."""
-        return known_scores @ self._whitening.T @ self._loadings.T
+        return self.whitened(known_scores) @ self._loadings.T
+
+    def whitened(self, known_scores: Array) -> Array:
+        """The known scores, turned into independent ones."""
+        return known_scores @ self._whitening.T
 
     def draw(self, known_scores: Array, fresh: Array) -> Array:
         # The fresh draw's residual about its own conditional mean is independent of any known

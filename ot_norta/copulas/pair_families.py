@@ -99,8 +99,11 @@ class Gumbel(PairFamily):
     name = "gumbel"
     independence = 1.0
 
-    #: Newton's steps for r. They start within a factor of a few, and ten or so reach rounding.
-    _NEWTON_STEPS = 30
+    #: Newton's steps for r. The first few settle most points, and the rest the far tails.
+    _FIRST_STEPS = 5
+    _FURTHER_STEPS = 12
+    #: After a step of this share of r or of 1, the next would be lost in rounding.
+    _LAST_STEP = 1e-8
 
     def kendall_tau(self, theta: float) -> float:
         return 1 - 1 / theta
@@ -131,10 +134,21 @@ class Gumbel(PairFamily):
         # -log h is convex in r, so Newton's steps descend to the root from any upper bound. One
         # bound is from its tangent at 0, and the other from its first term alone.
         r = np.minimum(goal / (a + theta - 1), _log1p_exp(np.log(goal) - np.log(a)))
-        for _ in range(self._NEWTON_STEPS):
-            r -= (self._minus_log_h(a, r, theta) - goal) / (a * np.exp(r) + theta - 1)
+        for _ in range(self._FIRST_STEPS):
+            step = self._newton_step(a, r, goal, theta)
+            r -= step
+        slow = step > self._LAST_STEP * np.minimum(r, 1)
+        if slow.any():
+            slow_a, slow_r, slow_goal = a[slow], r[slow], goal[slow]
+            for _ in range(self._FURTHER_STEPS):
+                slow_r -= self._newton_step(slow_a, slow_r, slow_goal, theta)
+            r[slow] = slow_r
         b = a * np.exp(r) * (-np.expm1(-theta * r)) ** (1 / theta)
         return special.ndtri_exp(-b)
+
+    def _newton_step(self, a: Array, r: Array, goal: Array, theta: float) -> Array:
+        first_term = a * np.expm1(r)
+        return (first_term + (theta - 1) * r - goal) / (first_term + a + (theta - 1))
 
     def _r(self, a: Array, b: Array, theta: float) -> Array:
         return _log1p_exp(theta * (np.log(b) - np.log(a))) / theta
@@ -226,7 +240,7 @@ def _excess(log_product: Array, log_ratio: Array) -> Array:
 
 def _log1p_exp(x: Array) -> Array:
     """log(1 + e^x), without overflow."""
-    return np.logaddexp(0, x)
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
 
 def _log_expm1(x: Array) -> Array:

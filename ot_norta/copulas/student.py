@@ -1,23 +1,28 @@
 """The Student copula: that of T = L S, with S spherical and L Lᵀ the shape matrix.
 
 Its variables stay dependent in both tails, even where they are uncorrelated.
+
+Given k of them, at the values t with q = tᵀ R_kk⁻¹ t, the others are Student variables again. They
+have df + k degrees of freedom, and the mean and covariance of the Gaussian case, with the latter
+multiplied by (df + q) / (df + k). See Ding (2016), "On the conditional distribution of the
+multivariate t distribution".
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import linalg, special
 
-from ot_norta.copulas.copula import Copula
-from ot_norta.copulas.gaussian import EXPORT_FLOOR
-from ot_norta.copulas.target import Target, profile_of
+from ot_norta.copulas.chain import Chain, ChainedCopula, log_conditional_probability
+from ot_norta.copulas.copula import Conditional
+from ot_norta.copulas.gaussian import GaussianConditional, GaussianCopula
+from ot_norta.copulas.measured import profile_of
 from ot_norta.correlation.maps.student import StudentMaps
-from ot_norta.errors import InfeasibleCorrelationError
 from ot_norta.marginals.families import Family
 from ot_norta.marginals.marginal import Marginal
-from ot_norta.numerics.definite import floored, is_valid, least_eigenvalue
-from ot_norta.numerics.normal import normal_score, student_scores
+from ot_norta.numerics.normal import MAX_SCORE, normal_score, student_scores
 from ot_norta.numerics.pairs import set_pairs
+from ot_norta.numerics.student import log_spherical_density
 from ot_norta.support.types import Array
 
 #: The degrees of freedom must exceed this. It admits 1, at which the squared radius of the rarest
@@ -27,9 +32,12 @@ LEAST_DF = 0.99
 _LEAST_TAIL = 1e-150
 #: Keeps a divisor off zero.
 _TINY = 1e-300
+#: Student values are held within this, so that whitening cannot overflow. Only at about one degree
+#: of freedom does a score of 37 reach it.
+_LARGEST_VALUE = 1e295
 
 
-class StudentCopula(Copula):
+class StudentCopula(ChainedCopula):
     """The copula of a positive definite shape matrix and `df` degrees of freedom.
 
     A standard normal point becomes a spherical Student one by moving along its ray, to the radius
@@ -42,6 +50,7 @@ class StudentCopula(Copula):
         self.matrix = matrix
         self.df = df
         self.dimension = len(matrix)
+        self.blocks = [list(range(self.dimension))]
         self._factor = np.linalg.cholesky(matrix)
         # The squared radius is df B / (1 - B), with B a beta variable. Each of B and 1 - B is taken
         # from its own law, so that neither loses digits by a subtraction.
@@ -62,20 +71,23 @@ class StudentCopula(Copula):
         return student_scores(self.to_spherical(u) @ self._factor.T, self.df)
 
     def to_standard(self, scores: Array) -> Array:
-        spherical = self._whitened(self._student_values(scores))
-        square = np.maximum(np.sum(spherical**2, axis=1), _TINY)
-        below = self._share.cdf(square / (self.df + square))
-        above = self._complement.cdf(self.df / (self.df + square))
-        normal_square = Family("chi2", (self.dimension,)).from_normal(normal_score(below, above))
-        return spherical * np.sqrt(normal_square / square)[:, None]
+        spherical = self._whitened(student_values(scores, self.df))
+        radius = np.maximum(_lengths(spherical), _TINY)
+        hypotenuse = np.hypot(radius, np.sqrt(self.df))
+        below = special.betainc(self.dimension / 2, self.df / 2, (radius / hypotenuse) ** 2)
+        complement = (np.sqrt(self.df) / hypotenuse) ** 2
+        above = special.betainc(self.df / 2, self.dimension / 2, complement)
+        normal_square = Family("chi2", (self.dimension,)).from_normal(
+            np.minimum(normal_score(below, above), MAX_SCORE)
+        )
+        return spherical / radius[:, None] * np.sqrt(normal_square)[:, None]
 
     def log_density(self, scores: Array) -> Array:
         # The multivariate Student density over the product of the univariate ones.
-        values = self._student_values(scores)
-        square = np.sum(self._whitened(values) ** 2, axis=1)
-        joint = self._log_spherical_density(square, self.dimension)
+        values = student_values(scores, self.df)
+        joint = log_spherical_density(_lengths(self._whitened(values)), self.df, self.dimension)
         joint -= np.log(np.diag(self._factor)).sum()
-        return joint - self._log_spherical_density(values**2, 1).sum(axis=1)
+        return joint - log_spherical_density(values, self.df).sum(axis=1)
 
     def plane_index(self, u: Array) -> float:
         # The plane is laid among the spherical points, each coordinate of which has Student's law.
@@ -88,55 +100,126 @@ class StudentCopula(Copula):
         maps = StudentMaps([profile_of(*variable) for variable in zip(names, marginals)], self.df)
         i, j = np.triu_indices(self.dimension, 1)
         correlation = np.eye(self.dimension)
-        set_pairs(correlation, i, j, maps.evaluate(i, j, self.matrix[i, j]))
+        set_pairs(correlation, i, j, maps.evaluate(i, j, self.matrix[i, j]).value)
         return correlation
 
-    def _student_values(self, scores: Array) -> Array:
-        return Family("t", (self.df,)).from_normal(scores)
+    def conditional(self, known: Sequence[int]) -> "StudentConditional":
+        return StudentConditional(self, GaussianCopula(self.matrix).conditional(known))
+
+    def nested_conditionals(
+        self, order: Array, counts: Sequence[int]
+    ) -> Iterator["StudentConditional"]:
+        """For each count, the law given that many variables from the start of `order`."""
+        for normal in GaussianCopula(self.matrix).nested_conditionals(order, counts):
+            yield StudentConditional(self, normal)
+
+    def order(self, variables: Sequence[int]) -> list[int]:
+        return list(variables)
+
+    def chain(self) -> Chain:
+        return _StudentChain(self)
 
     def _whitened(self, values: Array) -> Array:
         return linalg.solve_triangular(self._factor, values.T, lower=True, check_finite=False).T
 
-    def _log_spherical_density(self, square: Array, dimension: int) -> Array:
-        """That of a spherical Student law, at a squared radius."""
-        power = (self.df + dimension) / 2
-        constant = special.gammaln(power) - special.gammaln(self.df / 2)
-        constant -= dimension / 2 * np.log(np.pi * self.df)
-        return constant - power * np.log1p(square / self.df)
+
+class StudentConditional(Conditional):
+    """The other Student values are `normal.mean` plus `scale` times a Student vector.
+
+    That vector has `df` degrees of freedom and the shape matrix `normal.covariance`.
+    """
+
+    def __init__(self, copula: StudentCopula, normal: GaussianConditional) -> None:
+        self.known = normal.known
+        self.rest = normal.rest
+        self.normal = normal
+        self.df = copula.df + len(self.known)
+        self._copula = copula
+
+    def scale(self, known_values: Array) -> Array:
+        """√((df + q) / (df + k)), for each row of the known Student values."""
+        radius = _lengths(self.normal.whitened(known_values))
+        return np.hypot(radius, np.sqrt(self._copula.df)) / np.sqrt(self.df)
+
+    def draw(self, known_scores: Array, fresh: Array) -> Array:
+        # The fresh draw's residual, over its own scale, is independent of any known values.
+        given = student_values(known_scores, self._copula.df)
+        values = student_values(fresh, self._copula.df)
+        own = values[:, self.known]
+        residuals = values[:, self.rest] - self.normal.mean(own)
+        residuals *= (self.scale(given) / self.scale(own))[:, None]
+        return _finite_scores(self.normal.mean(given) + residuals, self._copula.df)
+
+    def log_probability(self, known_scores: Array, low: Array, high: Array) -> Array:
+        return log_conditional_probability(self._copula, self.known, known_scores, low, high)
 
 
-def matching_student(target: Target, df: float) -> StudentCopula:
-    """The Student copula that gives a target."""
-    if target.measure == "kendall":
-        # Under any elliptical copula, tau is (2/π) asin of the shape matrix's entry.
-        shape = np.sin(np.pi / 2 * target.matrix)
-    else:
-        shape = _solve_pairs(target, df)
-    if not is_valid(shape):
-        raise _indefinite(target, shape)
-    return StudentCopula(floored(shape, EXPORT_FLOOR), df)
+class _StudentChain(Chain):
+    """T = L S, with L built a column at a time in the order in which the variables come."""
+
+    def __init__(self, copula: StudentCopula) -> None:
+        self._df = copula.df
+        #: The shape matrix given the fixed variables.
+        self._shape = copula.matrix
+        #: The columns of L, and the coordinates of S, that belong to the fixed variables.
+        self._columns: list[Array] = []
+        self._spherical: list[Array] = []
+        #: √(df + q).
+        self._spread: Array = np.sqrt(np.array([copula.df]))
+
+    def standard(self, variable: int, scores: Array) -> Array:
+        coordinate = self._coordinate(variable, student_values(scores, self._df))
+        return _finite_scores(coordinate / self._scale, self._next_df)
+
+    def draw(self, variable: int, u: Array) -> Array:
+        coordinate = self._scale * student_values(u, self._next_df)
+        values = self._mean(variable) + self._std(variable) * coordinate
+        self._fix(variable, coordinate)
+        return _finite_scores(values, self._df)
+
+    def observe(self, variable: int, scores: Array) -> Array:
+        values = student_values(scores, self._df)
+        coordinate = self._coordinate(variable, values)
+        given_the_fixed = log_spherical_density(coordinate / self._scale, self._next_df)
+        given_the_fixed -= np.log(self._scale * self._std(variable))
+        self._fix(variable, coordinate)
+        return given_the_fixed - log_spherical_density(values, self._df)
+
+    @property
+    def _next_df(self) -> float:
+        return self._df + len(self._columns)
+
+    @property
+    def _scale(self) -> Array:
+        return self._spread / np.sqrt(self._next_df)
+
+    def _mean(self, variable: int) -> Array | float:
+        return sum(column[variable] * s for column, s in zip(self._columns, self._spherical))
+
+    def _std(self, variable: int) -> float:
+        return np.sqrt(self._shape[variable, variable])
+
+    def _coordinate(self, variable: int, values: Array) -> Array:
+        return (values - self._mean(variable)) / self._std(variable)
+
+    def _fix(self, variable: int, coordinate: Array) -> None:
+        column = self._shape[variable] / self._std(variable)
+        self._shape = self._shape - np.outer(column, column)
+        self._columns.append(column)
+        self._spherical.append(coordinate)
+        self._spread = np.hypot(self._spread, coordinate)
 
 
-def _solve_pairs(target: Target, df: float) -> Array:
-    """The shape matrix, entry by entry. A target of 0 is solved too: skewed laws need an offset."""
-    d = len(target.names)
-    shape = np.eye(d)
-    varies = np.array([not law.constant for law in target.marginals])
-    i, j = np.nonzero(np.triu(np.outer(varies, varies), 1))
-    if len(i):
-        maps = StudentMaps([target.profile(k) for k in range(d)], df)
-        entries, errors = maps.solve(i, j, target.matrix[i, j])
-        set_pairs(shape, i, j, entries)
-        worst = errors.argmax()
-        target.warn_if_inexact(errors[worst], i[worst], j[worst])
-    return shape
+def student_values(scores: Array, df: float) -> Array:
+    """The values of Student's law that have these normal scores."""
+    return np.clip(Family("t", (df,)).from_normal(scores), -_LARGEST_VALUE, _LARGEST_VALUE)
 
 
-def _indefinite(target: Target, shape: Array) -> InfeasibleCorrelationError:
-    subject = "The target matrix"
-    if is_valid(target.matrix):
-        subject = "The target is valid, but the shape matrix that it needs"
-    return InfeasibleCorrelationError(
-        f"{subject} is not positive semidefinite (the shape matrix has the eigenvalue "
-        f"{least_eigenvalue(shape):.3g}), so no Student copula gives it. Weaken the correlations."
-    )
+def _finite_scores(values: Array, df: float) -> Array:
+    return np.clip(student_scores(values, df), -MAX_SCORE, MAX_SCORE)
+
+
+def _lengths(points: Array) -> Array:
+    """Those of the rows, also where their squares would overflow."""
+    largest = np.abs(points).max(axis=1, initial=1.0)
+    return largest * np.linalg.norm(points / largest[:, None], axis=1)

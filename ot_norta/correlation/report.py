@@ -7,6 +7,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ot_norta.correlation.dependence import (
+    Coupling,
+    Dependence,
+    FamilyFit,
+    ranking_sentence,
+    rivals,
+    rivals_sentence,
+)
 from ot_norta.correlation.maps.measures import Measure
 from ot_norta.correlation.maps.pair_maps import PairMaps
 from ot_norta.numerics.pairs import largest_pairs, set_pairs
@@ -33,6 +41,8 @@ _WORST_SHOWN = 10
 #: The weight of the Gaussian correction in choosing those. It outweighs errors of rounding, but
 #: none that is large enough for a warning.
 _CORRECTION_WEIGHT = 1e-8
+#: A report lists this many pairs of a first tree, which are all those of the largest single vine.
+_MOST_IN_TREE = 40
 
 
 @dataclass(frozen=True)
@@ -48,13 +58,19 @@ class PairReport:
     bounds : (float, float)
         The lowest and highest correlation that the two marginals allow.
     gaussian : float
-        The correlation of the two normal scores.
+        The correlation of the two normal scores. It is NaN unless the copula is Gaussian.
     achieved : float
         The correlation that the model has.
     error : float
         An estimate of how far `achieved` may be from the truth.
     completed : bool
         Whether the target was unknown, and was filled in.
+    family : str
+        That of the pair's copula. It is ``"independent"`` for a pair that a vine does not link.
+    parameter : float
+        The θ of that copula, or its ρ.
+    given : tuple of str
+        Above a vine's first tree, the variables given which the pair has that copula.
     """
 
     first: str
@@ -65,6 +81,9 @@ class PairReport:
     achieved: float
     error: float
     completed: bool
+    family: str = "gaussian"
+    parameter: float = np.nan
+    given: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -75,7 +94,8 @@ class Repair:
     ----------
     causes : tuple of str
         ``"bounds"`` for a pair out of reach, ``"target"`` for an inconsistent target matrix,
-        ``"gaussian"`` for a valid target whose Gaussian matrix is indefinite.
+        ``"gaussian"`` for a valid target whose Gaussian matrix is indefinite, and ``"copula"``
+        for one that the chosen Student copula or vine cannot give.
     conflict : tuple of str
         For an inconsistent target, few variables whose correlations contradict one another.
     moved : tuple of (str, str, float, float)
@@ -102,6 +122,7 @@ class Repair:
         unknown: Array,
         causes: Mapping[str, str],
         conflict: tuple[str, ...],
+        is_nearest: bool = True,
     ) -> "Repair":
         """Make the record of a repair from the matrices before and after it.
 
@@ -117,6 +138,8 @@ class Repair:
             Each cause, with a sentence that explains it.
         conflict : tuple of str
             The variables whose targets contradict one another, if any.
+        is_nearest : bool
+            Whether the repair sought the nearest correlation over all pairs at once.
 
         Returns
         -------
@@ -134,18 +157,21 @@ class Repair:
             for i, j in zip(*largest_pairs(gaps, _MOVED_RECORDED))
             if gaps[i, j] >= max_error * _NEGLIGIBLE_MOVE
         )
-        message = _repair_message(causes, rms_error, moved)
+        message = _repair_message(causes, rms_error, moved, is_nearest)
         return cls(tuple(causes), conflict, moved, max_error, rms_error, message)
 
 
-def _repair_message(causes: Mapping[str, str], rms_error: float, moved: Sequence[MovedPair]) -> str:
+def _repair_message(
+    causes: Mapping[str, str], rms_error: float, moved: Sequence[MovedPair], is_nearest: bool
+) -> str:
     reasons = " ".join(causes.values())
     moves = "; ".join(
         f"{first!r} and {second!r} from {target:.6g} to {achieved:.6g} ({achieved - target:+.2g})"
         for first, second, target, achieved in moved[:_MOVED_IN_MESSAGE]
     )
+    outcome = "the nearest correlation that it can" if is_nearest else "a correlation near it"
     return (
-        f"{reasons} The model has the nearest correlation that it can: the root mean square "
+        f"{reasons} The model has {outcome}: the root mean square "
         f"change is {rms_error:.2g}, and the pairs that moved most are {moves}."
     )
 
@@ -166,7 +192,7 @@ class Report(Printable):
     target : ndarray of shape (d, d)
         The correlations that were asked for. An unknown pair has its achieved value.
     gaussian : ndarray of shape (d, d)
-        The correlations of the normal scores.
+        The correlations of the normal scores. They are NaN unless the copula is Gaussian.
     achieved : ndarray of shape (d, d)
         The correlations that the model has.
     error : ndarray of shape (d, d)
@@ -177,6 +203,8 @@ class Report(Printable):
         The largest gap between an achieved value and its target.
     repair : Repair or None
         Why the target was not met, if it had to be repaired.
+    ranking : tuple of FamilyFit
+        After ``from_data(copula="auto")``, the families from the best supported down.
     """
 
     names: tuple[str, ...]
@@ -186,8 +214,31 @@ class Report(Printable):
     achieved: Array
     error: Array
     repair: Repair | None
+    ranking: tuple[FamilyFit, ...] = ()
     _completed: Array | None = field(kw_only=True)
     _maps: PairMaps = field(kw_only=True)
+    #: None for a Gaussian copula.
+    _dependence: Dependence | None = field(default=None, kw_only=True)
+
+    @property
+    def copula(self) -> str:
+        """The copula's family, or ``"vine"`` if named pairs have families of their own."""
+        return "gaussian" if self._dependence is None else self._dependence.family
+
+    @property
+    def df(self) -> float | None:
+        """The degrees of freedom of a Student copula, or of a vine's Student pairs."""
+        return None if self._dependence is None else self._dependence.df
+
+    @property
+    def first_tree(self) -> tuple[tuple[str, str], ...]:
+        """The pairs that a vine couples directly, sorted by name. Other copulas have none."""
+        return () if self._dependence is None else self._dependence.first_tree(self.names)
+
+    @property
+    def rivals(self) -> tuple[str, ...]:
+        """The families of `ranking` that the data cannot tell from the best."""
+        return rivals(self.ranking)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
@@ -248,20 +299,28 @@ class Report(Printable):
         dict
             ``names`` and ``measure``; ``target``, ``gaussian`` and ``achieved`` as lists of rows;
             ``pairs``, with the fields of each `PairReport`; and ``repair``, with the fields of the
-            `Repair`, or None.
+            `Repair`, or None. Also ``copula``, ``df``, ``first_tree`` and ``ranking``. Unless the
+            copula is Gaussian, every ``gaussian`` is None.
         """
+        is_gaussian = self._dependence is None
+        blank = {} if is_gaussian else {"gaussian": None}
         return {
             "names": list(self.names),
             "measure": self.measure,
             "target": self.target.tolist(),
-            "gaussian": self.gaussian.tolist(),
+            "gaussian": self.gaussian.tolist() if is_gaussian else None,
             "achieved": self.achieved.tolist(),
-            "pairs": [asdict(pair) for pair in self],
+            "pairs": [asdict(pair) | blank for pair in self],
             "repair": None if self.repair is None else asdict(self.repair),
+            "copula": self.copula,
+            "df": self.df,
+            "first_tree": [list(pair) for pair in self.first_tree],
+            "ranking": [asdict(fit) for fit in self.ranking],
         }
 
     def _pairs(self, rows: Array, columns: Array) -> list[PairReport]:
         lowest, highest = self._maps.bounds(rows, columns)
+        couplings = [self._coupling(i, j) for i, j in zip(rows, columns)]
         return [
             PairReport(
                 first=self.names[i],
@@ -272,9 +331,17 @@ class Report(Printable):
                 achieved=float(self.achieved[i, j]),
                 error=float(self.error[i, j]),
                 completed=self._completed is not None and bool(self._completed[i, j]),
+                family=coupling.family,
+                parameter=coupling.parameter,
+                given=tuple(self.names[k] for k in coupling.given),
             )
-            for i, j, low, high in zip(rows, columns, lowest, highest)
+            for i, j, low, high, coupling in zip(rows, columns, lowest, highest, couplings)
         ]
+
+    def _coupling(self, i: int, j: int) -> Coupling:
+        if self._dependence is None:
+            return Coupling("gaussian", float(self.gaussian[i, j]))
+        return self._dependence.coupling(i, j)
 
     def _table(self) -> Table:
         d = len(self.names)
@@ -285,13 +352,27 @@ class Report(Printable):
         else:
             shown = self._worst_pairs()
             notes.append(self._summary(pair_count))
+        if self.first_tree:
+            pairs = (f"{a}, {b} ({self[a, b].family})" for a, b in self.first_tree[:_MOST_IN_TREE])
+            rest = "; …" if len(self.first_tree) > _MOST_IN_TREE else "."
+            notes.append(f"First tree: {'; '.join(pairs)}{rest}")
         if self.repair is not None:
             notes.append(self.repair.message)
+        if self.ranking:
+            notes.append(ranking_sentence(self.ranking))
+        if self.rivals:
+            notes.append(rivals_sentence(self.ranking))
 
         noun = "variables" if d > 1 else "variable"
         title = f"{self.measure.capitalize()} correlation of {d:,} {noun}"
-        header = ("pair", "target", "bounds", "Gaussian", "achieved", "error")
-        return Table(title, header, [_table_row(pair) for pair in shown], notes)
+        if self._dependence is None:
+            header = ["pair", "target", "bounds", "Gaussian", "achieved", "error"]
+            rows = [_table_row(pair, [pair.gaussian]) for pair in shown]
+        else:
+            title += f", under {self._dependence.words()}"
+            header = ["pair", "target", "bounds", "family", "parameter", "achieved", "error"]
+            rows = [_table_row(pair, [_family_cell(pair), pair.parameter]) for pair in shown]
+        return Table(title, header, rows, notes)
 
     def _worst_pairs(self) -> list[PairReport]:
         """The pairs that may be furthest from their target.
@@ -299,25 +380,35 @@ class Report(Printable):
         Among pairs that are all exact, those that the Gaussian matrix changes most say the most.
         """
         badness = np.abs(self.achieved - self.target) + self.error
-        badness += _CORRECTION_WEIGHT * np.abs(self.gaussian - self.target)
+        if self._dependence is None:
+            badness += _CORRECTION_WEIGHT * np.abs(self.gaussian - self.target)
         return self._pairs(*largest_pairs(badness, _WORST_SHOWN))
 
     def _summary(self, pair_count: int) -> str:
-        largest_correction = np.abs(self.gaussian - self.target).max()
-        return (
+        summary = (
             f"The {_WORST_SHOWN} worst of {pair_count:,} pairs. Over all: "
             f"largest gap to the target {self.max_error:.1e}, "
-            f"largest error estimate {self.error.max():.1e}, "
-            f"largest Gaussian correction {largest_correction:.3g}."
+            f"largest error estimate {self.error.max():.1e}"
         )
+        if self._dependence is not None:
+            return f"{summary}."
+        largest_correction = np.abs(self.gaussian - self.target).max()
+        return f"{summary}, largest Gaussian correction {largest_correction:.3g}."
 
 
-def _table_row(pair: PairReport) -> list[object]:
+def _family_cell(pair: PairReport) -> str:
+    if not pair.given:
+        return pair.family
+    given = pair.given[0] if len(pair.given) == 1 else f"{len(pair.given)} others"
+    return f"{pair.family} given {given}"
+
+
+def _table_row(pair: PairReport, copula_cells: list[object]) -> list[object]:
     return [
         f"{pair.first}, {pair.second}",
         "unknown" if pair.completed else pair.target,
         pair.bounds,
-        pair.gaussian,
+        *copula_cells,
         pair.achieved,
         f"{pair.error:.0e}",
     ]

@@ -11,7 +11,7 @@ cube in d - 1 dimensions, since the last variable needs no draw.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,7 +74,7 @@ class _Rule:
 
 
 @dataclass(frozen=True)
-class _Intervals:
+class Intervals:
     """Intervals of a standard normal variable, mirrored where that puts them in the lower tail.
 
     Φ keeps its relative accuracy only there.
@@ -118,7 +118,7 @@ def log_probability(
 def _log_block_probability(low: Array, high: Array, correlation: Array, warn_above: float) -> Array:
     """`log_probability` for one block of correlated variables, in closed form where possible."""
     if len(correlation) == 1:
-        return _intervals(low, high).log_mass[:, 0]
+        return normal_intervals(low, high).log_mass[:, 0]
     if len(correlation) > 2:
         return _integrate(low, high, correlation, warn_above)
 
@@ -144,32 +144,51 @@ def _rectangle_masses(low: Array, high: Array, rho: float) -> Array:
     )
 
 
-def _intervals(low: Array, high: Array) -> _Intervals:
+def normal_intervals(low: Array, high: Array) -> Intervals:
     """The intervals between these limits."""
     sign = np.where(low + high > 0, -1.0, 1.0)
     log_below = special.log_ndtr(np.minimum(sign * low, sign * high))
     log_up_to_end = special.log_ndtr(np.maximum(sign * low, sign * high))
     # log(b - a) = log b + log(1 - a / b).
     log_mass = log_up_to_end + np.log(-np.expm1(log_below - log_up_to_end))
-    return _Intervals(np.where(log_up_to_end > log_below, log_mass, -np.inf), sign, log_below)
+    return Intervals(np.where(log_up_to_end > log_below, log_mass, -np.inf), sign, log_below)
 
 
 def _integrate(low: Array, high: Array, correlation: Array, warn_above: float) -> Array:
-    """The log of each box's probability, by ever finer rules for the boxes that still need them."""
+    """The log of each box's probability."""
     d = len(correlation)
     definite = floored(correlation, _EIGENVALUE_FLOOR)
     # In each box the interval with the least mass goes first, which makes the integrand flattest.
-    orders = np.argsort(_intervals(low, high).log_mass, axis=1)
+    orders = np.argsort(normal_intervals(low, high).log_mass, axis=1)
     low = np.take_along_axis(low, orders, axis=1)
     high = np.take_along_axis(high, orders, axis=1)
 
-    logs = np.full(len(low), np.nan)
-    errors = np.full(len(low), np.inf)
-    unsettled = np.arange(len(low))
+    def log_integrand(batch: Array, points: Array) -> Array:
+        factors = np.linalg.cholesky(definite[orders[batch, :, None], orders[batch, None, :]])
+        return _log_integrand(low[batch], high[batch], factors, points)
+
+    return log_cube_integrals(log_integrand, len(low), d, warn_above)
+
+
+def log_cube_integrals(
+    log_integrand: Callable[[Array, Array], Array],
+    count: int,
+    d: int,
+    warn_above: float = _WARN_ABOVE,
+) -> Array:
+    """The logs of `count` integrals over d variables, by ever finer rules where needed.
+
+    ``log_integrand(batch, points)`` takes the numbers of some integrals and points of the unit cube
+    in d - 1 dimensions, since the last variable needs no draw. It gives a row for each integral,
+    and a column for each point.
+    """
+    logs = np.full(count, np.nan)
+    errors = np.full(count, np.inf)
+    unsettled = np.arange(count)
     for level, rule in enumerate(_rules(d - 1)):
         for batch in _batches(unsettled, size_per_box=d * (len(rule.points) + d)):
-            factors = np.linalg.cholesky(definite[orders[batch, :, None], orders[batch, None, :]])
-            log_sums = _log_replicate_sums(low[batch], high[batch], factors, rule)
+            terms = log_integrand(batch, rule.points) + rule.log_weights
+            log_sums = special.logsumexp(terms.reshape(len(batch), rule.replicates, -1), axis=2)
             estimates = special.logsumexp(log_sums, axis=1)
             if rule.replicates > 1:
                 errors[batch] = _error_from_replicates(log_sums, estimates)
@@ -190,12 +209,6 @@ def _batches(boxes: Array, size_per_box: int) -> list[Array]:
     return np.array_split(boxes, count)
 
 
-def _log_replicate_sums(low: Array, high: Array, factors: Array, rule: _Rule) -> Array:
-    """The log of each replicate's part of the weighted sum, of shape (boxes, replicates)."""
-    terms = _log_integrand(low, high, factors, rule.points) + rule.log_weights
-    return special.logsumexp(terms.reshape(len(low), rule.replicates, -1), axis=2)
-
-
 def _log_integrand(low: Array, high: Array, factors: Array, points: Array) -> Array:
     """The log of the product of the conditional intervals' masses, of shape (boxes, points)."""
     boxes, d = low.shape
@@ -205,7 +218,9 @@ def _log_integrand(low: Array, high: Array, factors: Array, points: Array) -> Ar
         # Z_k = Σ_(i<k) L_ki U_i + L_kk U_k, so the limits of Z_k give those of U_k.
         mean = (factors[:, k, None, :k] @ draws[:, :k])[:, 0]
         std = factors[:, k, k, None]
-        intervals = _intervals((low[:, k, None] - mean) / std, (high[:, k, None] - mean) / std)
+        intervals = normal_intervals(
+            (low[:, k, None] - mean) / std, (high[:, k, None] - mean) / std
+        )
         total += intervals.log_mass
         if k < d - 1:
             draws[:, k] = intervals.quantile(points[:, k])

@@ -53,10 +53,12 @@ def best_arrangement(
     groups: Sequence[Array],
     tolerance: float,
     rng: np.random.Generator,
+    start: Array | None = None,
 ) -> Array:
     """Sorted unit columns, in the best order found for a target correlation.
 
-    `valid` is the target made semidefinite, and `groups` are its independent blocks.
+    `valid` is the target made semidefinite, and `groups` are its independent blocks. Every
+    attempt begins at the order of `start`, if it is given.
     """
     n, d = ordered.shape
     if n <= _SCARCE_ROWS_PER_VARIABLE * d and len(groups) > 1:
@@ -68,12 +70,14 @@ def best_arrangement(
         attempts = _attempts_for(ordered.size)
     coarse = np.count_nonzero(np.diff(ordered, axis=0), axis=0) < n // _COARSE_DIVISOR
 
-    best = _polished(rank_passes(ordered, target, valid, QUICK, rng), goal, coarse, rng)
+    best = _polished(rank_passes(ordered, target, valid, QUICK, rng, start), goal, coarse, rng)
     good_enough = tolerance
     for _ in range(attempts - 1):
         if goal.error(best) <= good_enough:
             break
-        retry = _polished(rank_passes(ordered, target, valid, PATIENT, rng), goal, coarse, rng)
+        retry = _polished(
+            rank_passes(ordered, target, valid, PATIENT, rng, start), goal, coarse, rng
+        )
         best = min(best, retry, key=goal.error)
         if ordered.size > _SMALL_SAMPLE:
             good_enough = _RETRY_SLACK * tolerance

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import interpolate, special
 from scipy.stats import qmc
 
-from ot_norta.copulas.target import profile_of
+from ot_norta.copulas.measured import profile_of
 from ot_norta.errors import warn
 from ot_norta.marginals.profile import Profile
 from ot_norta.numerics.definite import blocks

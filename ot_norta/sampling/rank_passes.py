@@ -53,14 +53,24 @@ def arranged(ordered: Array, keys: Array) -> Array:
 
 
 def rank_passes(
-    ordered: Array, target: Array, valid: Array, schedule: Schedule, rng: np.random.Generator
+    ordered: Array,
+    target: Array,
+    valid: Array,
+    schedule: Schedule,
+    rng: np.random.Generator,
+    start: Array | None = None,
 ) -> Array:
     """Arrange sorted unit columns so that their correlation is near the target.
 
     The passes aim at `valid`, the target made semidefinite, and are judged against `target`. The
-    misfit does not fall at every pass, so the best arrangement seen is returned.
+    misfit does not fall at every pass, so the best arrangement seen is returned. The passes begin
+    at the order of `start` if it is given, and otherwise at that of a normal sample.
     """
-    best = _gaussian_start(ordered, target, valid, rng)
+    if start is None:
+        best = _gaussian_start(ordered, target, valid, rng)
+    else:
+        first = arranged(ordered, start)
+        best = _Arrangement(first, _misfit(first, target))
     root = _symmetric_root(valid)
     unit_columns = best.unit_columns
     carried = np.zeros(ordered.shape)

@@ -155,8 +155,12 @@ def reorder_named(
     measure: str,
     tolerance: float | None,
     rng: np.random.Generator,
+    start: Array | None = None,
 ) -> Reordering:
-    """`reorder`, for a sample and a target that have been read."""
+    """`reorder`, for a sample and a target that have been read.
+
+    If `start` is given, the method ``"auto"`` stays near the order of its columns.
+    """
     check_choice("method", method, METHODS)
     check_choice("measure", measure, MEASURES)
     limit = _warning_limit(method, tolerance)
@@ -172,7 +176,9 @@ def reorder_named(
     valid = distinct_target if target_is_valid else nearest_correlation(distinct_target)
     if method == "auto":
         aim = _TOLERANCE_MARGIN * (tolerance or _AUTO_TOLERANCE)
-        keys = best_arrangement(distinct_columns, distinct_target, valid, groups, aim, rng)
+        if start is not None:
+            start = start[:, twins.leaders]
+        keys = best_arrangement(distinct_columns, distinct_target, valid, groups, aim, rng, start)
     else:
         keys = _classical_keys(method, distinct_columns, valid, groups, tolerance, rng)
     reordered = np.ascontiguousarray(arranged(ordered, twins.spread(keys)))

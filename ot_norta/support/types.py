@@ -27,6 +27,8 @@ _Value = TypeVar("_Value")
 ByPair: TypeAlias = (
     Mapping[tuple[str, str], _Value] | Mapping[tuple[int, int], _Value] | Mapping[Pair, _Value]
 )
+#: Observed values, by variable.
+Observations: TypeAlias = Mapping[str, float] | Mapping[int, float] | Mapping[Variable, float]
 
 
 class OpenTURNSObject(Protocol):

@@ -1,5 +1,6 @@
 """What every copula must get right. The densities are checked against SciPy and OpenTURNS."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -12,8 +13,10 @@ from scipy import special
 import ot_norta as on
 from ot_norta.copulas.gaussian import GaussianCopula
 from ot_norta.copulas.pair_families import PAIR_FAMILIES
-from ot_norta.copulas.pairs import CoupledPair, PairsCopula
+from ot_norta.copulas.pairs import ArchimedeanPair, GaussianPair, StudentPair
 from ot_norta.copulas.student import StudentCopula
+from ot_norta.copulas.vine.copula import VineCopula
+from ot_norta.copulas.vine.trees import Edge
 
 MATRIX = np.array([[1, 0.6, -0.3], [0.6, 1, 0.1], [-0.3, 0.1, 1]])
 LAWS = [on.from_moments(family, 5, 1) for family in ("gamma", "gumbel", "uniform")]
@@ -91,7 +94,24 @@ class CopulaContract:
 
     def test_conditional_draws_are_right_or_refused(self):
         with pytest.raises(on.NortaError, match="gives no conditional"):
-            self.copula.conditional([0])
+            self.copula.conditional([0]).draw(np.zeros((1, 1)), np.zeros((1, 3)))
+
+    @pytest.mark.parametrize("known", [0, 1, 2])
+    def test_the_probability_of_a_box_is_the_integral_of_the_density(self, known):
+        low, high = np.array([[-0.5, 0.2]]), np.array([[1.0, 1.4]])
+        nodes, weights = np.polynomial.legendre.leggauss(24)
+        sides = (low + high) / 2 + nodes[:, None] * (high - low) / 2
+        grid = np.array(np.meshgrid(*sides.T)).reshape(2, -1).T
+        density = np.exp(self.copula.log_density(np.insert(grid, known, 0.7, axis=1)))
+        density *= st.norm.pdf(grid).prod(axis=1)
+        expected = np.outer(weights, weights).ravel() @ density * np.prod(high - low) / 4
+        logs = self.copula.conditional([known]).log_probability(np.array([[0.7]]), low, high)
+        assert_allclose(np.exp(logs), expected, rtol=1e-7)
+
+    def test_the_density_and_the_inverse_are_finite_at_the_furthest_scores(self):
+        scores = np.array(list(itertools.product([-37.0, -20, 0, 9, 37], repeat=3)))
+        assert np.isfinite(self.copula.log_density(scores)).all()
+        assert np.isfinite(self.copula.to_standard(scores)).all()
 
     def test_it_pickles(self):
         u = standard_points(8)
@@ -130,6 +150,22 @@ class TestStudent(CopulaContract):
         joint = st.multivariate_t(shape=MATRIX, df=4).logpdf(values)
         return joint - st.t.logpdf(values, 4).sum(axis=1)
 
+    def test_conditional_draws_are_right_or_refused(self):
+        # Given t_0 = 2, t_1 has 5 degrees of freedom, the centre 1.2 and the scale √(0.64 × 8 / 5).
+        fresh = self.copula.to_scores(standard_points(2**14))
+        known = np.full((len(fresh), 1), special.ndtri(st.t.cdf(2, 4)))
+        values = st.t.ppf(special.ndtr(self.copula.conditional([0]).draw(known, fresh)), 4)
+        assert st.kstest(values[:, 0], st.t(5, 1.2, np.sqrt(0.64 * 8 / 5)).cdf).statistic < 0.005
+        tau = 2 / np.pi * np.arcsin(0.28 / np.sqrt(0.64 * 0.91))
+        assert_allclose(st.kendalltau(*values.T).statistic, tau, atol=0.003)
+
+    @pytest.mark.parametrize("df", [1, 2.5, 300])
+    def test_any_degrees_of_freedom_stay_finite(self, df):
+        scores = np.array(list(itertools.product([-37.0, 0, 37], repeat=3)))
+        copula = StudentCopula(MATRIX, df)
+        assert np.isfinite(copula.log_density(scores)).all()
+        assert np.isfinite(copula.to_standard(scores)).all()
+
 
 class PairContract(CopulaContract):
     """The first variable and the last are coupled. `native` is their copula after `signs`."""
@@ -140,8 +176,8 @@ class PairContract(CopulaContract):
     @property
     def copula(self):
         name = self.native.getClassName().removesuffix("Copula").lower()
-        pair = CoupledPair(0, 2, PAIR_FAMILIES[name], self.native.getTheta(), self.signs)
-        return PairsCopula(name, 3, [pair])
+        pair = ArchimedeanPair(PAIR_FAMILIES[name], self.native.getTheta(), self.signs)
+        return VineCopula(name, 3, [Edge(0, 2, copula=pair)])
 
     def reference_log_density(self, scores):
         probabilities = np.ascontiguousarray(special.ndtr(scores[:, [0, 2]] * self.signs))
@@ -170,6 +206,47 @@ class TestFrank(PairContract):
 
 class TestNegativeFrank(TestFrank):
     signs = (1, -1)
+
+
+class TestVine(CopulaContract):
+    """The last variable is the hub, so the columns are not in an order that can be drawn."""
+
+    with_first = ArchimedeanPair(PAIR_FAMILIES["gumbel"], 1.6)
+    with_second = ArchimedeanPair(PAIR_FAMILIES["clayton"], 0.9)
+
+    @property
+    def copula(self):
+        edges = [
+            Edge(0, 2, copula=self.with_first),
+            Edge(1, 2, copula=self.with_second),
+            Edge(0, 1, frozenset({2}), GaussianPair(-0.4)),
+        ]
+        return VineCopula("vine", 3, edges)
+
+    def first_pair(self, hub, other):
+        return density_and_conditional(ot.GumbelCopula(1.6), hub, other)
+
+    def reference_log_density(self, scores):
+        first, second, hub = special.ndtr(scores.T)
+        density_0, given_0 = self.first_pair(hub, first)
+        density_1, given_1 = density_and_conditional(ot.ClaytonCopula(0.9), hub, second)
+        normal = ot.NormalCopula(ot.CorrelationMatrix([[1, -0.4], [-0.4, 1]]))
+        above = np.ravel(normal.computePDF(np.column_stack([given_0, given_1])))
+        return np.log(density_0 * density_1 * above)
+
+
+class TestVineWithAStudentPair(TestVine):
+    with_first = StudentPair(0.5, 6.0)
+
+    def first_pair(self, hub, other):
+        s, t = st.t.ppf([hub, other], 6)
+        given = st.t(7, 0.5 * s, np.sqrt(0.75 * (6 + s * s) / 7))
+        return given.pdf(t) / st.t.pdf(t, 6), given.cdf(t)
+
+
+def density_and_conditional(native, u, v):
+    density = np.ravel(native.computePDF(np.column_stack([u, v])))
+    return density, np.array([native.computeConditionalCDF(b, [a]) for a, b in zip(u, v)])
 
 
 def test_a_joint_law_reads_and_checks_its_arguments():

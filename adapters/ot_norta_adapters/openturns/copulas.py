@@ -7,17 +7,17 @@ import numpy as np
 import openturns as ot
 from scipy import special
 
+from ot_norta.copulas.blocks import Block, BlockCopula, joined
 from ot_norta.copulas.copula import Copula
 from ot_norta.copulas.gaussian import GaussianCopula
-from ot_norta.copulas.pairs import PairsCopula
 from ot_norta.copulas.student import StudentCopula
+from ot_norta.copulas.vine.copula import VineCopula, VinePart
 from ot_norta.errors import NortaError
 from ot_norta.frameworks import OPENTURNS_ERRORS
 from ot_norta.numerics.definite import cholesky
 from ot_norta.support.types import Array
 from ot_norta_adapters.openturns.arrays import implementation, symmetric
-from ot_norta_adapters.openturns.block_copula import Block, BlockCopula, joined
-from ot_norta_adapters.openturns.pair_copulas import write_pairs
+from ot_norta_adapters.openturns.vines import has_higher_trees, write_vine
 
 #: The probabilities nearest to 0 and to 1 that are passed on, so that every score is finite.
 _LEAST_PROBABILITY = 1e-300
@@ -105,6 +105,7 @@ def _read(distribution: Any) -> Copula:
 
 
 def _read_blocks(distributions: Any) -> Copula:
+    """OpenTURNS' own transform would hand normal points to a block that expects Student ones."""
     blocks = []
     start = 0
     for distribution in distributions:
@@ -169,8 +170,8 @@ def write(copula: Copula) -> Any:
         d = copula.dimension
         shape = symmetric(ot.CorrelationMatrix, copula.matrix)
         return ot.SklarCopula(ot.Student(copula.df, [0.0] * d, [1.0] * d, shape))
-    if isinstance(copula, PairsCopula):
-        return write_pairs(copula)
+    if isinstance(copula, VineCopula | VinePart):
+        return write_vine(copula)
     if isinstance(copula, NativeCopula):
         return copula.native
     if isinstance(copula, BlockCopula) and _has_native_transform(copula):
@@ -190,6 +191,11 @@ def _has_native_transform(copula: BlockCopula) -> bool:
 
 def standard_point(copula: Copula, u: Array) -> Array:
     """Where an independent standard normal point lies in the standard space of `write(copula)`."""
+    if has_higher_trees(copula):
+        raise NortaError(
+            "OpenTURNS has no class for a vine, and would integrate numerically for each point of "
+            "its own standard space. Read the design point from the result's own attributes."
+        )
     if isinstance(copula, StudentCopula):
         return copula.to_spherical(u[None])[0]  # that space is a spherical Student law
     if isinstance(copula, GaussianCopula) and copula.redundant_variable is not None:

@@ -1,14 +1,18 @@
 """OpenTURNS' joint distributions in, and ours out as joints that know their own correlation."""
 
-from collections.abc import Sequence
-from typing import Any, cast
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import openturns as ot
 
+from ot_norta.copulas.blocks import BlockCopula
 from ot_norta.copulas.copula import Copula
 from ot_norta.copulas.gaussian import GaussianCopula
-from ot_norta.copulas.pairs import PairsCopula
+from ot_norta.copulas.matching import correlation_under
+from ot_norta.copulas.measured import Measured
+from ot_norta.copulas.student import StudentCopula
+from ot_norta.copulas.vine.copula import VineCopula
 from ot_norta.correlation.maps.measures import Measure
 from ot_norta.errors import NortaError
 from ot_norta.frameworks import not_a_model
@@ -20,7 +24,7 @@ from ot_norta.support.names import default_names
 from ot_norta.support.types import Array
 from ot_norta_adapters.openturns import copulas, laws_out
 from ot_norta_adapters.openturns.arrays import symmetric
-from ot_norta_adapters.openturns.block_copula import BlockCopula
+from ot_norta_adapters.openturns.vines import has_higher_trees
 
 
 class CorrelatedJoint(ot.JointDistribution):
@@ -88,15 +92,39 @@ class CorrelatedJoint(ot.JointDistribution):
     def getInverseCholesky(self) -> Any:
         return self.getCholesky().inverse()
 
+    # OpenTURNS has no class for a vine, and would find its transforms by numerical integration.
+
+    def getIsoProbabilisticTransformation(self) -> Any:
+        law = self.exported_law
+        if law is None or not has_higher_trees(law.copula):
+            return super().getIsoProbabilisticTransformation()
+        return _transform(law.to_standard, len(law.names))
+
+    def getInverseIsoProbabilisticTransformation(self) -> Any:
+        law = self.exported_law
+        if law is None or not has_higher_trees(law.copula):
+            return super().getInverseIsoProbabilisticTransformation()
+        return _transform(law.from_standard, len(law.names))
+
     # OpenTURNS takes rank correlations and the density from the copula as if no law had atoms.
 
     def getSpearmanCorrelation(self) -> Any:
-        law = self._law_with_atoms()
-        return super().getSpearmanCorrelation() if law is None else _ranks(law, "spearman")
+        ranks = self._rank_correlation("spearman")
+        return super().getSpearmanCorrelation() if ranks is None else ranks
 
     def getKendallTau(self) -> Any:
-        law = self._law_with_atoms()
-        return super().getKendallTau() if law is None else _ranks(law, "kendall")
+        ranks = self._rank_correlation("kendall")
+        return super().getKendallTau() if ranks is None else ranks
+
+    def _rank_correlation(self, measure: Measure) -> Any:
+        """With ties counted, or None where OpenTURNS' own is right and quick."""
+        law = self.exported_law
+        if law is None:
+            return None
+        if isinstance(law.copula, GaussianCopula) and self._law_with_atoms() is None:
+            return None
+        matrix = correlation_under(law.copula, Measured.of(law.names, law.marginals, measure))
+        return None if matrix is None else symmetric(ot.CorrelationMatrix, matrix)
 
     def computePDF(self, *arguments: Any) -> Any:
         # This call checks the arguments, and shows whether they are one point or a sample.
@@ -115,8 +143,10 @@ class CorrelatedJoint(ot.JointDistribution):
 
     def _law_with_atoms(self) -> JointLaw | None:
         """The exported law, if it has atoms and a copula under which we can weigh them."""
-        law = self._gaussian_law()
+        law = self.exported_law
         if law is None or len(law.names) == 1 or law.copula.redundant_variable is not None:
+            return None
+        if not isinstance(law.copula, GaussianCopula | StudentCopula | VineCopula):
             return None
         has_atoms = any(marginal.atoms and not marginal.constant for marginal in law.marginals)
         return law if has_atoms else None
@@ -166,12 +196,8 @@ class CorrelatedJoint(ot.JointDistribution):
         self.exported_law = None
 
 
-def _ranks(law: JointLaw, measure: Measure) -> Any:
-    """The rank correlations under a Gaussian copula, with ties counted."""
-    by_name = dict(zip(law.names, law.marginals))
-    gaussian = cast(GaussianCopula, law.copula).matrix
-    model = Norta.from_gaussian(by_name, gaussian, measure=measure)
-    return symmetric(ot.CorrelationMatrix, model.achieved_correlation)
+def _transform(on_rows: Callable[[Array], Array], d: int) -> Any:
+    return ot.PythonFunction(d, d, func_sample=lambda x: np.ascontiguousarray(on_rows(np.array(x))))
 
 
 def _shaped_like(native: Any, values: Array) -> Any:
@@ -192,9 +218,16 @@ def write(law: JointLaw) -> Any:
 
 
 def read(source: Any) -> JointLaw:
-    """A joint distribution as marginals and a copula. With a Gaussian copula, it is a `Norta`."""
+    """A joint distribution as marginals and a copula. With a Gaussian copula, it is a `Norta`.
+
+    So is the export of a `Norta` with any other copula, which keeps its target and its family.
+    """
     if not hasattr(source, "getCopula"):
         raise not_a_model(source)
+    exported = _exported_law(source)
+    is_other_model = isinstance(exported, Norta) and not isinstance(exported.copula, GaussianCopula)
+    if is_other_model and exported is not None and tuple(source.getDescription()) == exported.names:
+        return exported
     copula = _read_copula(source)
     names, marginals = _read_marginals(source)
     if not isinstance(copula, GaussianCopula):
@@ -240,6 +273,6 @@ def _read_copula(joint: Any) -> Copula:
     exported = _exported_law(joint)
     if exported is None:
         return copulas.read(joint)
-    if isinstance(exported.copula, PairsCopula) and not exported.copula.pairs:
+    if isinstance(exported.copula, VineCopula) and not exported.copula.edges:
         return GaussianCopula(np.eye(joint.getDimension()))
     return exported.copula

@@ -1,30 +1,13 @@
 """The same marginals and the same correlation, under another copula."""
 
-from ot_norta.copulas.copula import Copula
-from ot_norta.copulas.pair_families import PAIR_FAMILIES
-from ot_norta.copulas.pairs import matching_pairs
-from ot_norta.copulas.student import LEAST_DF, matching_student
+from ot_norta.copulas.choice import DISTINCT_FAMILIES, FAMILIES, family_named
 from ot_norta.copulas.target import Target
-from ot_norta.correlation.inputs import labels_of, read_target
+from ot_norta.copulas.vine.copula import VineCopula
 from ot_norta.correlation.maps.measures import Measure
-from ot_norta.marginals.collection import read_marginals
 from ot_norta.model import Norta
-from ot_norta.sampling.joint import JointLaw
-from ot_norta.support.checks import check_choice, check_number
 from ot_norta.support.types import MarginalsLike, MatrixLike, OpenTURNSObject
 
-#: The families that differ from one another.
-DISTINCT_FAMILIES = (
-    "gaussian",
-    "student",
-    "clayton",
-    "gumbel",
-    "frank",
-    "survival-clayton",
-    "survival-gumbel",
-)
-#: Frank's copula is its own mirror image.
-FAMILIES = (*DISTINCT_FAMILIES, "survival-frank")
+__all__ = ["DISTINCT_FAMILIES", "FAMILIES", "family_named", "match_copula", "matching_law"]
 
 
 def match_copula(
@@ -37,23 +20,24 @@ def match_copula(
 ) -> OpenTURNSObject:
     """The joint law with these marginals and this correlation, under the copula of a family.
 
+    It is ``Norta(..., copula=family, repair="never").to_openturns()``.
+
     Parameters
     ----------
     marginals, correlation, measure
-        As for `Norta`. Kendall's tau needs continuous marginals here.
+        As for `Norta`.
     family : str
-        ``"student"`` takes any matrix; its variables stay dependent in the tails even when
-        uncorrelated. ``"clayton"`` (lower tails joined), ``"gumbel"`` (upper tails joined),
-        ``"frank"`` (neither) and their mirror images ``"survival-clayton"`` and so on take one
-        pair, or independent pairs. Only Frank's takes a negative correlation. ``"gaussian"`` is the
-        `Norta` model.
+        ``"gaussian"``; ``"student"``, whose variables stay dependent in the tails even when
+        uncorrelated; or for a vine ``"clayton"`` (lower tails joined), ``"gumbel"`` (upper tails
+        joined), ``"frank"`` (neither) and their mirror images ``"survival-clayton"`` and so on.
+        Under Clayton's and Gumbel's, a negative pair stays Gaussian, with a warning.
     df : float
         The degrees of freedom of the Student copula.
 
     Returns
     -------
     openturns.JointDistribution
-        Every analysis that takes any copula accepts it as a model.
+        Every analysis accepts it as a model.
 
     Raises
     ------
@@ -72,29 +56,16 @@ def match_copula(
     1.50
     """
     family = family_named(family)
-    if family == "gaussian":
-        return Norta(marginals, correlation, measure=measure, repair="never").to_openturns()
-    names, laws = read_marginals(marginals, labels_of(correlation))
-    target = Target(names, laws, read_target(correlation, names), measure)
-    return matching_law(target, family, df).to_openturns()
+    model = Norta(marginals, correlation, measure=measure, repair="never", copula=family, df=df)
+    if isinstance(model.copula, VineCopula) and not model.copula.edges:
+        # Independence belongs to every such family, and the Gaussian form of it can do the most.
+        model = model.with_copula("gaussian")
+    return model.to_openturns()
 
 
-def family_named(name: str) -> str:
-    """One of `FAMILIES`, whatever the case, and with a space or an underscore for its hyphen."""
-    if isinstance(name, str):
-        name = name.lower().replace("_", "-").replace(" ", "-")
-    check_choice("family", name, FAMILIES)
-    return name
-
-
-def matching_law(target: Target, family: str, df: float) -> JointLaw:
-    """The joint law that gives a target under any family but the Gaussian."""
-    target.check()
-    copula: Copula
-    if family == "student":
-        copula = matching_student(target, check_number("df", df, LEAST_DF))
-    else:
-        plain = family.removeprefix("survival-")
-        copula = matching_pairs(target, PAIR_FAMILIES[plain], survival=plain != family)
-    pearson = target.matrix if target.measure == "pearson" else None
-    return JointLaw(target.names, target.marginals, copula, pearson_correlation=pearson)
+def matching_law(target: Target, family: str, df: float) -> Norta:
+    """The model that gives a target under a family, with no repair."""
+    marginals = dict(zip(target.names, target.marginals))
+    return Norta(
+        marginals, target.matrix, measure=target.measure, repair="never", copula=family, df=df
+    )

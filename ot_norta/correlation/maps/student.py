@@ -17,6 +17,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import fft, interpolate, special
 
+from ot_norta.correlation.maps.pair_maps import TOLERANCE, PairMaps, Solution, Values
 from ot_norta.marginals.profile import Profile
 from ot_norta.numerics.normal import MAX_SCORE, phi, student_scores
 from ot_norta.numerics.roots import find_roots
@@ -81,10 +82,10 @@ class CosineSeries:
     error: float
 
 
-class StudentMaps:
+class StudentMaps(PairMaps):
     """Pearson's correlation of all pairs of a list of laws, under a Student copula.
 
-    The methods take arrays `i` and `j` of variables' positions, with one entry for each pair.
+    The entry of the shape matrix takes the place of ρ_Z. At 0 the correlation need not be 0.
 
     Parameters
     ----------
@@ -102,19 +103,24 @@ class StudentMaps:
         self._coefficients = stacked(series)
         self._errors = np.array([each.error for each in series])
 
-    def evaluate(self, i: Array, j: Array, rho: Array) -> Array:
-        """The correlations at the copula's parameters `rho`."""
-        return chebyshev_sum(self._terms(i, j), rho)
-
-    def solve(self, i: Array, j: Array, target: Array) -> tuple[Array, Array]:
-        """The parameters that give the targets, and an estimate of the correlations' error."""
+    def evaluate(self, i: Array, j: Array, rho: Array, tolerance: float = TOLERANCE) -> Values:
         terms = self._terms(i, j)
-        rho, achieved = chebyshev_roots(terms, target)
+        value = chebyshev_sum(terms, rho)
+        slope = chebyshev_sum(chebyshev.chebder(terms), rho)
+        return Values(value, slope, self._error(i, j, terms, rho, value))
+
+    def solve(self, i: Array, j: Array, target: Array) -> Solution:
+        terms = self._terms(i, j)
+        rho, value = chebyshev_roots(terms, target)
+        return Solution(rho, value, np.abs(value - target) + self._error(i, j, terms, rho, value))
+
+    def coefficients(self, i: int, j: int) -> Array:
+        return chebyshev.cheb2poly(self._terms(np.array([i]), np.array([j]))[:, 0])
+
+    def _error(self, i: Array, j: Array, terms: Array, rho: Array, value: Array) -> Array:
         # What the last quarter of the terms adds stands in for the terms that were left out.
         shorter = terms[: len(terms) * 3 // 4 + 1]
-        truncation = np.abs(achieved - chebyshev_sum(shorter, rho))
-        miss = np.abs(achieved - target)
-        return rho, miss + truncation + self._errors[i] + self._errors[j]
+        return np.abs(value - chebyshev_sum(shorter, rho)) + self._errors[i] + self._errors[j]
 
     def _terms(self, i: Array, j: Array) -> Array:
         """E[a_k(R) b_k(R)], with a row for each order and a column for each pair."""

@@ -25,19 +25,27 @@ class Diagnosis:
     conflict: tuple[str, ...] = ()
 
 
-def diagnose(names: Sequence[str], target: Array, gaussian: Array) -> Diagnosis:
+def diagnose(
+    names: Sequence[str],
+    target: Array,
+    gaussian: Array,
+    *,
+    copula: str = "Gaussian",
+    matrix: str = "Gaussian",
+) -> Diagnosis:
     """Explain a Gaussian matrix that is invalid, or has no valid completion.
 
-    In both matrices, NaN marks the unknown pairs.
+    In both matrices, NaN marks the unknown pairs. `copula` and `matrix` are the words for another
+    elliptical copula and its matrix.
     """
     if np.isnan(target).any():
         if complete(target) is None:
             return _target_has_no_completion(names, target)
         # A matrix with unknown entries has no eigenvalue to quote.
-        return _gaussian_is_indefinite(evidence="")
+        return _gaussian_is_indefinite(copula, matrix, evidence="")
     if not is_valid(target):
         return _target_is_indefinite(names, target)
-    return _gaussian_is_indefinite(evidence=f" ({indefiniteness(gaussian)})")
+    return _gaussian_is_indefinite(copula, matrix, evidence=f" ({indefiniteness(gaussian)})")
 
 
 def conflicting_names(names: Sequence[str], matrix: Array) -> tuple[str, ...]:
@@ -75,10 +83,10 @@ def _target_has_no_completion(names: Sequence[str], target: Array) -> Diagnosis:
     return Diagnosis("target", sentence, conflicting)
 
 
-def _gaussian_is_indefinite(evidence: str) -> Diagnosis:
+def _gaussian_is_indefinite(copula: str, matrix: str, evidence: str) -> Diagnosis:
     sentence = (
-        "The target is a valid correlation matrix, but the Gaussian matrix that it needs is not "
-        f"positive semidefinite{evidence}, so no Gaussian copula gives it."
+        f"The target is a valid correlation matrix, but the {matrix} matrix that it needs is not "
+        f"positive semidefinite{evidence}, so no {copula} copula gives it."
     )
     return Diagnosis("gaussian", sentence)
 

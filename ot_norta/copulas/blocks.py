@@ -19,10 +19,7 @@ class Block:
 
 
 class BlockCopula(Copula):
-    """Each block is transformed by itself.
-
-    OpenTURNS' own transform hands normal points to a Student block, which expects Student ones.
-    """
+    """Each block is transformed by itself, from its own columns of the standard points."""
 
     family = "block-independent"
 

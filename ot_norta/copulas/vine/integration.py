@@ -1,0 +1,176 @@
+"""The correlations of one variable of a vine with those drawn before it, on fixed Sobol' points.
+
+Only a pair of the first tree has a copula in closed form. For the others, three things keep the
+error of a sample small, also where tails are heavy:
+
+- The variable itself is drawn first, from the density φ(z) (1 + g(z)²) / 2 with g its standardised
+  quantile. The weighted product g h then has a variance of at most 2, whatever the tails.
+- The same points pass through a twin vine whose pairs are all Gaussian. Its correlations are known,
+  so only the difference between the two vines is sampled.
+- The points come in independent replicates, whose scatter gives the error.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import special, stats
+from scipy.stats import qmc
+
+from ot_norta.copulas.measured import Measured
+from ot_norta.copulas.pair_matching import LARGEST_RHO
+from ot_norta.copulas.pairs import GaussianPair
+from ot_norta.copulas.vine.chain import VineChain
+from ot_norta.copulas.vine.trees import Edge, Edges
+from ot_norta.marginals.profile import Profile
+from ot_norta.numerics.normal import MAX_SCORE, normal_mass, phi
+from ot_norta.support.types import Array
+
+_REPLICATES = 8
+#: A replicate has 2 to these powers of points. Each level serves where the one before is too
+#: coarse.
+POWERS = (11, 13, 15, 17)
+#: The error is this many standard errors: with eight replicates, Student's bound for 99 times in
+#: 100.
+_STANDARD_ERRORS = 3.5
+#: The error that is promised. Points are added until the estimate is within the second value.
+TOLERANCE = 1e-3
+AIM = 7e-4
+#: Rows that pass through the vine at a time, which bounds the memory.
+_MOST_ROWS = 2**13
+#: SciPy's points are multiples of 2⁻³⁰. Half a step more keeps them off 0.
+_HALF_CELL = 2.0**-31
+#: The knots of a quantile's table. Straight lines between them are good to about 1e-5.
+_KNOTS = np.arange(-MAX_SCORE, MAX_SCORE, 1 / 128)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Correlations, and estimates of their errors."""
+
+    values: Array
+    errors: Array
+
+
+class _Curve:
+    """A standardised quantile g as a table of straight lines, which is quick to read."""
+
+    def __init__(self, profile: Profile) -> None:
+        jumps, _ = profile.jumps
+        inside = _KNOTS[(profile.edges[0] < _KNOTS) & (profile.edges[-1] > _KNOTS)]
+        self._knots = np.unique(
+            np.concatenate([inside, profile.edges, np.nextafter(jumps, np.inf)])
+        )
+        self._values = profile(self._knots)
+        masses = normal_mass(_KNOTS[:-1], _KNOTS[1:])
+        masses *= 1 + profile((_KNOTS[:-1] + _KNOTS[1:]) / 2) ** 2
+        self._masses = masses / masses.sum()
+
+    def __call__(self, scores: Array) -> Array:
+        return np.interp(scores, self._knots, self._values)
+
+    def tilted(self, uniform: Array) -> tuple[Array, Array]:
+        """Scores with about the density φ (1 + g²) / 2, and the weights that undo the tilt."""
+        below = np.append(0, np.cumsum(self._masses))
+        cell = np.searchsorted(below, uniform) - 1
+        density = self._masses[cell] / (_KNOTS[1] - _KNOTS[0])
+        scores = _KNOTS[cell] + (uniform - below[cell]) / density
+        return scores, phi(scores) / density
+
+
+class Integrator:
+    """Estimates correlations in a vine whose first tree, with its correlations, is settled."""
+
+    def __init__(self, measured: Measured, first_tree: list[Edge], correlation: Array) -> None:
+        self._measured = measured
+        first = np.array([edge.first for edge in first_tree])
+        second = np.array([edge.second for edge in first_tree])
+        rho = measured.maps.solve(first, second, correlation[first, second]).rho
+        self._twin_tree = {
+            edge.variables: replace(edge, copula=GaussianPair(float(value)))
+            for edge, value in zip(first_tree, np.clip(rho, -LARGEST_RHO, LARGEST_RHO))
+        }
+
+    def twin_factor(self, edges: Edges, order: list[int]) -> Array:
+        """The Cholesky factor of the Gaussian twin's matrix, for the variables in this order."""
+        # The twin is linear, so the scores of the unit vectors are the factor's columns.
+        chain = VineChain({**edges, **self._twin_tree})
+        return np.array([chain.draw(*step) for step in zip(order, np.eye(len(order)))])
+
+    def estimate(
+        self, edges: Edges, order: list[int], power: int, replicates: int = _REPLICATES
+    ) -> Estimates:
+        """The correlations of the first variable of a drawing order with the third and later ones.
+
+        With one replicate, the errors are unknown and given as infinite.
+        """
+        factor = self.twin_factor(edges, order)
+        others = np.array(order[2:])
+        rho = np.clip(factor[2:, 0], -1, 1)
+        known = self._measured.maps.evaluate(np.full(len(others), order[0]), others, rho).value
+        differences = np.array(
+            [
+                self._differences(edges, order, factor, _sobol(len(order), power, seed))
+                for seed in range(replicates)
+            ]
+        )
+        errors = np.full(len(others), np.inf)
+        if replicates > 1:
+            errors = _STANDARD_ERRORS * differences.std(axis=0, ddof=1) / np.sqrt(replicates)
+        return Estimates(known + differences.mean(axis=0), errors)
+
+    def precise_estimate(self, edges: Edges, order: list[int]) -> Estimates:
+        """`estimate`, on as many points as it takes."""
+        for power in POWERS:
+            estimates = self.estimate(edges, order, power)
+            if estimates.errors.max() <= AIM:
+                break
+        return estimates
+
+    def _differences(self, edges: Edges, order: list[int], factor: Array, points: Array) -> Array:
+        """What the correlations exceed the twin's by, on one replicate of standard points."""
+        curves = [self._curve(variable) for variable in order]
+        u = points.copy()
+        weights = np.ones(u.shape[1])
+        if self._measured.measure == "pearson":
+            u[0], weights = curves[0].tilted(special.ndtr(u[0]))
+        scores = np.hstack(
+            [_scores(edges, order, part) for part in np.hsplit(u, max(u.shape[1] // _MOST_ROWS, 1))]
+        )
+        own = curves[0](u[0])
+        differences = []
+        for curve, in_vine, in_twin in zip(curves[2:], scores[2:], factor[2:] @ u):
+            if self._measured.measure == "kendall":
+                differences.append(_tau(own, curve(in_vine)) - _tau(own, curve(in_twin)))
+            else:
+                differences.append(np.mean(weights * own * (curve(in_vine) - curve(in_twin))))
+        return np.array(differences)
+
+    def _curve(self, variable: int) -> _Curve:
+        key = ("curve", self._measured.marginals[variable])
+        return self._measured.memo.get(key, lambda: _Curve(self._measured.profile(variable)))
+
+
+def _scores(edges: Edges, order: list[int], u: Array) -> Array:
+    """Both u and the scores have a row for each variable of the order."""
+    chain = VineChain(edges)
+    return np.array([chain.draw(variable, row) for variable, row in zip(order, u)])
+
+
+def _tau(x: Array, y: Array) -> float:
+    """Tau-b. A rare event that no point meets counts as uncorrelated."""
+    return float(np.nan_to_num(stats.kendalltau(x, y).statistic))
+
+
+def _sobol(dimension: int, power: int, seed: int) -> Array:
+    """Standard normal points, with a row for each variable. Fixed seeds make a model repeatable."""
+    if power <= POWERS[0]:
+        return _kept_sobol(dimension, power, seed)
+    return _kept_sobol.__wrapped__(dimension, power, seed)
+
+
+@lru_cache(maxsize=2 * _REPLICATES)
+def _kept_sobol(dimension: int, power: int, seed: int) -> Array:
+    """The small sets are asked for at every step of a search."""
+    uniform = qmc.Sobol(dimension, rng=seed).random_base2(power) + _HALF_CELL
+    return special.ndtri(np.ascontiguousarray(uniform.T))
