@@ -17,7 +17,9 @@ if typing.TYPE_CHECKING:
     from ot_norta.analysis.propagation.statistics import Propagation
     from ot_norta.analysis.reliability.reliability import reliability
     from ot_norta.analysis.reliability.result import Reliability
-    from ot_norta.analysis.sensitivity.sensitivity import Sensitivity, sensitivity, sensitivity_cost
+    from ot_norta.analysis.sensitivity.from_data import sensitivity_from_data
+    from ot_norta.analysis.sensitivity.result import Sensitivity
+    from ot_norta.analysis.sensitivity.sensitivity import sensitivity, sensitivity_cost
     from ot_norta.copulas.copula import Conditional, Copula
     from ot_norta.correlation.dependence import FamilyFit
     from ot_norta.correlation.inputs import LabelledMatrix
@@ -108,6 +110,7 @@ __all__ = [
     "reorder",
     "sensitivity",
     "sensitivity_cost",
+    "sensitivity_from_data",
     "sweep",
     "three_point",
     "worst_case",
@@ -143,7 +146,7 @@ _HOMES = {
     "Repair": "correlation.report",
     "RepairWarning": "errors",
     "Report": "correlation.report",
-    "Sensitivity": "analysis.sensitivity.sensitivity",
+    "Sensitivity": "analysis.sensitivity.result",
     "Surrogate": "analysis.propagation.chaos",
     "Sweep": "analysis.dependence.sweep",
     "WorstCase": "analysis.dependence.worst_case",
@@ -167,6 +170,7 @@ _HOMES = {
     "reorder": "sampling.reorder",
     "sensitivity": "analysis.sensitivity.sensitivity",
     "sensitivity_cost": "analysis.sensitivity.sensitivity",
+    "sensitivity_from_data": "analysis.sensitivity.from_data",
     "sweep": "analysis.dependence.sweep",
     "three_point": "marginals.three_point",
     "worst_case": "analysis.dependence.worst_case",

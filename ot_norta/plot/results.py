@@ -9,7 +9,7 @@ import numpy as np
 from ot_norta.analysis.dependence.compare_copulas import Comparison
 from ot_norta.analysis.dependence.sweep import Sweep
 from ot_norta.analysis.propagation.statistics import Propagation
-from ot_norta.analysis.sensitivity.sensitivity import Sensitivity
+from ot_norta.analysis.sensitivity.result import Sensitivity
 from ot_norta.plot.figures import axes_for, error_bars, escaped
 from ot_norta.support.types import Array
 

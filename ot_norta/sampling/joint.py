@@ -196,8 +196,9 @@ class JointLaw:
 
         Returns
         -------
-        chaospy.Nataf
-            It has moments, an exact density and unclipped tails.
+        chaospy.Distribution
+            It has moments, an exact density and unclipped tails. Under a Gaussian copula it is a
+            ``chaospy.Nataf``.
         """
         return cast(ChaospyObject, self.export("chaospy"))
 

@@ -75,7 +75,7 @@ class Moments:
         self._known: dict[tuple[Power, ...], float] = {(): 1.0}
         self._factors: dict[tuple[Power, float], Curve] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[JointLaw, Array]]:
+    def __reduce__(self) -> tuple[type, tuple[JointLaw, object]]:
         return type(self), (self._law, self._gaussian)  # the cached curves do not pickle
 
     def __call__(self, exponents: Sequence[int]) -> float:
@@ -140,14 +140,10 @@ class Moments:
         axes = eigenvectors[:, kept] * np.sqrt(variances[kept])
         factors = [self._factor(power, noise) for power in powers]
 
-        moment, error = np.nan, np.inf
-        for nodes, weights in _ever_finer_rules(int(kept.sum())):
-            integrand = np.prod([factor(y) for factor, y in zip(factors, axes @ nodes)], axis=0)
-            previous, moment = moment, float(weights @ integrand)
-            error = abs(moment - previous) / max(abs(moment), 1)
-            if error < _TOLERANCE:
-                break
-        return moment, error
+        def integrand(nodes: Array) -> Array:
+            return np.prod([factor(y) for factor, y in zip(factors, axes @ nodes)], axis=0)
+
+        return refined_mean(integrand, int(kept.sum()))
 
     def _factor(self, power: Power, noise: float) -> Curve:
         """y → E[g(y + √noise E)^order], with g the standardised quantile."""
@@ -173,6 +169,17 @@ class Moments:
             "For a surrogate of many variables or a high degree, use ot_norta.chaos, "
             "which needs no moments."
         )
+
+
+def refined_mean(integrand: Curve, dimension: int) -> tuple[float, float]:
+    """The mean over standard normal nodes (dimension, n), and an estimate of its relative error."""
+    mean, error = np.nan, np.inf
+    for nodes, weights in _ever_finer_rules(dimension):
+        previous, mean = mean, float(weights @ integrand(nodes))
+        error = abs(mean - previous) / max(abs(mean), 1)
+        if error < _TOLERANCE:
+            break
+    return mean, error
 
 
 def _convolved(masses: Array, deviation: float) -> Array:

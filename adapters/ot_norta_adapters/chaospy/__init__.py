@@ -21,6 +21,9 @@ class Chaospy(Adapter):
     def write_marginal(self, law: Marginal) -> object:
         return laws_out.write(law)
 
+    def read_joint(self, source: object) -> JointLaw:
+        return joints.read(source)
+
     def write_joint(self, law: JointLaw) -> object:
         return joints.write(law)
 

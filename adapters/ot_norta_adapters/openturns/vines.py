@@ -34,7 +34,7 @@ def has_higher_trees(copula: object) -> bool:
 
     OpenTURNS would find its transform by numerical integration, and in another order than ours.
     """
-    return isinstance(copula, VineCopula) and any(len(block) > 2 for block in copula.blocks)
+    return isinstance(copula, VineCopula) and copula.has_higher_trees
 
 
 def _is_native(edge: Edge) -> bool:

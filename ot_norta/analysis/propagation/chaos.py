@@ -5,17 +5,18 @@ moments, and its mean and variance follow from its coefficients.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ot_norta.analysis.models import ModelLike, first_variable_with_atoms, gaussian_model
+from ot_norta.analysis.models import ModelLike, first_variable_with_atoms, joint_law
+from ot_norta.copulas.blocks import Block, joined
 from ot_norta.copulas.gaussian import GaussianCopula
 from ot_norta.errors import NortaError, warn
 from ot_norta.frameworks import adapter_named
-from ot_norta.model import Norta
 from ot_norta.numerics.designs import normal_stream
 from ot_norta.runs.evaluator import RunOptions, running, squeezed
 from ot_norta.sampling.joint import JointLaw, require_full_rank, values_at_standard
@@ -148,7 +149,7 @@ def chaos(
 
     Parameters
     ----------
-    model : Norta, or an OpenTURNS joint with a Gaussian copula
+    model : Norta, or an OpenTURNS joint
         Its marginals must be continuous or constant. No term depends on a constant.
     f : callable from (n, d) to (n,) or (n, m), or ``ot.Function``
     degree : int
@@ -180,7 +181,8 @@ def chaos(
     0.500000 1.250000
     """
     check_choice("backend", backend, get_args(Backend))
-    law = _with_constants_apart(gaussian_model(model, "chaos"))
+    whole = joint_law(model)
+    law = _with_constants_apart(whole)
     degree = check_count("degree", degree)
     _refuse_atoms(law)
     varying = _varying(law)
@@ -197,7 +199,7 @@ def chaos(
         y = evaluate(x)
         # The fit can take long, and Ctrl-C during it is to keep the evaluations too.
         if backend == "openturns":
-            fit = _fit_by_openturns(law, u, x, y, degree)
+            fit = _fit_by_openturns(whole, law, u, x, y, degree)
         else:
             fit = _fit_by_chaospy(u, y, degree, varying)
         error = _leave_one_out_error(fit, y)
@@ -228,15 +230,17 @@ def _varying(law: JointLaw) -> list[int]:
     return varying
 
 
-def _with_constants_apart(model: Norta) -> JointLaw:
+def _with_constants_apart(model: JointLaw) -> JointLaw:
     """The same law, in which no other variable draws on the standard value of a constant."""
     varying = _varying(model)
     if len(varying) == len(model.names):
         return model
-    among_varying = np.ix_(varying, varying)
-    matrix = np.eye(len(model.names))
-    matrix[among_varying] = model.gaussian_correlation[among_varying]
-    return JointLaw(model.names, model.marginals, GaussianCopula(matrix))
+    constants = [k for k in range(len(model.names)) if k not in varying]
+    blocks = [
+        Block(varying, model.copula.marginal(varying)),
+        Block(constants, GaussianCopula(np.eye(len(constants)))),
+    ]
+    return JointLaw(model.names, model.marginals, joined(blocks))
 
 
 def _refuse_atoms(law: JointLaw) -> None:
@@ -276,7 +280,10 @@ def _leave_one_out_error(fit: _Fit, y: Array) -> Array:
     return np.mean(residuals**2, axis=0) / variance
 
 
-def _fit_by_openturns(law: JointLaw, u: Array, x: Array, y: Array, degree: int) -> _Fit:
+def _fit_by_openturns(
+    whole: JointLaw, law: JointLaw, u: Array, x: Array, y: Array, degree: int
+) -> _Fit:
+    """`law` is the model `whole` with its constants apart."""
     import openturns as ot
 
     d = len(law.names)
@@ -289,14 +296,55 @@ def _fit_by_openturns(law: JointLaw, u: Array, x: Array, y: Array, degree: int) 
         weights[varying] = 1
         enumeration = ot.HyperbolicAnisotropicEnumerateFunction(ot.Point(weights), 1.0)
     basis = ot.OrthogonalProductPolynomialFactory([ot.HermiteFactory()] * d, enumeration)
-    algorithm = ot.FunctionalChaosAlgorithm(
-        x, y, law.to_openturns(), ot.FixedStrategy(basis, terms), ot.LeastSquaresStrategy()
-    )
+    strategies = ot.FixedStrategy(basis, terms), ot.LeastSquaresStrategy()
+    # Only under a Gaussian copula does OpenTURNS' own transform lead to our standard points.
+    is_gaussian = isinstance(law.copula, GaussianCopula)
+    if is_gaussian:
+        algorithm = ot.FunctionalChaosAlgorithm(x, y, law.to_openturns(), *strategies)
+    else:
+        standard_law = ot.JointDistribution([ot.Normal()] * d)
+        algorithm = ot.FunctionalChaosAlgorithm(u, y, standard_law, *strategies)
     algorithm.run()
     result = algorithm.getResult()
+    if not is_gaussian:
+        result = _in_physical_space(result, whole.to_openturns(), law, x)
     points = ot.Sample(u)
     design = np.hstack([term(points) for term in result.getReducedBasis()])
     return _Fit(result, np.array(result.getCoefficients()), design)
+
+
+def _in_physical_space(result: Any, joint: OpenTURNSObject, law: JointLaw, x: Array) -> Any:
+    """OpenTURNS' result of a fit to standard points, made to take the variables' values."""
+    import openturns as ot
+
+    d = len(law.names)
+    arguments = [
+        x,
+        result.getOutputSample(),
+        joint,
+        ot.PythonFunction(d, d, func_sample=_OnSample(law.to_standard)),
+        ot.PythonFunction(d, d, func_sample=_OnSample(law.from_standard)),
+        result.getOrthogonalBasis(),
+        result.getIndices(),
+        result.getCoefficients(),
+        result.getReducedBasis(),
+    ]
+    try:
+        return ot.FunctionalChaosResult(*arguments)
+    except TypeError:  # OpenTURNS 1.25 takes the errors too
+        return ot.FunctionalChaosResult(
+            *arguments, result.getResiduals(), result.getRelativeErrors()
+        )
+
+
+@dataclass(frozen=True)
+class _OnSample:
+    """A transform of ours, as a function of an OpenTURNS sample that can be pickled."""
+
+    transform: Callable[[Array], Array]
+
+    def __call__(self, sample: ArrayLike) -> Array:
+        return np.ascontiguousarray(self.transform(np.array(sample)))
 
 
 def _fit_by_chaospy(u: Array, y: Array, degree: int, varying: list[int]) -> _Fit:

@@ -3,36 +3,59 @@
 Everything here is in normal scores, of shape (n, d).
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ot_norta.analysis.sensitivity.gibbs import Boxes, Gibbs
 from ot_norta.copulas.gaussian import GaussianCopula
+from ot_norta.copulas.student import StudentCopula, student_values
 from ot_norta.errors import warn
-from ot_norta.model import Norta
 from ot_norta.numerics.definite import blocks
+from ot_norta.numerics.normal import student_scores
+from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.checks import listing
 from ot_norta.support.types import Array
+
+#: Under a Student copula, the common scale is drawn again until only this share of its start is
+#: remembered, which is far below the indices' sampling error.
+_MEMORY_OF_SCALE = 1e-3
+
+
+def can_redraw(law: JointLaw) -> bool:
+    """Whether the law has exact conditional draws, whichever variables are known."""
+    return isinstance(law.copula, GaussianCopula | StudentCopula)
 
 
 class Redraw:
     """Pairs of draws of a model: `scores`, and `fresh` ones that are independent of those."""
 
-    def __init__(self, model: Norta, rng: np.random.Generator) -> None:
-        #: A singular matrix is floored, so that any set of variables can be given.
-        self.copula = GaussianCopula(GaussianCopula(model.gaussian_correlation).definite)
+    def __init__(self, model: JointLaw, rng: np.random.Generator) -> None:
+        self.copula: GaussianCopula | StudentCopula
+        #: For each variable, the first of those that the copula links it to.
+        self._block = np.zeros(len(model.names), int)
+        if isinstance(model.copula, StudentCopula):
+            self.copula = model.copula
+        else:
+            assert isinstance(model.copula, GaussianCopula)
+            # A singular matrix is floored, so that any set of variables can be given.
+            self.copula = GaussianCopula(model.copula.definite)
+            for block in blocks(model.copula.matrix != 0):
+                self._block[block] = block[0]
         self._rng = rng
         self._names = model.names
         self._atoms = {k: law.atoms for k, law in enumerate(model.marginals) if law.atoms}
-        #: For each variable, the first of those that correlations link it to.
-        self._block = np.empty(len(model.names), int)
-        for block in blocks(model.gaussian_correlation != 0):
-            self._block[block] = block[0]
+        self._is_constant = np.array([law.constant for law in model.marginals])
         self._has_warned = False
 
     def __call__(self, scores: Array, fresh: Array, order: Array, counts: Sequence[int]) -> Array:
         """For each count, a draw that keeps the values of that many variables of `order`."""
+        # The value of a constant tells nothing of its score, so it never counts as known.
+        is_constant = self._is_constant[order]
+        counts = [int(np.count_nonzero(~is_constant[:count])) for count in counts]
+        order = np.concatenate([order[~is_constant], order[is_constant]])
+
         draws = np.empty((len(counts), *scores.shape))
         for draw, conditional in zip(draws, self.copula.nested_conditionals(order, counts)):
             known = self._within_atoms(
@@ -54,7 +77,10 @@ class Redraw:
         if not boxes.moves.any():
             return scores
         precision = np.linalg.inv(self.copula.matrix[np.ix_(known, known)])
-        scores, has_mixed = Gibbs(precision, boxes, self._rng).redraw(scores)
+        if isinstance(self.copula, StudentCopula):
+            scores, has_mixed = self._student_gibbs(scores, precision, boxes, self.copula.df)
+        else:
+            scores, has_mixed = Gibbs(precision, boxes, self._rng).redraw(scores)
         if not has_mixed and not self._has_warned:
             self._has_warned = True
             names = [self._names[k] for k in known[boxes.moves.any(axis=0)]]
@@ -65,6 +91,25 @@ class Redraw:
                 "correlated with, or weaken their correlations."
             )
         return scores
+
+    def _student_gibbs(
+        self, scores: Array, precision: Array, boxes: Boxes, df: float
+    ) -> tuple[Array, bool]:
+        """Student values are normal ones over √W. Draw W given them, and them given W, in turns."""
+        values = student_values(scores, df)
+        low, high = student_values(boxes.low, df), student_values(boxes.high, df)
+        # A turn remembers the share of the information on W that the moving values hold.
+        moving = np.count_nonzero(boxes.moves.any(axis=0))
+        turns = math.ceil(math.log(_MEMORY_OF_SCALE) / math.log(moving / (df + moving)))
+        for _ in range(turns):
+            distances = np.sum(values @ precision * values, axis=1, keepdims=True)
+            # Given k values at the squared distance q, (df + q) W is χ² with df + k degrees.
+            chi_square = self._rng.chisquare(df + len(precision), distances.shape)
+            root = np.sqrt(chi_square / (df + distances))
+            scaled = Boxes(low * root, high * root, boxes.moves)
+            normal, has_mixed = Gibbs(precision, scaled, self._rng).redraw(values * root)
+            values = normal / root
+        return np.where(boxes.moves, boxes.clip(student_scores(values, df)), scores), has_mixed
 
     def _boxes(self, scores: Array, known: Array, matters: Array) -> Boxes:
         """The interval of each score that is on an atom, in the columns where that matters."""

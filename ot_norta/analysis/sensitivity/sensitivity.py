@@ -1,27 +1,27 @@
 """Shapley effects and Sobol' indices of dependent inputs."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
 
 from ot_norta.analysis.intervals import jackknife
-from ot_norta.analysis.models import ModelLike, gaussian_model, joint_law
+from ot_norta.analysis.models import ModelLike, joint_law
+from ot_norta.analysis.sensitivity.from_data import by_neighbours
 from ot_norta.analysis.sensitivity.groups import Groups, read_groups
-from ot_norta.analysis.sensitivity.redraw import Redraw
+from ot_norta.analysis.sensitivity.neighbours import LEAST_ROWS
+from ot_norta.analysis.sensitivity.redraw import Redraw, can_redraw
+from ot_norta.analysis.sensitivity.result import Sensitivity, sensitivity_result
 from ot_norta.analysis.sensitivity.schemes import Permutations, Scheme, Subsets
 from ot_norta.errors import NortaError, warn
-from ot_norta.model import Norta
 from ot_norta.numerics.designs import normal_stream
 from ot_norta.runs.evaluator import Evaluator, RunOptions, running
-from ot_norta.sampling.joint import values_at_scores
+from ot_norta.sampling.joint import JointLaw, values_at_scores, values_at_standard
 from ot_norta.support.checks import check_choice, check_count, check_number, generator
-from ot_norta.support.tables import Printable, Table
 from ot_norta.support.types import Array, ExecutorLike, Function, Seed
 
-Method = Literal["auto", "subsets", "permutations"]
+Method = Literal["auto", "subsets", "permutations", "neighbours"]
 _SCHEMES: dict[str, type[Scheme]] = {"subsets": Subsets, "permutations": Permutations}
 
 #: Enough for a jackknife's interval, and few enough to leave each a long Sobol' sequence.
@@ -29,6 +29,8 @@ _REPLICATES = 8
 #: By default, the base points are as many as this many calls pay for, but at least the second.
 _DEFAULT_CALLS = 100_000
 _FEWEST_DEFAULT_POINTS = 1024
+#: The default for neighbours, at which the indices of a few inputs are good to about 0.01.
+_NEIGHBOUR_POINTS = 2**15
 #: Up to this many inputs, all subsets fit into the default calls. Beyond the second, even the
 #: fewest default points would cost tens of millions.
 _SUBSETS_BY_DEFAULT = 6
@@ -42,57 +44,6 @@ _USELESS_WIDTH_OF_A_TRIAL = 2.0
 _FAR_OUTSIDE = 0.25
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Sensitivity(Printable):
-    """Shares of an output's variance, for each input or group in `names`.
-
-    Attributes
-    ----------
-    names : tuple of str
-    shapley : ndarray
-        Each one's fair share. They sum to 1.
-    first_order : ndarray
-        What knowing it alone would explain, through its correlations too.
-    total : ndarray
-        What is left unexplained when all others are known.
-    shapley_interval, first_order_interval, total_interval : (ndarray, ndarray)
-        Low and high ends, at the level `confidence`.
-    variance, confidence : float
-    method : str
-    calls : int
-    """
-
-    names: tuple[str, ...]
-    shapley: Array
-    first_order: Array
-    total: Array
-    shapley_interval: tuple[Array, Array]
-    first_order_interval: tuple[Array, Array]
-    total_interval: tuple[Array, Array]
-    variance: float
-    confidence: float
-    method: str
-    calls: int
-
-    def _table(self) -> Table:
-        columns = [
-            _cells(self.shapley, self.shapley_interval),
-            _cells(self.first_order, self.first_order_interval),
-            _cells(self.total, self.total_interval),
-        ]
-        rows = list(zip(self.names, *columns))
-        largest_first = [rows[k] for k in np.argsort(-self.shapley, kind="stable")]
-        title = (
-            f"Sensitivity by {self.method}: {self.calls:,} calls, "
-            f"{100 * self.confidence:g}% intervals"
-        )
-        return Table(title, ("input", "Shapley", "first order", "total"), largest_first)
-
-
-def _cells(indices: Array, interval: tuple[Array, Array]) -> list[str]:
-    return [f"{index:.3f} [{low:.3f}, {high:.3f}]" for index, low, high in zip(indices, *interval)]
-
-
 @dataclass(frozen=True)
 class _Plan:
     """What is to be run, which is known before the first call."""
@@ -100,11 +51,13 @@ class _Plan:
     #: Each input's name, and its variables' positions.
     inputs: dict[str, list[int]]
     method: str
-    #: The base points in each replicate.
+    #: The base points in each replicate, or for neighbours all points.
     rows: int
 
     @property
     def calls(self) -> int:
+        if self.method == "neighbours":
+            return self.rows
         return _REPLICATES * self.rows * _SCHEMES[self.method].calls_per_row(len(self.inputs))
 
 
@@ -128,7 +81,7 @@ def sensitivity_cost(
     >>> sensitivity_cost(on.Norta([st.norm()] * 3, 0.5), n=1024)
     8192
     """
-    return _plan(joint_law(model).names, n, groups, method).calls
+    return _plan(joint_law(model), n, groups, method).calls
 
 
 def sensitivity(
@@ -146,21 +99,23 @@ def sensitivity(
 ) -> Sensitivity:
     """Shapley effects and first-order and total Sobol' indices, valid for correlated inputs.
 
-    For k inputs or groups, it costs n 2^k calls by subsets and n (3 k + 1) by permutations; see
-    `sensitivity_cost`.
+    For k inputs or groups, it costs n 2^k calls by subsets and n (3 k + 1) by permutations, and
+    by neighbours it costs n; see `sensitivity_cost`.
 
     Parameters
     ----------
-    model : Norta, or an OpenTURNS joint with a Gaussian copula
+    model : Norta, or an OpenTURNS joint
     f : callable from (n, d) to (n,), ``ot.Function``, or a `chaos` surrogate
     n : int, optional
         Base points, in 8 replicates of scrambled Sobol' points, so n is rounded down to a multiple
         of 8. By default, the largest power of two that keeps the cost within 100,000 calls, but at
-        least 1,024.
+        least 1,024. For neighbours they are independent draws, by default 32,768.
     groups : mapping from name to variables, or sequence of them, optional
         Variables that count as one input. The others stay single.
-    method : {"auto", "subsets", "permutations"}
-        ``"auto"`` takes all subsets of up to six inputs, and random permutations of more.
+    method : {"auto", "subsets", "permutations", "neighbours"}
+        ``"auto"`` takes all subsets of up to six inputs, and random permutations of more. Both need
+        the exact conditional draws of a Gaussian or a Student copula. Under any other it takes
+        neighbours, which is `sensitivity_from_data` on a sample.
     confidence, rng, executor, vectorized, batch_size
         As for `propagate`.
 
@@ -174,7 +129,8 @@ def sensitivity(
     AccuracyWarning
         If variables with atoms are so strongly correlated that the conditional draws may be biased.
         Also if an index is far outside the range from 0 to 1, or an interval is wider than that
-        range. For an n below 1,024, it must be twice as wide.
+        range. For an n below 1,024, it must be twice as wide. By neighbours, if n is too small for
+        the number of inputs.
 
     References
     ----------
@@ -188,14 +144,20 @@ def sensitivity(
     >>> sensitivity(model, lambda x: x[:, 0] + x[:, 1] * x[:, 2], rng=0).shapley.round(1)
     array([0.5, 0.3, 0.3])
     """
-    law = gaussian_model(model, "sensitivity")
+    law = joint_law(model)
     source = generator(rng)
-    plan = _plan(law.names, n, groups, method)
+    plan = _plan(law, n, groups, method)
     confidence = check_number("confidence", confidence, 0, 1)
-    redraw = Redraw(law, source)
     run_options = RunOptions(executor, vectorized, batch_size)
     with running(f, law.names, run_options, only_one="Analyse one output at a time.") as evaluate:
         evaluate.expect(plan.calls)
+        if plan.method == "neighbours":
+            u = source.standard_normal((plan.rows, len(law.names)))
+            x = values_at_standard(law, u, plan.rows)
+            y = evaluate(x).ravel()
+            # The search can take long, and Ctrl-C during it is to keep the evaluations too.
+            return by_neighbours(x, y, plan.inputs, confidence, source, evaluate.calls)
+        redraw = Redraw(law, source)
         replicates = np.array(
             [_replicate(law, plan, redraw, evaluate, source) for _ in range(_REPLICATES)]
         )
@@ -209,20 +171,9 @@ def sensitivity(
         )
     indices = jackknife(lambda mean: mean / mean[0].sum(), replicates, confidence)
     _warn_if_meaningless(indices.value, indices.high - indices.low, plan)
-    shapley, first_order, total = indices.value
-    shapley_interval, first_order_interval, total_interval = zip(indices.low, indices.high)
-    return Sensitivity(
-        tuple(plan.inputs),
-        shapley,
-        first_order,
-        total,
-        shapley_interval,
-        first_order_interval,
-        total_interval,
-        variance=float(variances.mean()),
-        confidence=confidence,
-        method=plan.method,
-        calls=evaluate.calls,
+    variance = float(variances.mean())
+    return sensitivity_result(
+        tuple(plan.inputs), indices, variance, confidence, plan.method, evaluate.calls
     )
 
 
@@ -244,9 +195,17 @@ def _warn_if_meaningless(indices: Array, widths: Array, plan: _Plan) -> None:
         )
 
 
-def _plan(variables: Sequence[str], n: int | None, groups: Groups, method: Method) -> _Plan:
+def _plan(law: JointLaw, n: int | None, groups: Groups, method: Method) -> _Plan:
     check_choice("method", method, get_args(Method))
-    inputs = read_groups(variables, groups)
+    inputs = read_groups(law.names, groups)
+    if method == "neighbours" or (method == "auto" and not can_redraw(law)):
+        rows = _NEIGHBOUR_POINTS if n is None else check_count("n", n, LEAST_ROWS)
+        return _Plan(inputs, "neighbours", rows)
+    if not can_redraw(law):
+        raise NortaError(
+            f"method={method!r} needs conditional draws, which a {law.copula.family} copula does "
+            'not give. Use method="neighbours".'
+        )
     if method == "auto":
         method = "subsets" if len(inputs) <= _SUBSETS_BY_DEFAULT else "permutations"
     if method == "subsets" and len(inputs) > _SUBSETS_AT_MOST:
@@ -261,7 +220,7 @@ def _plan(variables: Sequence[str], n: int | None, groups: Groups, method: Metho
 
 
 def _replicate(
-    law: Norta, plan: _Plan, redraw: Redraw, evaluate: Evaluator, rng: np.random.Generator
+    law: JointLaw, plan: _Plan, redraw: Redraw, evaluate: Evaluator, rng: np.random.Generator
 ) -> Array:
     """One independent estimate of the three kinds of index, each times the variance."""
     d = len(law.names)

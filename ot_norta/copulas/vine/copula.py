@@ -46,6 +46,11 @@ class VineCopula(ChainedCopula):
         """The pairs that are coupled directly."""
         return [edge for edge in self.edges.values() if not edge.given]
 
+    @property
+    def has_higher_trees(self) -> bool:
+        """Whether any three variables are linked, so that this is more than independent pairs."""
+        return any(len(block) > 2 for block in self.blocks)
+
     def order(self, variables: Sequence[int]) -> list[int]:
         wishes: dict[int, list[int]] = {}
         for variable in variables:

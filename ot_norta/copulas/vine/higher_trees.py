@@ -36,6 +36,8 @@ _LEAST_TELLING_MOVE = 3e-3
 #: second value, since a map is flat or vertical at its ends.
 _SLOPE_REACH = 0.999
 _LEAST_SLOPE = 1e-3
+#: Even a pair of no weight is met where that costs the others nothing.
+_LEAST_WEIGHT = 1e-8
 #: The range of the log of the Lagrange multiplier that brings c back into the ball.
 _LOG_MULTIPLIERS = (-60.0, 60.0)
 
@@ -85,7 +87,9 @@ class VariableSearch:
         self._free = ~np.isnan(target[variable, partners])
         self._pairs = np.full(np.count_nonzero(self._free), variable), partners[self._free]
         self._goal = target[self._pairs]
-        self._root_weights = np.sqrt(weights[self._pairs])
+        self._root_weights = np.sqrt(
+            np.maximum(weights[self._pairs] / weights.max(), _LEAST_WEIGHT)
+        )
 
     def solve(self) -> SolvedVariable:
         """Meet the targets, or come as near as the ball allows."""
