@@ -13,6 +13,7 @@ GROUPS = {
     "solving": COMPARISON,
     "repairing": COMPARISON,
     "sampling": COMPARISON,
+    "copulas": COMPARISON,
     "reliability": COMPARISON,
     "hard_problems": ("problem", "truth", "FORM", "SORM", "auto, error", "auto, calls", "covered"),
     "laws": COMPARISON,
@@ -29,7 +30,16 @@ def version_of(package):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    packages = ("numpy", "scipy", "openturns", "chaospy", "pystra", "probabilit", "statsmodels")
+    packages = (
+        "numpy",
+        "scipy",
+        "openturns",
+        "chaospy",
+        "pystra",
+        "probabilit",
+        "statsmodels",
+        "pyvinecopulib",
+    )
     print(f"Python {sys.version.split()[0]};", "; ".join(map(version_of, packages)))
     for group in sys.argv[1:] or GROUPS:
         print(f"\n## {group}\n\n| {' | '.join(GROUPS[group])} |\n|{'---|' * len(GROUPS[group])}")

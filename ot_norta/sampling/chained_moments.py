@@ -30,8 +30,7 @@ class ChainedMoments(Moments):
             self._of_one_variable(power)  # it raises if the moment is infinite
 
         def integrand(nodes: Array) -> Array:
-            chain = self._copula.chain()
-            scores = {variable: chain.draw(variable, u) for variable, u in zip(order, nodes)}
+            scores = dict(zip(order, self._copula.marginal(order).to_scores(nodes.T).T))
             return np.asarray(math.prod(self._power_at(p, scores[p.variable]) for p in powers))
 
         return refined_mean(integrand, len(order))

@@ -28,7 +28,7 @@ class _Term:
 
 
 class Trend:
-    """`ranks` are the inputs' mid-ranks as shares, `outputs` is standardised, and `columns` vary."""
+    """`ranks` are the inputs' mid-ranks as shares, `outputs` is standardised, `columns` vary."""
 
     def __init__(self, inputs: Array, ranks: Array, outputs: Array, columns: list[int]) -> None:
         self._outputs = outputs
