@@ -10,7 +10,9 @@ from tests.copulas.peer import as_pyvinecopulib
 
 def _vine(d, family):
     marginals, target = feasible_problem(d)
-    return on.Norta(marginals, target if family == "frank" else np.abs(target), copula=family)
+    if family != "frank":
+        target = 0.3 + 0.7 * target**2  # a valid matrix again, with positive entries only
+    return on.Norta(marginals, target, copula=family)
 
 
 def sampling():

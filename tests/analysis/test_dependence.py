@@ -143,7 +143,7 @@ def test_form_is_exact_for_a_plane_under_a_student_law():
         (2, -0.3, "gumbel", on.InfeasibleCorrelationError, "only positive"),
         (2, 0.999, "frank", on.InfeasibleCorrelationError, "as far as"),
         (2, -0.9, "student", on.InfeasibleCorrelationError, "these marginals allow"),
-        (3, 0.3, "clayton", on.NortaError, "independent pairs"),
+        (41, 0.3, "clayton", on.NortaError, "at most 40"),
         (
             3,
             symmetric([0.9, 0], [0.9]),
@@ -171,8 +171,7 @@ def test_one_correlation_and_a_fourteen_fold_spread():
     wider = on.compare_copulas(
         on.Norta([st.norm()] * 3, 0.3), lambda x: x.sum(axis=1), statistic="std", rng=0
     )
-    assert wider.families == ("gaussian", "student")
-    assert "independent pairs" in wider.skipped["frank"]
+    assert len(wider.families) == 7
     assert_allclose(wider.values, np.sqrt(4.8), rtol=0.01)
 
 

@@ -150,8 +150,8 @@ def _solve_first(
     if solved.achieved != goal:
         sentence = (
             f"{measured.measure.capitalize()} correlation {goal:g} between "
-            f"{measured.pair_words(i, j)} is out of reach: a {family} copula gets only as far as "
-            f"{solved.achieved:.6g}, from 0."
+            f"{measured.pair_words(i, j)} is out of reach: a {family} copula goes from 0 only as "
+            f"far as {solved.achieved:.6g}."
         )
         if request.repair != "always":
             raise InfeasibleCorrelationError(
