@@ -35,7 +35,7 @@ def sampling():
 
 
 def solving():
-    for d, family in ((10, "gumbel"), (10, "clayton"), (10, "frank"), (40, "gumbel")):
+    for d, family in ((10, "gumbel"), (10, "clayton"), (10, "frank"), (30, "gumbel")):
         ours, model = best(lambda d=d, family=family: _vine(d, family), 2 if d == 10 else 1)
         base = best(lambda model=model: sum(map(len, model.iter_samples(2_000_000, rng=0))), 1)[0]
         yield (

@@ -35,13 +35,14 @@ POWERS = (11, 13, 15, 17)
 _STANDARD_ERRORS = 3.5
 #: The error that is promised. Points are added until the estimate is within the second value.
 TOLERANCE = 1e-3
-AIM = 7e-4
+AIM = 9e-4
 #: Rows that pass through the vine at a time, which bounds the memory.
 _MOST_ROWS = 2**13
 #: SciPy's points are multiples of 2⁻³⁰. Half a step more keeps them off 0.
 _HALF_CELL = 2.0**-31
 #: The knots of a quantile's table. Straight lines between them are good to about 1e-5.
-_KNOTS = np.arange(-MAX_SCORE, MAX_SCORE, 1 / 128)
+_STEP = 1 / 128
+_KNOTS = np.arange(-MAX_SCORE, MAX_SCORE, _STEP)
 
 
 @dataclass(frozen=True)
@@ -55,25 +56,32 @@ class Estimates:
 class _Curve:
     """A standardised quantile g as a table of straight lines, which is quick to read."""
 
-    def __init__(self, profile: Profile) -> None:
+    def __init__(self, profile: Profile, has_atoms: bool) -> None:
         jumps, _ = profile.jumps
-        inside = _KNOTS[(profile.edges[0] < _KNOTS) & (profile.edges[-1] > _KNOTS)]
-        self._knots = np.unique(
-            np.concatenate([inside, profile.edges, np.nextafter(jumps, np.inf)])
-        )
+        self._is_even = not has_atoms and not len(jumps)
+        self._knots: Array = _KNOTS
+        if not self._is_even:
+            # Each atom keeps its exact interval, and each jump its place.
+            self._knots = np.union1d(_KNOTS, np.append(profile.edges, np.nextafter(jumps, np.inf)))
         self._values = profile(self._knots)
+        self._rises = np.diff(self._values)
         masses = normal_mass(_KNOTS[:-1], _KNOTS[1:])
         masses *= 1 + profile((_KNOTS[:-1] + _KNOTS[1:]) / 2) ** 2
         self._masses = masses / masses.sum()
 
     def __call__(self, scores: Array) -> Array:
-        return np.interp(scores, self._knots, self._values)
+        if not self._is_even:
+            return np.interp(scores, self._knots, self._values)
+        # Even knots need no search.
+        position = np.clip((scores - _KNOTS[0]) / _STEP, 0, len(_KNOTS) - 2)
+        cell = position.astype(np.intp)
+        return self._values[cell] + (position - cell) * self._rises[cell]
 
     def tilted(self, uniform: Array) -> tuple[Array, Array]:
         """Scores with about the density φ (1 + g²) / 2, and the weights that undo the tilt."""
         below = np.append(0, np.cumsum(self._masses))
         cell = np.searchsorted(below, uniform) - 1
-        density = self._masses[cell] / (_KNOTS[1] - _KNOTS[0])
+        density = self._masses[cell] / _STEP
         scores = _KNOTS[cell] + (uniform - below[cell]) / density
         return scores, phi(scores) / density
 
@@ -147,8 +155,11 @@ class Integrator:
         return np.array(differences)
 
     def _curve(self, variable: int) -> _Curve:
-        key = ("curve", self._measured.marginals[variable])
-        return self._measured.memo.get(key, lambda: _Curve(self._measured.profile(variable)))
+        law = self._measured.marginals[variable]
+        key = ("curve", law)
+        return self._measured.memo.get(
+            key, lambda: _Curve(self._measured.profile(variable), bool(law.atoms))
+        )
 
 
 def _scores(edges: Edges, order: list[int], u: Array) -> Array:
