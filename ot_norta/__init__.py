@@ -14,7 +14,7 @@ if typing.TYPE_CHECKING:
     from ot_norta.analysis.dependence.worst_case import WorstCase, worst_case
     from ot_norta.analysis.propagation.chaos import Surrogate, chaos
     from ot_norta.analysis.propagation.propagate import propagate
-    from ot_norta.analysis.propagation.statistics import Propagation
+    from ot_norta.analysis.propagation.statistics import Propagation, WeightedRuns
     from ot_norta.analysis.reliability.reliability import reliability
     from ot_norta.analysis.reliability.result import Reliability
     from ot_norta.analysis.sensitivity.sensitivity import Sensitivity, sensitivity, sensitivity_cost
@@ -84,6 +84,7 @@ __all__ = [
     "Sensitivity",
     "Surrogate",
     "Sweep",
+    "WeightedRuns",
     "WorstCase",
     "censored",
     "chaos",
@@ -143,6 +144,7 @@ _HOMES = {
     "Sensitivity": "analysis.sensitivity.sensitivity",
     "Surrogate": "analysis.propagation.chaos",
     "Sweep": "analysis.dependence.sweep",
+    "WeightedRuns": "analysis.propagation.statistics",
     "WorstCase": "analysis.dependence.worst_case",
     "censored": "marginals.censored",
     "chaos": "analysis.propagation.chaos",

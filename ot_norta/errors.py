@@ -24,7 +24,16 @@ class InfeasibleCorrelationError(NortaError):
 
 
 class ConvergenceError(NortaError):
-    """A search ended without an answer that can be trusted."""
+    """A search ended without an answer that can be trusted.
+
+    Attributes
+    ----------
+    inputs, outputs : ndarray or None
+        The evaluations that an analysis had made by then.
+    """
+
+    inputs: NDArray[Any] | None = None
+    outputs: NDArray[Any] | None = None
 
 
 class ModelError(NortaError):

@@ -88,7 +88,7 @@ def test_importance_factors():
     assert [label.get_text() for label in ax.get_yticklabels()] == ["S", "R"]
     assert_allclose([bar.get_width() for bar in ax.patches], [0.36, 0.64])
     with pytest.raises(on.NortaError, match="no design point"):
-        on.plot.importance_factors(on.reliability(model, margin, method="auto", rng=0))
+        on.plot.importance_factors(on.reliability(model, margin, method="subset", rng=0))
 
 
 @pytest.mark.parametrize("g", [None, margin])

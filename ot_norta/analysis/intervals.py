@@ -97,6 +97,6 @@ def binomial_interval(events: Array | int, trials: int, confidence: float) -> tu
     tail = (1 - confidence) / 2
     misses = trials - events
     # A beta law has no shape of 0. Where that would arise, the end is replaced below.
-    low = stats.beta.ppf(tail, np.maximum(events, 1), misses + 1)
-    high = stats.beta.isf(tail, events + 1, np.maximum(misses, 1))
+    low = stats.beta.ppf(tail, np.where(events > 0, events, 1), misses + 1)
+    high = stats.beta.isf(tail, events + 1, np.where(misses > 0, misses, 1))
     return np.where(np.equal(events, 0), 0, low), np.where(np.equal(misses, 0), 1, high)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ot_norta.analysis.reliability.limit_state import Runs
 from ot_norta.analysis.reliability.records import Design
-from ot_norta.analysis.reliability.result import Reliability, design_of
+from ot_norta.analysis.reliability.result import Reliability, any_design_of
 from ot_norta.analysis.reliability.system import LimitStates
 from ot_norta.errors import NortaError
 from ot_norta.plot.figures import axes_for, escaped
@@ -38,7 +38,8 @@ def importance_factors(result: Reliability, *, most: int = 15, ax: Axes | None =
     Parameters
     ----------
     result : Reliability
-        From FORM or SORM. For a system, pass one of its ``components``.
+        From FORM or SORM, or a simulation that found a design point. For a system,
+        pass one of its ``components``.
     most : int
         The most variables to show, from the most important down.
     ax : matplotlib.axes.Axes, optional
@@ -57,9 +58,11 @@ def importance_factors(result: Reliability, *, most: int = 15, ax: Axes | None =
     >>> [label.get_text() for label in axes.get_yticklabels()]
     ['S', 'R']
     """
-    alpha = result.alpha
-    if alpha is None:
+    design = any_design_of(result)
+    if design is None:
         raise _no_design_point(result)
+    slopes = design.point.tangent.by_score
+    alpha = dict(zip(design.law.names, slopes / np.linalg.norm(slopes)))
     names = sorted(alpha, key=lambda name: -abs(alpha[name]))[: check_count("most", most)]
     factors = np.array([alpha[name] for name in names])
     axes = axes_for(ax, size=(6, 1.4 + 0.35 * len(names)))
@@ -95,7 +98,7 @@ def limit_surface(
     Parameters
     ----------
     result : Reliability
-        From FORM or SORM, or for a system from any method.
+        From FORM or SORM, or a simulation that found design points.
     g : callable, optional
         The limit state of that result. Without it, the surface is drawn as it was linearised in the
         variables' own values, at no call.
@@ -168,9 +171,9 @@ def _designs(result: Reliability) -> dict[int, tuple[str, Design]]:
     """By the position of the component, its label and its design point."""
     designs = {}
     for k, (label, each) in enumerate(_listed(result).items()):
-        design = None if each is None else design_of(each)
-        if each is not None and design is not None:
-            designs[k] = f"{label}, β = {each.beta:.2f}", design
+        design = None if each is None else any_design_of(each)
+        if design is not None:
+            designs[k] = f"{label}, β = {design.point.beta:.2f}", design
     if not designs:
         raise _no_design_point(result)
     return designs

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ot_norta.errors import ExecutorError, ModelError, warn
+from ot_norta.errors import ConvergenceError, ExecutorError, ModelError, warn
 from ot_norta.frameworks import is_interruption
 from ot_norta.runs.batches import ONE_AT_A_TIME, BatchOutcome, Job, cut_into_batches
 from ot_norta.runs.dispatch import Receiver, checked_executor, run_in_turn, run_on
@@ -62,6 +62,7 @@ class _Round:
     #: The position of the first point among all inputs of the call.
     start: int
     x: Array
+    singly: bool = False
     #: NaN where nothing has come back. It is made when the number of outputs is known.
     y: Array | None = None
 
@@ -101,16 +102,20 @@ class Evaluator:
         self.calls = 0
         self.bar = progress("Evaluating the model", unit="call")
 
-    def __call__(self, x: Array, output: int | None = None, *, gaps: bool = False) -> Array:
+    def __call__(
+        self, x: Array, output: int | None = None, *, gaps: bool = False, singly: bool = False
+    ) -> Array:
         """The outputs at some points.
 
         If only one `output` is needed, other functions are not run, and their outputs are NaN. With
-        `gaps`, so are the outputs at a point where the function fails, in place of an error.
+        `gaps`, so are the outputs at a point where the function fails, in place of an error. Points
+        at which it may well fail are best run `singly`, since a batch that raises is run again.
         """
         if not self.calls and len(x) > 1 and self.width is not None:
             # The first point goes alone, so that a wrong number of outputs costs one call.
-            return np.vstack([self(x[:1], output, gaps=gaps), self(x[1:], output, gaps=gaps)])
-        this = _Round(self.calls, x)
+            parts = [self(part, output, gaps=gaps, singly=singly) for part in (x[:1], x[1:])]
+            return np.vstack(parts)
+        this = _Round(self.calls, x, singly)
         self._rounds.append(this)
         self.calls += len(x)
         for number, job in enumerate(self.jobs):
@@ -182,7 +187,7 @@ class Evaluator:
 
     def _batches(self, this: _Round, job: Job) -> list[slice]:
         n, d = this.x.shape
-        size = self._batch_size or self._default_batch_size(n, job)
+        size = 1 if this.singly else self._batch_size or self._default_batch_size(n, job)
         batches = cut_into_batches(n, size, d)
         sizes = {batch.stop - batch.start for batch in batches}
         if not this.start and len(sizes) == 1:
@@ -213,7 +218,7 @@ class Evaluator:
             if this.y is None:
                 this.y = np.full((len(this.x), self.width), np.nan)
             place = this.y[start : start + len(y), column : column + y.shape[1]]
-            np.copyto(place, y, where=finite[:, None])
+            np.copyto(place, y, where=np.isfinite(y) if gaps else finite[:, None])
         if not finite.all() and not gaps:
             row = int(np.argmin(finite))
             value = "NaN" if np.isnan(y[row]).any() else "an infinite value"
@@ -265,23 +270,19 @@ class Evaluator:
 
 @contextmanager
 def running(
-    function: Function | SeveralFunctions | Evaluator,
+    function: Function | SeveralFunctions,
     names: Sequence[str],
     options: RunOptions,
     *,
     only_one: str | None = None,
 ) -> Iterator[Evaluator]:
-    """The evaluator of an analysis. Ctrl-C in the block carries its `inputs` and `outputs`.
-
-    An analysis that runs others passes them its own evaluator as their function. It is used as it
-    is, so that it holds the evaluations of the whole call.
-    """
-    if isinstance(function, Evaluator):
-        yield function
-        return
+    """The evaluator of an analysis. Ctrl-C in the block carries its `inputs` and `outputs`."""
     evaluate = Evaluator(jobs_for(function, names, options.vectorized), names, options, only_one)
     try:
         yield evaluate
+    except ConvergenceError as error:
+        error.inputs, error.outputs = evaluate.evaluations()
+        raise
     except BaseException as error:
         if not is_interruption(error):
             raise

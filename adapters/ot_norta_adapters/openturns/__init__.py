@@ -10,8 +10,8 @@ from ot_norta.marginals.marginal import Marginal
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.types import Array, OpenTURNSFunction
 from ot_norta_adapters.openturns import copulas, joints, laws_in, laws_out
-from ot_norta_adapters.openturns.formula import compile_formula
 from ot_norta_adapters.openturns.calls import on_rows
+from ot_norta_adapters.openturns.formula import compile_formula
 
 
 class OpenTURNS(OpenTURNSAdapter):

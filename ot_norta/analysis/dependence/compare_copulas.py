@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from ot_norta.analysis.dependence.match_copula import DISTINCT_FAMILIES, family_named, matching_law
 from ot_norta.analysis.dependence.quantity import (
     Quantity,
-    Result,
     Statistic,
     interval_cell,
     intervals_of,
+    is_of_failure,
     pass_on_warnings,
     values_of,
 )
+from ot_norta.analysis.dependence.sharing.study import Result
 from ot_norta.analysis.models import ModelLike, gaussian_model
+from ot_norta.analysis.reliability.system import LimitStates
 from ot_norta.copulas.student import LEAST_DF
 from ot_norta.copulas.target import Target
 from ot_norta.errors import NortaError
@@ -21,7 +23,7 @@ from ot_norta.model import Norta
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.checks import check_choice, check_number
 from ot_norta.support.tables import Printable, Table
-from ot_norta.support.types import Array, Function, Seed
+from ot_norta.support.types import Array, Seed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,6 +40,8 @@ class Comparison(Printable):
         Each family's `reliability` or `propagate` result.
     skipped : dict
         The families that cannot have this correlation, and why.
+    calls : int
+        The points at which the function was needed, for all structures together.
     """
 
     statistic: str
@@ -46,6 +50,7 @@ class Comparison(Printable):
     interval: tuple[Array, Array]
     results: tuple[Result, ...]
     skipped: Mapping[str, str]
+    calls: int
 
     def __getitem__(self, family: str) -> float:
         check_choice("family", family, self.families)
@@ -67,17 +72,18 @@ class Comparison(Printable):
 
 def compare_copulas(
     model: ModelLike,
-    f: Function,
+    f: LimitStates,
     *,
     statistic: Statistic = "probability",
     families: Sequence[str] | None = None,
     df: float = 4.0,
     rng: Seed = None,
+    share: bool = True,
     **options: object,
 ) -> Comparison:
     """A failure probability or an output statistic under each copula of the model's correlation.
 
-    It costs the calls of one analysis for each family.
+    The families share their runs of f, so it costs about two analyses.
 
     Parameters
     ----------
@@ -92,7 +98,9 @@ def compare_copulas(
     df : float
         The degrees of freedom of the Student copula.
     rng : int or numpy.random.Generator, optional
-        Makes the result repeatable. All families use the same random numbers.
+        Makes the result repeatable.
+    share : bool
+        Whether runs of f serve several structures. With False, each has an analysis of its own.
     **options
         For `reliability`, whose method is ``"importance"`` by default here, or for `propagate`.
 
@@ -111,9 +119,9 @@ def compare_copulas(
     """
     norta = gaussian_model(model, "compare_copulas")
     df = check_number("df", df, LEAST_DF)
-    quantity = Quantity(f, statistic, rng, options)
-    if quantity.of_failure:
-        quantity.options.setdefault("method", "importance")
+    if is_of_failure(statistic):
+        options = {"method": "importance", **options}
+    quantity = Quantity(f, statistic, rng, share, options)
     if isinstance(families, str):
         families = [families]
 
@@ -127,8 +135,10 @@ def compare_copulas(
                 raise
             skipped[family] = str(error)
 
-    with quantity.running(norta.names):
-        outcomes = [quantity(law) for law in laws.values()]
+    with quantity.running(norta) as evaluate:
+        outcomes = quantity.outcomes(
+            [(f"Under the {name} copula", law) for name, law in laws.items()]
+        )
     pass_on_warnings(outcomes, list(laws))
     return Comparison(
         quantity.label,
@@ -137,6 +147,7 @@ def compare_copulas(
         interval=intervals_of(outcomes),
         results=tuple(outcome.result for outcome in outcomes),
         skipped=skipped,
+        calls=evaluate.calls,
     )
 
 

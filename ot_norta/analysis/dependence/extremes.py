@@ -31,6 +31,9 @@ _ROUNDING = 1e-13
 _SAME_POINT_DECIMALS = 9
 #: If an analysis does not converge, it is tried again at these shares of the way from the center.
 _RETREATS = (0.99, 0.9, 0.6)
+#: Shared runs are drawn this share of the way to a point. A law on the edge of the valid matrices
+#: is too narrow to serve any other.
+_ANCHOR_SHARE = 0.85
 #: A wide difference step rides over the small jumps of a simulated result.
 _DIFFERENCE_STEP = 0.03
 #: Steps that the edge of the valid matrices has cut to under this share of the longest are ignored.
@@ -64,9 +67,26 @@ class Search:
         self.center = self._find_center()
         self._floor = self._choose_floor()
 
-    def trials(self) -> list[Trial]:
-        """All trials so far, from the lowest value to the highest."""
-        return sorted(self._trials.values(), key=lambda trial: trial.outcome.value)
+    @property
+    def analyses(self) -> int:
+        """How many matrices have been tried."""
+        return len(self._trials)
+
+    def prepare(self, points: list[Array]) -> None:
+        """Let runs be drawn around some points, which the trials can then share."""
+        inner = [
+            self.center + _ANCHOR_SHARE * (self._made_valid(rho) - self.center) for rho in points
+        ]
+        distinct = np.unique(np.round(inner, _SAME_POINT_DECIMALS), axis=0)
+        self._quantity.prepare([("Before the search", self._free.at(rho)) for rho in distinct])
+
+    def extremes(self) -> list[Trial]:
+        """The lowest and the highest trial, analysed in full."""
+        ranked = sorted(self._trials.values(), key=lambda trial: trial.outcome.value)
+        points = [ranked[0].rho, ranked[-1].rho]
+        laws = [("At an extreme", self._free.at(rho)) for rho in points]
+        trials = map(Trial, points, self._quantity.outcomes(laws))
+        return sorted(trials, key=lambda trial: trial.outcome.value)
 
     def descend(self, start: Array, sign: float) -> None:
         """Search down from one start or, with a negative sign, up."""
@@ -169,7 +189,7 @@ class Search:
         return self._trial(self.center)
 
     def _trial(self, rho: Array) -> Trial:
-        return Trial(rho, self._quantity(self._free.at(rho)))
+        return Trial(rho, self._quantity.trial(self._free.at(rho)))
 
     def _objective(self, rho: Array) -> float:
         """β stands in for a probability, which spans orders of magnitude."""

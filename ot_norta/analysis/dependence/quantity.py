@@ -1,30 +1,35 @@
-"""One number computed again and again under different dependence, with common random numbers."""
+"""One number computed again and again under different dependence."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from scipy import special
 
-from ot_norta.analysis.propagation.propagate import propagate
+from ot_norta.analysis.dependence.sharing.approximations import SharedApproximations
+from ot_norta.analysis.dependence.sharing.failures import SharedFailures
+from ot_norta.analysis.dependence.sharing.outputs import SharedOutputs
+from ot_norta.analysis.dependence.sharing.study import Apart, Finding, Laws, Result, Study
+from ot_norta.analysis.propagation.propagate import checked_plan, propagate, propagate_by
 from ot_norta.analysis.propagation.statistics import Propagation
-from ot_norta.analysis.reliability.reliability import reliability
+from ot_norta.analysis.reliability.analysis import Analysis
+from ot_norta.analysis.reliability.options import checked_options
+from ot_norta.analysis.reliability.reliability import opened, reliability
 from ot_norta.analysis.reliability.result import Reliability
+from ot_norta.analysis.reliability.system import LimitStates
 from ot_norta.errors import holding_accuracy_warnings, warn
 from ot_norta.runs.evaluator import Evaluator, RunOptions, running
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.checks import check_choice, check_number, generator, listing
-from ot_norta.support.types import Array, Function, Seed
+from ot_norta.support.types import Array, Seed
 
 #: The first two are of a limit state's failure, and the others of an output.
 NamedStatistic = Literal["probability", "beta", "mean", "std"]
 #: A number is the level of an output's quantile.
 Statistic: TypeAlias = NamedStatistic | float
-
-#: The result of one analysis.
-Result: TypeAlias = Reliability | Propagation
 
 
 @dataclass(frozen=True)
@@ -41,50 +46,98 @@ class Outcome:
 
 
 class Quantity:
-    """A callable from a model to its `Outcome`. `options` go to `reliability` or `propagate`."""
+    """A statistic of a function under any law.
+
+    `options` are those of `reliability` or `propagate`.
+    """
 
     def __init__(
-        self, f: Function, statistic: Statistic, rng: Seed, options: Mapping[str, object]
+        self,
+        f: LimitStates,
+        statistic: Statistic,
+        rng: Seed,
+        share: bool,
+        options: Mapping[str, object],
     ) -> None:
         if isinstance(statistic, str):
             check_choice("statistic", statistic, get_args(NamedStatistic))
             self.label: str = statistic
         else:
             self.label = f"{check_number('statistic', statistic, 0, 1):g} quantile"
-        self.of_failure = statistic in ("probability", "beta")
-        self._f = f
+        self._of_failure = is_of_failure(statistic)
+        self._f: Any = f
         self._statistic = statistic
+        self._share = share
         # One seed for all analyses, so that their differences are not drowned in sampling noise.
-        self.options: dict[str, Any] = {**options, "rng": int(generator(rng).integers(2**63))}
+        self._seed = int(generator(rng).integers(2**63))
+        call = inspect.signature(reliability if self._of_failure else propagate).bind(
+            None, f, **options
+        )
+        call.apply_defaults()
+        self._arguments = call.arguments
 
     @contextmanager
-    def running(self, names: Sequence[str]) -> Iterator[Evaluator]:
-        """The block in which to compute outcomes. One evaluator keeps the runs of them all."""
-        run_options = RunOptions(
-            **{each.name: self.options.pop(each.name, each.default) for each in fields(RunOptions)}
-        )
-        only_one: str | None = f"The {self.label} is followed for one, so return only that."
-        if self.options.get("system") is not None:
-            only_one = None
-        with running(self._f, names, run_options, only_one=only_one) as evaluate:
-            self._f = evaluate
-            yield evaluate
+    def running(self, law: JointLaw) -> Iterator[Evaluator]:
+        """The block in which to compute outcomes, for laws with the marginals of this one.
 
-    def __call__(self, law: JointLaw) -> Outcome:
-        """Warnings about accuracy are held back, since not every outcome is reported."""
+        One evaluator keeps the runs of them all.
+        """
+        run_options = self._built(RunOptions)
+        if not self._of_failure:
+            plan = self._built(checked_plan)
+            advice = f"The {self.label} is followed for one, so return only that."
+            with running(self._f, law.names, run_options, only_one=advice) as evaluate:
+                self._study: Study = Apart(
+                    lambda each: propagate_by(plan, each, evaluate, generator(self._seed))
+                )
+                if self._share:
+                    self._study = SharedOutputs(evaluate, plan, self._seed)
+                yield evaluate
+            return
+
+        options = self._built(checked_options)
+        with opened(law, self._f, self._arguments["system"], run_options) as (runs, system):
+            self._study = Apart(
+                lambda each: Analysis(each, runs, system, options).run(generator(self._seed))
+            )
+            if self._share and options.method in ("auto", "importance"):
+                self._study = SharedFailures(runs, system, options, self._seed)
+            elif self._share and options.is_approximation and system is None:
+                self._study = SharedApproximations(runs, options)
+            yield runs.evaluate
+
+    def outcomes(self, laws: Laws) -> list[Outcome]:
+        """The outcomes to report."""
+        return [self._outcome(finding) for finding in self._study.findings(laws)]
+
+    def prepare(self, laws: Laws) -> None:
+        """Say that trials will follow, among and around these laws."""
+        self._study.prepare(laws)
+
+    def trial(self, law: JointLaw) -> Outcome:
+        """An outcome that need only be good enough to guide a search."""
+        return self._outcome(self._study.trial(law))
+
+    def _built(self, make: Callable[..., Any]) -> Any:
+        """Call a function or class with those of the analysis's arguments that it takes."""
+        return make(**{name: self._arguments[name] for name in inspect.signature(make).parameters})
+
+    def _outcome(self, finding: Finding) -> Outcome:
+        result = finding.result
         with holding_accuracy_warnings() as messages:
-            outcome = self._of_failure(law) if self.of_failure else self._of_output(law)
-        return replace(outcome, warnings=tuple(messages))
+            if isinstance(result, Reliability):
+                value, low, high = self._read_failure(result)
+            else:
+                value, low, high = self._read_output(result)
+        return Outcome(value, low, high, result, (*finding.warnings, *messages))
 
-    def _of_failure(self, law: JointLaw) -> Outcome:
-        result = reliability(law, self._f, **self.options)
+    def _read_failure(self, result: Reliability) -> tuple[float, float, float]:
         low, high = result.interval or (np.nan, np.nan)
         if self._statistic == "probability":
-            return Outcome(result.probability, low, high, result)
-        return Outcome(result.beta, float(-special.ndtri(high)), float(-special.ndtri(low)), result)
+            return result.probability, low, high
+        return result.beta, float(-special.ndtri(high)), float(-special.ndtri(low))
 
-    def _of_output(self, law: JointLaw) -> Outcome:
-        result = propagate(law, self._f, **self.options)
+    def _read_output(self, result: Propagation) -> tuple[float, float, float]:
         if self._statistic == "mean":
             value, (low, high) = result.mean, result.interval
         elif self._statistic == "std":
@@ -92,7 +145,12 @@ class Quantity:
         else:
             value = result.quantile(self._statistic)
             low, high = result.quantile_interval(self._statistic)
-        return Outcome(float(value), float(low), float(high), result)
+        return float(value), float(low), float(high)
+
+
+def is_of_failure(statistic: Statistic) -> bool:
+    """Whether a statistic is that of a limit state, and not of an output."""
+    return statistic in ("probability", "beta")
 
 
 def pass_on_warnings(outcomes: Sequence[Outcome], labels: Sequence[str]) -> None:

@@ -10,20 +10,21 @@ from numpy.typing import ArrayLike
 
 from ot_norta.analysis.dependence.quantity import (
     Quantity,
-    Result,
     Statistic,
     interval_cell,
     intervals_of,
     pass_on_warnings,
     values_of,
 )
+from ot_norta.analysis.dependence.sharing.study import Result
 from ot_norta.analysis.dependence.variation import Variation
 from ot_norta.analysis.models import ModelLike, gaussian_model
+from ot_norta.analysis.reliability.system import LimitStates
 from ot_norta.errors import InfeasibleCorrelationError, NortaError
 from ot_norta.numerics.definite import is_valid
-from ot_norta.support.checks import about, as_correlations, check_count
+from ot_norta.support.checks import as_correlations, check_count
 from ot_norta.support.tables import Printable, Table
-from ot_norta.support.types import Array, ByPair, Function, Pair, Seed
+from ot_norta.support.types import Array, ByPair, Pair, Seed
 
 #: One pair, several, or each pair with its values. None stands for a pair's whole range.
 Correlations: TypeAlias = Pair | Sequence[Pair] | ByPair[ArrayLike | None]
@@ -48,6 +49,8 @@ class Sweep(Printable):
         Each point's `reliability` or `propagate` result.
     skipped : ndarray of shape (others, pairs)
         The combinations of a grid that make no valid matrix.
+    calls : int
+        The points at which the function was needed, for all structures together.
     """
 
     statistic: str
@@ -57,6 +60,7 @@ class Sweep(Printable):
     interval: tuple[Array, Array]
     results: tuple[Result, ...]
     skipped: Array
+    calls: int
 
     def _table(self) -> Table:
         header = (*(", ".join(pair) for pair in self.pairs), self.statistic, "interval")
@@ -72,18 +76,19 @@ class Sweep(Printable):
 
 def sweep(
     model: ModelLike,
-    f: Function,
+    f: LimitStates,
     correlations: Correlations,
     *,
     statistic: Statistic = "probability",
     points: int = 11,
     rng: Seed = None,
+    share: bool = True,
     **options: object,
 ) -> Sweep:
     """A failure probability or an output statistic along one correlation, or on a grid of several.
 
-    It costs the calls of one analysis at each point. The marginals are fitted once, and every point
-    uses the same random numbers.
+    The points share their runs of f, so it costs about one analysis, and a little more for each
+    point. The marginals are fitted once.
 
     Parameters
     ----------
@@ -92,7 +97,7 @@ def sweep(
     correlations : pair, list of pairs, or mapping from pair to values
         A pair without values runs over the range that it can have while all others stay as they
         are, less 1% at each end.
-    statistic, rng
+    statistic, rng, share
         As for `compare_copulas`.
     points : int
         The number of values for a pair that has none given.
@@ -114,7 +119,7 @@ def sweep(
     """
     values_by_pair = _values_by_pair(correlations)
     free = Variation(gaussian_model(model, "sweep"), values_by_pair)
-    quantity = Quantity(f, statistic, rng, options)
+    quantity = Quantity(f, statistic, rng, share, options)
     points = check_count("points", points, 2)
 
     axes = [_axis(free, k, given, points) for k, given in enumerate(values_by_pair.values())]
@@ -126,11 +131,11 @@ def sweep(
         raise _no_valid_matrix(free, targets[~valid][0])
 
     labels = [", ".join(f"{value:.3g}" for value in point) for point in targets[valid]]
-    outcomes = []
-    with quantity.running(free.model.names):
-        for label, rho in zip(labels, gaussian[valid]):
-            with about(f"At the correlation {label}"):
-                outcomes.append(quantity(free.at(rho)))
+    laws = [
+        (f"At the correlation {label}", free.at(rho)) for label, rho in zip(labels, gaussian[valid])
+    ]
+    with quantity.running(free.model) as evaluate:
+        outcomes = quantity.outcomes(laws)
     pass_on_warnings(outcomes, labels)
     return Sweep(
         quantity.label,
@@ -140,6 +145,7 @@ def sweep(
         interval=intervals_of(outcomes),
         results=tuple(outcome.result for outcome in outcomes),
         skipped=targets[~valid],
+        calls=evaluate.calls,
     )
 
 

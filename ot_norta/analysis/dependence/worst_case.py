@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ot_norta.analysis.dependence.extremes import Search
-from ot_norta.analysis.dependence.quantity import Quantity, Result, Statistic, pass_on_warnings
+from ot_norta.analysis.dependence.quantity import Quantity, Statistic, pass_on_warnings
+from ot_norta.analysis.dependence.sharing.study import Result
 from ot_norta.analysis.dependence.variation import Variation
 from ot_norta.analysis.models import ModelLike, gaussian_model
+from ot_norta.analysis.reliability.system import LimitStates
 from ot_norta.errors import NortaError, warn
 from ot_norta.support.checks import as_correlations, check_count, generator
 from ot_norta.support.tables import Printable, Table
-from ot_norta.support.types import Array, ByPair, Function, Seed
+from ot_norta.support.types import Array, ByPair, Seed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,6 +36,8 @@ class WorstCase(Printable):
         The `reliability` or `propagate` results there.
     analyses : int
         How many matrices were tried.
+    calls : int
+        The points at which the function was needed, for all structures together.
     """
 
     statistic: str
@@ -46,6 +50,7 @@ class WorstCase(Printable):
     low_result: Result
     high_result: Result
     analyses: int
+    calls: int
 
     def _table(self) -> Table:
         rows = [(self.statistic, self.low, self.high)]
@@ -61,18 +66,19 @@ class WorstCase(Printable):
 
 def worst_case(
     model: ModelLike,
-    f: Function,
+    f: LimitStates,
     intervals: ByPair[tuple[float, float]],
     *,
     statistic: Statistic = "probability",
     starts: int = 5,
     rng: Seed = None,
+    share: bool = True,
     **options: object,
 ) -> WorstCase:
     """The lowest and highest result when some correlations are known only to lie in intervals.
 
     This is a local search among the valid matrices of the Gaussian copula, so it can miss an
-    extreme. With FORM each step costs the calls of one analysis; otherwise one more for each pair.
+    extreme. The steps share their runs of f: with FORM, each costs about d + 2 calls.
 
     Parameters
     ----------
@@ -81,7 +87,7 @@ def worst_case(
     f : callable or ``ot.Function``
     intervals : mapping from pair to (low, high)
         The part of an interval that the marginals cannot reach is not searched.
-    statistic, rng
+    statistic, rng, share
         As for `compare_copulas`.
     starts : int
         The searches start from the middle, from the two extreme corners, and then from random
@@ -112,20 +118,20 @@ def worst_case(
     free = Variation(gaussian_model(model, "worst_case"), intervals)
     source = generator(rng)
     box = np.array([_gaussian_interval(free, k, ends) for k, ends in enumerate(intervals.values())])
-    quantity = Quantity(f, statistic, source, options)
+    quantity = Quantity(f, statistic, source, share, options)
 
     search = Search(free, box, quantity)
     low_corner, high_corner = box.T
     random_points = source.uniform(low_corner, high_corner, (starts, len(box)))
-    with quantity.running(free.model.names):
-        for start in [search.center, low_corner, high_corner, *random_points][:starts]:
+    points = [search.center, low_corner, high_corner, *random_points][:starts]
+    with quantity.running(free.model) as evaluate:
+        search.prepare([*points, low_corner, high_corner])
+        for start in points:
             search.descend(start, sign=1)
             search.descend(start, sign=-1)
+        lowest, highest = search.extremes()
     if search.unanswered is not None:
         _warn_of_gap(free, search.unanswered)
-
-    trials = search.trials()
-    lowest, highest = trials[0], trials[-1]
     pass_on_warnings([lowest.outcome, highest.outcome], ["lowest", "highest"])
     return WorstCase(
         quantity.label,
@@ -137,7 +143,8 @@ def worst_case(
         high_correlation=free.at(highest.rho).achieved_correlation,
         low_result=lowest.outcome.result,
         high_result=highest.outcome.result,
-        analyses=len(trials),
+        analyses=search.analyses,
+        calls=evaluate.calls,
     )
 
 

@@ -10,7 +10,7 @@ from ot_norta.analysis.models import ModelLike, joint_law
 from ot_norta.analysis.propagation.statistics import Propagation
 from ot_norta.errors import warn
 from ot_norta.numerics.designs import normal_stream
-from ot_norta.runs.evaluator import RunOptions, running
+from ot_norta.runs.evaluator import Evaluator, RunOptions, running
 from ot_norta.sampling.joint import JointLaw, values_at_standard
 from ot_norta.support.checks import check_choice, check_count, check_number, generator, read_only
 from ot_norta.support.types import Array, ExecutorLike, Function, Seed
@@ -87,36 +87,78 @@ def propagate(
     >>> print(f"{result.mean:.2f} {result.std**2:.1f}")
     2.00 2.8
     """
-    check_choice("method", method, get_args(Method))
-    n = check_count("n", n)
-    replicates = check_count("replicates", replicates, 2)
-    confidence = check_number("confidence", confidence, 0, 1)
-    max_calls = check_count("max_calls", max_calls)
-    goal = _Precision.asked_for(atol, rtol)
+    plan = checked_plan(n, replicates, method, confidence, atol, rtol, max_calls)
     law = joint_law(model)
-    d = len(law.names)
+    source = generator(rng)
+    with running(f, law.names, RunOptions(executor, vectorized, batch_size)) as evaluate:
+        return propagate_by(plan, law, evaluate, source)
 
+
+@dataclass(frozen=True)
+class Plan:
+    """The checked options that say which points are run."""
+
+    n: int
+    replicates: int
+    method: Method
+    confidence: float
+    precision: "_Precision | None"
+    max_calls: int
+
+    def is_done(self, result: Propagation) -> bool:
+        """Whether the points are not to be doubled again."""
+        if self.precision is None or self.precision.is_met(result):
+            return True
+        return 2 * result.calls > self.max_calls
+
+    def warn_of_shortfall(self, result: Propagation) -> None:
+        """Warn if a precision was asked for and not reached."""
+        if self.precision is not None and not self.precision.is_met(result):
+            _warn_of_shortfall(result)
+
+
+def checked_plan(
+    n: int,
+    replicates: int,
+    method: Method,
+    confidence: float,
+    atol: float | None,
+    rtol: float | None,
+    max_calls: int,
+) -> Plan:
+    """Refuse any value that is out of range, before a call is paid for."""
+    check_choice("method", method, get_args(Method))
+    return Plan(
+        check_count("n", n),
+        check_count("replicates", replicates, 2),
+        method,
+        check_number("confidence", confidence, 0, 1),
+        _Precision.asked_for(atol, rtol),
+        check_count("max_calls", max_calls),
+    )
+
+
+def propagate_by(
+    plan: Plan, law: JointLaw, evaluate: Evaluator, rng: np.random.Generator
+) -> Propagation:
+    """`propagate`, for arguments that have been read."""
     # Each has the axes of the replicate, the point, and the variable or output.
     inputs: list[Array] = []
     outputs: list[Array] = []
-    rounds = _doubling_rounds(law, method, n, replicates, generator(rng))
-    with running(f, law.names, RunOptions(executor, vectorized, batch_size)) as evaluate:
-        for x in rounds:
-            evaluate.expect(len(x))
-            per_replicate = (replicates, len(x) // replicates, -1)
-            outputs.append(evaluate(x).reshape(per_replicate))
-            inputs.append(x.reshape(per_replicate))
-            result = Propagation(
-                method,
-                confidence,
-                read_only(np.concatenate(inputs, axis=1).reshape(-1, d)),
-                _values=read_only(np.concatenate(outputs, axis=1)),
-            )
-            if goal is None or goal.is_met(result):
-                break
-            if 2 * result.calls > max_calls:
-                _warn_of_shortfall(result)
-                break
+    for x in _doubling_rounds(law, plan.method, plan.n, plan.replicates, rng):
+        evaluate.expect(len(x))
+        per_replicate = (plan.replicates, len(x) // plan.replicates, -1)
+        outputs.append(evaluate(x).reshape(per_replicate))
+        inputs.append(x.reshape(per_replicate))
+        result = Propagation(
+            plan.method,
+            plan.confidence,
+            _points=read_only(np.concatenate(inputs, axis=1)),
+            _values=read_only(np.concatenate(outputs, axis=1)),
+        )
+        if plan.is_done(result):
+            break
+    plan.warn_of_shortfall(result)
     return result
 
 

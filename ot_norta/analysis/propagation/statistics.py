@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +31,33 @@ _FEWEST_EVENTS = 20
 _LEAST_MARGIN_IN_EVENTS = 3
 
 
+@dataclass(frozen=True)
+class Weighting:
+    """What makes runs that were drawn under several laws stand for one."""
+
+    #: By replicate and point, with a mean of 1.
+    weights: Array
+    #: For the resampling.
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedRuns:
+    """All the runs behind a result, of which several results may share the points.
+
+    Attributes
+    ----------
+    inputs : ndarray of shape (calls, d)
+    outputs : ndarray of shape (calls,) or (calls, m)
+    weights : ndarray of shape (calls,)
+        They sum to 1, so a weighted sum over the runs estimates a mean under the result's law.
+    """
+
+    inputs: Array
+    outputs: Array
+    weights: Array
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Propagation(Printable):
     """Statistics of a function's outputs: floats for one output, and arrays for several.
@@ -41,36 +69,47 @@ class Propagation(Printable):
     ----------
     method : str
     confidence : float
-    inputs : ndarray of shape (calls, d)
     """
 
     method: str
     confidence: float
-    inputs: Array
-    #: Outputs by replicate, point and output.
+    #: By replicate and point, and then by variable or output.
+    _points: Array = field(kw_only=True)
     _values: Array = field(kw_only=True)
+    _weighting: Weighting | None = field(default=None, kw_only=True)
 
     @property
     def calls(self) -> int:
         """The number of points at which the function was run."""
-        return len(self.inputs)
+        return self._values.shape[0] * self._values.shape[1]
 
-    @property
+    @cached_property
+    def inputs(self) -> Array:
+        """A sample of the model, of shape (calls, d). Shared runs are resampled to be one."""
+        return self._points.reshape(self.calls, -1)[self._sample_rows]
+
+    @cached_property
     def outputs(self) -> Array:
         """The function's values at `inputs`, of shape (calls,) or (calls, m)."""
-        return squeezed(self._pooled)
+        return squeezed(self._pooled[self._sample_rows])
+
+    @property
+    def weighted_runs(self) -> WeightedRuns:
+        """The runs themselves, with weights. They are all equal unless the runs were shared."""
+        inputs = self._points.reshape(self.calls, -1)
+        return WeightedRuns(inputs, squeezed(self._pooled), self._weights.ravel() / self.calls)
 
     @property
     def mean(self) -> PerOutput:
         """The estimate of the mean."""
         self._warn_if_heavy_tailed()
-        return squeezed(self._pooled.mean(axis=0))
+        return squeezed(self._mean_of(self._values))
 
     @property
     def standard_error(self) -> PerOutput:
         """The standard error of `mean`."""
         self._warn_if_heavy_tailed()
-        return squeezed(standard_error(self._values.mean(axis=1)))
+        return squeezed(standard_error(self._replicate_means(self._values)))
 
     @property
     def interval(self) -> tuple[PerOutput, PerOutput]:
@@ -95,11 +134,12 @@ class Propagation(Printable):
         """The calls, the mean and half its interval's width, after a doubling number of points."""
         replicates, n, _ = self._values.shape
         stages = []
-        for halvings in reversed(range(n.bit_length())):
+        # The first of shared runs come from other laws, and are no sample by themselves.
+        for halvings in reversed(range(n.bit_length() if self._weighting is None else 1)):
             count = n >> halvings
             so_far = self._values[:, :count]
             half_width = np.mean(self._margins(so_far), axis=0)
-            mean = so_far.mean(axis=(0, 1))
+            mean = self._mean_of(so_far)
             stages.append((replicates * count, squeezed(mean), squeezed(half_width)))
         return tuple(stages)
 
@@ -117,12 +157,12 @@ class Propagation(Printable):
             Of the shape of `p`, with one more axis if there are several outputs.
         """
         levels = _checked_levels(p)
-        if (np.minimum(levels, 1 - levels) * self.calls < _FEWEST_BEYOND).any():
+        if (np.minimum(levels, 1 - levels) * self._worth < _FEWEST_BEYOND).any():
             warn(
                 f"Under five of the {self.calls:,} outputs lie beyond the quantile at p={p!r}. "
                 "Raise n, or use reliability."
             )
-        return squeezed(np.quantile(self._pooled, levels, axis=0))
+        return squeezed(self._quantiles(levels))
 
     def quantile_interval(self, p: ArrayLike) -> tuple[PerOutput, PerOutput]:
         """The interval of `quantile`.
@@ -142,12 +182,12 @@ class Propagation(Printable):
         for index, level in np.ndenumerate(levels):
             # Woodruff's method: the interval of the probability at the estimated quantile, carried
             # back through the sample's quantiles.
-            share = self._share_above(np.quantile(self._pooled, level, axis=0))
+            share = self._share_above(self._quantiles(level))
             lowest_levels = level - (share.high - share.value)
             highest_levels = level + (share.value - share.low)
-            for k, column in enumerate(self._pooled.T):
-                low[(*index, k)] = _lower_end(column, lowest_levels[k])
-                high[(*index, k)] = _upper_end(column, highest_levels[k])
+            for k in range(self._width):
+                low[(*index, k)] = self._interval_end(k, lowest_levels[k], "lower")
+                high[(*index, k)] = self._interval_end(k, highest_levels[k], "higher")
         return squeezed(low), squeezed(high)
 
     def exceedance(self, threshold: ArrayLike) -> PerOutput:
@@ -182,13 +222,63 @@ class Propagation(Printable):
     def _width(self) -> int:
         return self._values.shape[2]
 
-    @property
+    @cached_property
     def _pooled(self) -> Array:
         return self._values.reshape(-1, self._width)
 
     @cached_property
+    def _weights(self) -> Array:
+        return (
+            np.ones(self._values.shape[:2]) if self._weighting is None else self._weighting.weights
+        )
+
+    @cached_property
+    def _worth(self) -> int:
+        """Kish's number of equally weighted runs that are worth as much as these."""
+        return round(self.calls / float(np.mean(self._weights**2)))
+
+    @cached_property
+    def _sample_rows(self) -> Array | slice:
+        """Systematic resampling, which takes each run as nearly in proportion as can be."""
+        if self._weighting is None:
+            return slice(None)
+        rng = np.random.default_rng(self._weighting.seed)
+        ends = np.cumsum(self._weights)
+        marks = (np.arange(self.calls) + rng.random()) * ends[-1] / self.calls
+        return rng.permutation(np.searchsorted(ends, marks))
+
+    def _mean_of(self, values: Array) -> Array:
+        """The mean over all replicates, of values for their first points."""
+        return np.mean(self._weights[:, : values.shape[1], None] * values, axis=(0, 1))
+
+    def _replicate_means(self, values: Array) -> Array:
+        """Each replicate's estimate.
+
+        With weights the mean is a ratio, so this is to first order.
+        """
+        if self._weighting is None:
+            return values.mean(axis=1)
+        mean = self._mean_of(values)
+        return mean + np.mean(self._weights[:, :, None] * (values - mean), axis=1)
+
+    def _quantiles(self, levels: Array | float) -> Array:
+        if self._weighting is None:
+            return np.quantile(self._pooled, levels, axis=0)
+        weights = self._weights.ravel()
+        return np.quantile(self._pooled, levels, axis=0, weights=weights, method="inverted_cdf")
+
+    def _interval_end(self, output: int, level: float, side: Literal["lower", "higher"]) -> float:
+        """The output at a level, or an infinite end if that is beyond the sample."""
+        if not 1 / self._worth < level < 1 - 1 / self._worth:
+            return -np.inf if side == "lower" else np.inf
+        if self._weighting is None:
+            return float(np.quantile(self._pooled[:, output], level, method=side))
+        return float(self._quantiles(level)[output])
+
+    @cached_property
     def _heavy_tailed_outputs(self) -> list[int]:
-        return [k for k, column in enumerate(self._pooled.T) if looks_heavy_tailed(column)]
+        sample = self._pooled[self._sample_rows]
+        return [k for k, column in enumerate(sample.T) if looks_heavy_tailed(column)]
 
     def _warn_if_heavy_tailed(self) -> None:
         if self._heavy_tailed_outputs:
@@ -199,13 +289,13 @@ class Propagation(Printable):
             )
 
     def _margins(self, values: Array) -> tuple[Array, Array]:
-        return margins(values.mean(axis=1), self.confidence)
+        return margins(self._replicate_means(values), self.confidence)
 
     def _deviation(self) -> Estimated:
         self._warn_if_heavy_tailed()
         # Centred first, so that the variance is no difference of two large numbers.
-        centred = self._values - self._pooled.mean(axis=0)
-        moments = np.stack([centred.mean(axis=1), (centred**2).mean(axis=1)], axis=1)
+        centred = self._values - self._mean_of(self._values)
+        moments = np.stack([self._replicate_means(centred**power) for power in (1, 2)], axis=1)
         return jackknife(_std_from_moments, moments, self.confidence)
 
     def _exceedance(self, threshold: ArrayLike) -> Estimated:
@@ -228,11 +318,13 @@ class Propagation(Printable):
     def _share_above(self, threshold: Array) -> Estimated:
         """P(output > threshold), for each output."""
         is_above = self._values > threshold
-        events = is_above.sum(axis=(0, 1))
-        share = events / self.calls
-        below, above = np.maximum(self._margins(is_above), _LEAST_MARGIN_IN_EVENTS / self.calls)
-        few = np.minimum(events, self.calls - events) < _FEWEST_EVENTS
-        binomial = binomial_interval(events, self.calls, self.confidence)
+        share = self._mean_of(is_above)
+        events = share * self._worth
+        if self._weighting is None:
+            events = is_above.sum(axis=(0, 1))
+        below, above = np.maximum(self._margins(is_above), _LEAST_MARGIN_IN_EVENTS / self._worth)
+        few = np.minimum(events, self._worth - events) < _FEWEST_EVENTS
+        binomial = binomial_interval(events, self._worth, self.confidence)
         low, high = np.where(few, binomial, (share - below, share + above))
         return Estimated(share, np.maximum(low, 0), np.minimum(high, 1))
 
@@ -258,19 +350,3 @@ def _checked_levels(p: ArrayLike) -> Array:
 def _std_from_moments(moments: Array) -> Array:
     first, second = moments
     return np.sqrt(np.maximum(second - first**2, 0))
-
-
-def _within_sample(values: Array, level: float) -> bool:
-    return 1 / len(values) < level < 1 - 1 / len(values)
-
-
-def _lower_end(values: Array, level: float) -> float:
-    if not _within_sample(values, level):
-        return -np.inf
-    return float(np.quantile(values, level, method="lower"))
-
-
-def _upper_end(values: Array, level: float) -> float:
-    if not _within_sample(values, level):
-        return np.inf
-    return float(np.quantile(values, level, method="higher"))

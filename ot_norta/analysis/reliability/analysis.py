@@ -1,7 +1,7 @@
 """One reliability analysis: from the design points, by way of the method, to the result."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -13,8 +13,12 @@ from ot_norta.analysis.reliability.modes import Modes
 from ot_norta.analysis.reliability.options import Options
 from ot_norta.analysis.reliability.records import Design, DetachedMargin, Linearised, Sampled
 from ot_norta.analysis.reliability.result import Reliability
-from ot_norta.analysis.reliability.simulation.centers import failure_centers, modes_or_none
-from ot_norta.analysis.reliability.simulation.estimate import Margin
+from ot_norta.analysis.reliability.simulation.centers import (
+    failure_centers,
+    modes_or_none,
+    widened_for_cut_sets,
+)
+from ot_norta.analysis.reliability.simulation.estimate import Estimate, Margin
 from ot_norta.analysis.reliability.simulation.methods import simulate
 from ot_norta.analysis.reliability.system import SINGLE, System
 from ot_norta.analysis.reliability.system_approximation import (
@@ -31,13 +35,29 @@ from ot_norta.support.types import Array
 _POINTS_FOR_A_SCALE = 32
 
 
+@dataclass(frozen=True)
+class Groundwork:
+    """What a simulation starts from."""
+
+    #: For each component, where it has been looked for and found.
+    modes: list[Modes | None]
+    margin: Margin
+    #: The most likely points of the system's failure.
+    centers: list[Array]
+
+
 class Analysis:
     """A law and a limit state, or a system of them. A `system` of None is a single one."""
 
     def __init__(
-        self, law: JointLaw, runs: Runs, system: System | None, options: Options, earlier_calls: int
+        self,
+        law: JointLaw,
+        runs: Runs,
+        system: System | None,
+        options: Options,
+        earlier_calls: int | None = None,
     ) -> None:
-        self._earlier_calls = earlier_calls
+        self._earlier_calls = runs.calls if earlier_calls is None else earlier_calls
         self._law = law
         self._evaluate = runs.evaluate
         self._is_system = system is not None
@@ -47,14 +67,16 @@ class Analysis:
         self._states = [LimitState(law, runs, options.step, output) for output in outputs]
 
     def run(self, rng: np.random.Generator) -> Reliability:
-        """The result, whose calls are counted from the evaluator's earlier ones."""
+        """The result. Its calls are counted from `earlier_calls`, by default from now."""
         if not self._options.is_approximation:
-            return self._by_simulation(rng)
+            groundwork = self.groundwork()
+            estimate = simulate(groundwork.margin, groundwork.centers, self._options, rng)
+            return self.sampled_result(estimate, groundwork)
         method, explore = self._options.method, self._options.explore
         refuse_atoms(self._law, method)
         if self._is_system:
             return self._of_linearised_system()
-        return self._result_of(approximate(self._states[0], method, explore), 0)
+        return self.result_of(approximate(self._states[0], method, explore))
 
     @property
     def _calls(self) -> int:
@@ -68,7 +90,8 @@ class Analysis:
         others = tuple(approximation.modes.places[1:])
         return Design(self._law, alone, approximation.point, approximation.hessian, others)
 
-    def _result_of(self, approximation: Approximation, component: int) -> Reliability:
+    def result_of(self, approximation: Approximation, component: int = 0) -> Reliability:
+        """FORM's or SORM's result for one limit state."""
         method = "form" if approximation.hessian is None else "sorm"
         return Reliability(
             method,
@@ -96,8 +119,9 @@ class Analysis:
         )
         return self._with_components(result, approximations)
 
-    def _by_simulation(self, rng: np.random.Generator) -> Reliability:
-        modes = self._modes()
+    def groundwork(self, earlier: Groundwork | None = None) -> Groundwork:
+        """Look for the failure modes, starting from those under an `earlier` law if given."""
+        modes = self._modes([None] * len(self._states) if earlier is None else earlier.modes)
         gaps = sum(each.gaps for each in modes if each is not None)
         if gaps:
             warn(
@@ -106,7 +130,16 @@ class Analysis:
                 "return a value there, below 0 if the structure fails."
             )
         margin = Margin(self._law, self._evaluate, self._system, self._scales(modes))
-        estimate = simulate(margin, failure_centers(modes, self._system), self._options, rng)
+        return Groundwork(modes, margin, failure_centers(modes, self._system))
+
+    def sampled_result(self, estimate: Estimate, groundwork: Groundwork | None) -> Reliability:
+        """A simulation's result. A system's components come from the groundwork."""
+        first_order = [
+            None if modes is None else Approximation.first_order(self._law, modes)
+            for modes in ([None] if groundwork is None else groundwork.modes)
+        ]
+        single = None if self._is_system else first_order[0]
+        design = None if single is None else self._design(single, 0)
         p, error = estimate.probability, estimate.standard_error
         result = Reliability(
             self._options.method,
@@ -116,22 +149,23 @@ class Analysis:
             interval=estimate.interval,
             standard_error=error,
             route=estimate.route if self._options.method == "auto" else self._options.method,
-            _record=Sampled(self._law, self._detached(self._system), p, error, estimate.draws),
+            _record=Sampled(
+                self._law, self._detached(self._system), p, error, estimate.draws, design
+            ),
         )
-        if not self._is_system:
+        if not self._is_system or groundwork is None:
             return result
-        first_order = [
-            None if each is None else Approximation.first_order(self._law, each) for each in modes
-        ]
         return self._with_components(result, first_order)
 
-    def _modes(self) -> list[Modes | None]:
+    def _modes(self, earlier: Sequence[Modes | None]) -> list[Modes | None]:
         """The design points, where the method samples around them or a system reports them."""
         samples_around = self._options.method in ("auto", "importance")
         is_needed = self._is_system or (samples_around and self._states[0].at_median >= 0)
         if not is_needed or first_variable_with_atoms(self._law) is not None:
             return [None] * len(self._states)
-        return [modes_or_none(state, explore=samples_around) for state in self._states]
+        states = self._states
+        found = [modes_or_none(state, samples_around, each) for state, each in zip(states, earlier)]
+        return widened_for_cut_sets(states, found, self._system) if samples_around else found
 
     def _scales(self, modes: Sequence[Modes | None]) -> Array:
         """What makes each component's margin about its distance from failure in standard space."""
@@ -151,7 +185,7 @@ class Analysis:
     ) -> Reliability:
         labels = self._system.labels
         results = tuple(
-            None if each is None else self._result_of(each, k)
+            None if each is None else self.result_of(each, k)
             for k, each in enumerate(approximations)
         )
         by_name = {str(label): each for label, each in zip(labels, results)}

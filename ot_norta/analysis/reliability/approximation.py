@@ -8,7 +8,7 @@ from scipy import special
 from ot_norta.analysis.models import first_variable_with_atoms
 from ot_norta.analysis.reliability.curvature import breitung, tangent_hessian
 from ot_norta.analysis.reliability.limit_state import LimitState
-from ot_norta.analysis.reliability.lines import estimate_by_lines
+from ot_norta.analysis.reliability.lines import estimate_by_lines, ratio_of_rarer
 from ot_norta.analysis.reliability.modes import Effort, Modes, find_modes, first_design_point
 from ot_norta.analysis.reliability.planes import Planes
 from ot_norta.analysis.reliability.search import DesignPoint
@@ -17,7 +17,7 @@ from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.types import Array
 
 #: Each search for another mode costs about as much as the first.
-_EFFORT = Effort(scouts=0, searches=8, patience=3)
+EFFORT = Effort(scouts=0, searches=8, patience=3)
 #: Other modes earn a warning if they add this share to the probability.
 _NOTABLE_SHARE = 0.05
 #: So does a check that is off by these factors. They lie between an error of 20%, which is usual
@@ -66,7 +66,7 @@ def approximate(
     """FORM's or SORM's probability. The search starts from `near`, if that is given."""
     modes = Modes([first_design_point(state, near)])
     if explore:
-        modes = find_modes(state, modes.nearest, _EFFORT)
+        modes = find_modes(state, modes.nearest, EFFORT)
     point = modes.nearest
     _warn_of_extrapolation(state.law, point.u)
 
@@ -74,11 +74,10 @@ def approximate(
     if method == "sorm":
         hessian = tangent_hessian(state, point)
         probability = breitung(point, hessian)
-        approximation = Approximation(
-            modes, probability, float(-special.ndtri(probability)), hessian
-        )
+        beta = float(-special.ndtri(probability))
+        approximation = Approximation(modes, probability, beta, hessian)
     if explore:
-        _check(state, modes, approximation.probability, method.upper())
+        _warn_of(_check(state, modes, approximation.probability), method.upper())
     return approximation
 
 
@@ -93,43 +92,69 @@ def _warn_of_extrapolation(law: JointLaw, u: Array) -> None:
             )
 
 
-def _check(state: LimitState, modes: Modes, claimed: float, method: str) -> None:
-    """Warn if other modes, or the surface's true shape, put the probability elsewhere."""
+@dataclass(frozen=True)
+class _Check:
+    """What the checks make of a claimed probability."""
+
+    claimed: float
+    estimate: float
+    is_misshapen: bool
+    #: The distances of the two nearest modes, if the others add notably to the probability.
+    distances: list[float] | None
+    gaps: int
+
+
+def _check(state: LimitState, modes: Modes, claimed: float) -> _Check:
     lines = estimate_by_lines(state, modes.nearest, claimed)
     estimate = claimed if np.isnan(lines.probability) else lines.probability
-    reasons = []
-    if is_notably_off(claimed, estimate):
-        shape = "a plane" if method == "FORM" else "a parabola"
-        reasons.append(f"The limit surface is far from {shape} around the design point.")
-
+    is_misshapen = is_notably_off(claimed, estimate)
+    distances = None
     added = _share_of_other_modes(modes)
     if added > _NOTABLE_SHARE:
-        distance, next_distance = sorted(np.linalg.norm(u) for u in modes.places)[:2]
+        distances = sorted(float(np.linalg.norm(u)) for u in modes.places)[:2]
+        # They add to the side of the surface that does not hold the origin.
+        estimate += state.side * added * special.ndtr(-abs(modes.nearest.beta))
+    estimate = float(np.clip(estimate, 0, 1))
+    return _Check(claimed, estimate, is_misshapen, distances, modes.gaps + lines.gaps)
+
+
+def _warn_of(check: _Check, method: str) -> None:
+    reasons = []
+    if check.is_misshapen:
+        shape = "a plane" if method == "FORM" else "a parabola"
+        reasons.append(f"The limit surface is far from {shape} around the design point.")
+    if check.distances is not None:
+        distance, next_distance = check.distances
         reasons.append(
             f"g has other design points, the next at a distance of {next_distance:.4g} against "
             f"{distance:.4g}, which {method} leaves out."
         )
-        # They add to the side of the surface that does not hold the origin.
-        estimate += state.side * added * special.ndtr(-abs(modes.nearest.beta))
     if reasons:
-        warn(f"{' '.join(reasons)} {verdict(claimed, float(np.clip(estimate, 0, 1)), method)}")
-    warn_of_gaps(modes.gaps + lines.gaps, method)
+        warn(f"{' '.join(reasons)} {verdict(check.claimed, check.estimate, method)}")
+    warn_of_gaps(check.gaps, method)
 
 
 def is_notably_off(claimed: float, estimate: float) -> bool:
     """Whether a check's estimate contradicts a probability."""
-    return estimate > claimed * _NOTABLY_TOO_LOW or estimate < claimed / _NOTABLY_TOO_HIGH
+    is_too_low = ratio_of_rarer(estimate, claimed) > _NOTABLY_TOO_LOW
+    return is_too_low or ratio_of_rarer(claimed, estimate) > _NOTABLY_TOO_HIGH
 
 
 def verdict(claimed: float, estimate: float, method: str) -> str:
     """The sentences that give a check's estimate of the error, and the remedy."""
+    subject = "the probability"
+    if min(claimed, estimate) > 0.5:
+        subject, claimed, estimate = "the survival probability", 1 - claimed, 1 - estimate
     if min(claimed, estimate) <= 0:
         size = f"far from {method}'s {claimed:.2g}"
     elif estimate >= claimed:
         size = f"{estimate / claimed:.3g} times {method}'s {claimed:.2g}"
     else:
         size = f"so {method}'s {claimed:.2g} is {claimed / estimate:.3g} times too high"
-    return f'A rough check puts the probability near {estimate:.2g}, {size}. Use method="auto".'
+    return (
+        f"A rough check puts {subject} near {estimate:.2g}, {size}. "
+        'Use method="auto" or, if g is noisy, raise step.'
+    )
 
 
 def warn_of_gaps(gaps: int, method: str) -> None:

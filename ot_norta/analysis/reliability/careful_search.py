@@ -26,9 +26,10 @@ _MOST_CUTS = 12
 _TOUCHING = 1e-8
 
 
-def careful_search(state: LimitState, start: Array) -> DesignPoint | None:
-    """A design point by methods that use central differences, at 2 d calls a step."""
-    return _by_cutting_planes(state, start) or _by_programming(state, start)
+def careful_search(state: LimitState, start: Array, thorough: bool = True) -> DesignPoint | None:
+    """A design point by central differences, at 2 d calls a step, and many steps if `thorough`."""
+    found = _by_cutting_planes(state, start)
+    return _by_programming(state, start) if found is None and thorough else found
 
 
 def _measured(state: LimitState, u: Array) -> Tangent:
@@ -46,7 +47,7 @@ def _by_cutting_planes(state: LimitState, u: Array) -> DesignPoint | None:
             return None
         inwards = np.array([-state.side * each.by_standard / each.steepness for each in tangents])
         planes = Planes(inwards, np.sum(inwards * [each.foot() for each in tangents], axis=1))
-        tip = planes.nearest_joint_failure(range(len(tangents)))
+        tip = planes.nearest_joint_failure()
         if tip is None or np.linalg.norm(tip - u) > LONGEST_STRIDE:
             return None
         has_arrived = np.linalg.norm(tip - u) < _OFF_THE_CORNER * state.step

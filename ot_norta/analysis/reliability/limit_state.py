@@ -21,16 +21,39 @@ class Runs:
         keys = [point.tobytes() for point in x]
         new = {key: row for row, key in enumerate(keys) if self._is_new(key, output, gaps)}
         if new:
-            for key, outputs in zip(new, self.evaluate(x[list(new.values())], output, gaps=gaps)):
+            found = self.evaluate(x[list(new.values())], output, gaps=gaps, singly=gaps)
+            for key, outputs in zip(new, found):
                 # fmax takes whichever of the two is not NaN.
                 self._outputs[key] = np.fmax(self._outputs.get(key, np.nan), outputs)
                 self._tried.add((key, output))
         return np.array([self._outputs[key][output] for key in keys])
 
+    @property
+    def calls(self) -> int:
+        """The calls of the whole analysis so far."""
+        return self.evaluate.calls
+
+    def known(self, output: int) -> tuple[Array, Array]:
+        """The points that have been run, and one output at each. It is NaN where g failed."""
+        x = np.array([np.frombuffer(key) for key in self._outputs])
+        return x, np.array([outputs[output] for outputs in self._outputs.values()])
+
     def _is_new(self, key: bytes, output: int, gaps: bool) -> bool:
         if gaps and (key, output) in self._tried:
             return False
         return key not in self._outputs or bool(np.isnan(self._outputs[key][output]))
+
+
+class ModelRuns:
+    """Stands in for `Runs`, with a local model in place of g."""
+
+    calls = 0
+
+    def __init__(self, model: LocalModel) -> None:
+        self._model = model
+
+    def __call__(self, x: Array, output: int, gaps: bool = False) -> Array:
+        return self._model(x)
 
 
 class LimitState:
@@ -39,7 +62,7 @@ class LimitState:
     Derivatives are differences of size `step` in the normal scores, which have no units.
     """
 
-    def __init__(self, law: JointLaw, runs: Runs, step: float, output: int = 0) -> None:
+    def __init__(self, law: JointLaw, runs: Runs | ModelRuns, step: float, output: int = 0) -> None:
         self.law = law
         self.runs = runs
         self.step = step

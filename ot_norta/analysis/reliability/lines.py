@@ -31,6 +31,11 @@ _SETTLED = 0.02
 _BRACKET_MARGIN = 0.15
 #: A line that enters the failure domain this far beyond the first that does adds nothing.
 _NEGLIGIBLE_BEYOND = 4.0
+#: A failure domain may be a thin band, as at a resonance. One more point lies this far behind the
+#: design point, over β. A band that reaches it holds over half of FORM's probability.
+_BEHIND = 0.9
+#: These find where a band ends to a thirtieth of that.
+_BISECTIONS = 5
 
 
 @dataclass(frozen=True)
@@ -68,15 +73,23 @@ class Lines:
 
 
 def estimate_by_lines(state: LimitState, point: DesignPoint, claimed: float) -> LineEstimate:
-    """The failure probability near a design point. It costs 16 calls if it bears out the claim."""
+    """The failure probability near a design point. It costs 17 calls if it bears out the claim."""
     lines = Lines.along(point.direction)
     t = np.full(LINES, point.beta)
-    values = state(lines.feet + point.u, gaps=True)
+    behind = point.u + _BEHIND / max(abs(point.beta), 1) * state.side * point.direction
+    *on_plane, at_behind = state(np.vstack([lines.feet + point.u, behind]), gaps=True)
+    values = np.array(on_plane)
     gaps = np.isnan(values)
+    if state.side * at_behind > 0:
+        return LineEstimate(_of_a_band(state, point, behind), int(gaps.sum()))
     # The slope at the design point turns each value into a distance.
     crossings = t + values / point.tangent.steepness
     probability = lines.mean(special.ndtr(-crossings))
-    if claimed / _AGREEMENT <= probability <= claimed * _AGREEMENT or gaps.all():
+    if (
+        max(ratio_of_rarer(claimed, probability), ratio_of_rarer(probability, claimed))
+        <= _AGREEMENT
+        or gaps.all()
+    ):
         return LineEstimate(probability, int(gaps.sum()))
 
     for _ in range(_REFINEMENTS):
@@ -90,6 +103,29 @@ def estimate_by_lines(state: LimitState, point: DesignPoint, claimed: float) -> 
         crossings[rows] = _next_crossings(t[rows], values[rows], tried, found)
         t[rows], values[rows] = tried, found
     return LineEstimate(lines.mean(special.ndtr(-crossings)), int(gaps.sum()))
+
+
+def ratio_of_rarer(first: float, second: float) -> float:
+    """The ratio of two failure probabilities or, if both are above a half, of their complements."""
+    if min(first, second) > 0.5:
+        first, second = 1 - first, 1 - second
+    if first == second:
+        return 1.0
+    return first / second if second else np.inf
+
+
+def _of_a_band(state: LimitState, point: DesignPoint, behind: Array) -> float:
+    """The probability of a failure domain that ends again just behind the design point."""
+    inside, outside = point.u, behind
+    for _ in range(_BISECTIONS):
+        middle = (inside + outside) / 2
+        if state.side * state(middle[None], gaps=True)[0] > 0:
+            outside = middle
+        else:
+            inside = middle
+    end = np.linalg.norm(inside + outside) / 2
+    band = float(special.ndtr(-abs(point.beta)) - special.ndtr(-end))
+    return band if state.side > 0 else 1 - band
 
 
 def _next_crossings(first: Array, at_first: Array, second: Array, at_second: Array) -> Array:

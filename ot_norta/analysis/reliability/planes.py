@@ -16,6 +16,8 @@ _MOST_BOXES = 2000
 _NEGLIGIBLE_SHARE = 1e-7
 #: A smaller error of integration is lost in that of the first-order approximation itself.
 _NOTABLE_ERROR = 0.05
+#: A least distance problem that misses by less has its solution ten million away, which is none.
+_LEAST_MISS = 1e-7
 
 CutSets = Sequence[Sequence[int]]
 
@@ -64,16 +66,20 @@ class Planes:
             high += alone - max(with_earlier, default=0)
         return low, min(high, 1.0)
 
-    def nearest_joint_failure(self, cut_set: Sequence[int]) -> Array | None:
-        """The point nearest the origin at which all these components fail, if there is one."""
+    def probability_of_all(self) -> float:
+        """The probability that all the components fail."""
+        return self._of_case(range(len(self.betas)), ())
+
+    def nearest_joint_failure(self) -> Array | None:
+        """The point nearest the origin at which all the components fail, if there is one."""
         # Lawson and Hanson's least distance problem, as non-negative least squares. With the planes
         # as the columns of E, the residual r of E y = (0, …, 0, 1) gives u = -r[:-1] / r[-1].
-        columns = np.vstack([self.directions[list(cut_set)].T, self.betas[list(cut_set)]])
+        columns = np.vstack([self.directions.T, self.betas])
         goal = np.eye(len(columns))[-1]
         shares, miss = optimize.nnls(columns, goal)
         residual = columns @ shares - goal
         # The miss is 1 / √(1 + |u|²), and 0 if the half-spaces have no point in common.
-        return -residual[:-1] / residual[-1] if miss > _NEGLIGIBLE_SHARE else None
+        return -residual[:-1] / residual[-1] if miss > _LEAST_MISS else None
 
     def _of_case(self, failed: Sequence[int], safe: Sequence[int]) -> float:
         members = [*failed, *safe]

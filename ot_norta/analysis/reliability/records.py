@@ -64,6 +64,8 @@ class Sampled:
     probability: float
     standard_error: float
     draws: int
+    #: The design point that it sampled around, if it found one for a single limit state.
+    design: Design | None
 
 
 Record: TypeAlias = Design | Linearised | Sampled

@@ -1,6 +1,7 @@
 """The probability that a limit state fails."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -110,32 +111,31 @@ def reliability(
     options = checked_options(method, n, cov, confidence, step, explore)
     law = joint_law(model)
     source = generator(rng)
+    run_options = RunOptions(executor, vectorized, batch_size)
+    with opened(law, g, system, run_options) as (runs, structure):
+        return Analysis(law, runs, structure, options, earlier_calls=0).run(source)
+
+
+@contextmanager
+def opened(
+    law: JointLaw, g: LimitStates, system: SystemLike | None, run_options: RunOptions
+) -> Iterator[tuple[Runs, System | None]]:
+    """The runs of a limit state and, if it is one, its system."""
     names = tuple(str(name) for name in g) if isinstance(g, Mapping) else None
     if names == ():
         raise NortaError("g is an empty mapping. Give at least one limit state.")
     check_form(system, names)
-
     function = SeveralFunctions(tuple(g.values())) if isinstance(g, Mapping) else g
-    gives_components = system is not None and names is None
-    run_options = RunOptions(executor, vectorized, batch_size)
-    only_one = None if gives_components else _ONLY_ONE
+    only_one = _ONLY_ONE if system is None else None
     if names is not None:
         only_one = "Each function of a mapping is one component."
+
     with running(function, law.names, run_options, only_one=only_one) as evaluate:
-        earlier_calls = evaluate.calls
         runs = Runs(evaluate)
-        structure = None if system is None else _structure(law, runs, system, names)
-        return Analysis(law, runs, structure, options, earlier_calls).run(source)
-
-
-def _structure(
-    law: JointLaw, runs: Runs, system: SystemLike, names: tuple[str, ...] | None
-) -> System:
-    """Without names, the first call tells how many components there are.
-
-    It is one at the median.
-    """
-    if names is not None:
-        return read_system(system, names)
-    runs(values_at_standard(law, np.zeros((1, len(law.names)))), output=0)
-    return read_system(system, tuple(range(runs.evaluate.width or 1)))
+        if system is None:
+            yield runs, None
+            return
+        if names is None:
+            # A first call, at the median, tells how many components there are.
+            runs(values_at_standard(law, np.zeros((1, len(law.names)))), output=0)
+        yield runs, read_system(system, names or tuple(range(evaluate.width or 1)))

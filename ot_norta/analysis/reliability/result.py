@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ot_norta.analysis.reliability import gradients
-from ot_norta.analysis.reliability.records import Design, Record
+from ot_norta.analysis.reliability.records import Design, Record, Sampled
 from ot_norta.model import Norta
 from ot_norta.support.tables import Printable, Table, cell_text
 from ot_norta.support.types import Array, OpenTURNSObject
@@ -171,9 +171,9 @@ def design_of(result: Reliability) -> Design | None:
     return result._record if isinstance(result._record, Design) else None
 
 
-def record_of(result: Reliability) -> Record:
-    """What a result keeps of its analysis."""
-    return result._record
+def any_design_of(result: Reliability) -> Design | None:
+    """That, or else the design point that a simulation sampled around."""
+    return result._record.design if isinstance(result._record, Sampled) else design_of(result)
 
 
 def _by_name(design: Design, values: Array) -> dict[str, float]:

@@ -35,11 +35,14 @@ _ON_NOISY_SURFACE = 0.02
 _ROUGHLY_ON_SURFACE = 0.05
 #: A local model is trusted to place the design point if that is this near to where it was made.
 _MODEL_REACH = 0.2
+#: Over this distance, a linear model errs by about its square, which is not worth a call to see.
+_NEEDS_NO_CONFIRMATION = 1e-3
 #: A descent gives up after this many gradients, and a step after this many halvings.
 _MOST_GRADIENTS = 20
 _MOST_HALVINGS = 5
 #: The first step is put this far off every axis, to slide from the saddle of a symmetric problem.
 _SKEW = 0.01
+_GOLDEN_ANGLE = 2.4
 #: If the gradient turns by more than this cosine in a step, g has most likely switched to another
 #: branch, and nothing is learnt about its curvature.
 _SAME_BRANCH = 0.7
@@ -79,8 +82,8 @@ def is_known(u: Array, known: Sequence[Array]) -> bool:
 
 
 def skew(d: int) -> Array:
-    """A short vector with no two equal entries: the angles go round by about the golden angle."""
-    return _SKEW * np.cos(1 + 2.4 * np.arange(d)) / np.sqrt(d)
+    """A short vector with no two equal entries: the angles never come round to the same place."""
+    return _SKEW * np.cos(1 + _GOLDEN_ANGLE * np.arange(d)) / np.sqrt(d)
 
 
 def default_tolerance(d: int) -> float:
@@ -100,44 +103,39 @@ class Descent:
         #: The nearest crossing of the surface so far.
         self.best: Crossing | None = None
         self.met_known = False
+        #: Where the last model put the design point, and how far that was from the one before.
+        self._expected: list[Array] = []
+        self._last_change = np.inf
 
     def run(self, u: Array, model: LocalModel | None = None) -> DesignPoint | None:
         """Search from a point. A `model` of g from elsewhere saves the first gradient."""
-        state = self._state
-        is_measured = model is None
-        model = model or state.linearised(u)
-        # Where the last model put the design point, and how far that was from the one before.
-        expected: list[Array] = []
-        last_change = np.inf
+        is_borrowed = model is not None
+        model = model or self._state.linearised(u)
         for _ in range(_MOST_GRADIENTS):
+            # Propose the model's design point.
             target = self._target(model, u)
             if target is None:
                 return None
             if is_known(target, self._known):
                 self.met_known = True
                 return None
-            change = min(
-                (float(np.linalg.norm(target - each)) for each in expected), default=np.inf
-            )
-            is_near = is_measured and np.linalg.norm(target - u) < _MODEL_REACH
-            if is_near and self._has_settled(change, last_change):
-                found = self._finish(model, target)
+            step = np.inf if is_borrowed else float(np.linalg.norm(target - u))
+
+            # Accept it if the last models agree on it.
+            if self._has_settled(target) and step < _MODEL_REACH:
+                found = self._finish(model, target, step)
                 if found is not None:
                     return found
 
-            is_first = self.best is None
-            aim = target + skew(state.d) * min(np.linalg.norm(target), 1) if is_first else target
-            crossing = self._advance(model, u, aim)
+            # Otherwise go there, and linearise again.
+            crossing = self._advance(model, u, target, skewed=self.best is None and not is_borrowed)
             if crossing is None:
                 # Noise, or a corner, lets no step gain. A short one was good enough already.
-                is_short = is_measured and np.linalg.norm(target - u) < self._noise
-                return self._finish(model, target) if is_short else None
+                return self._finish(model, target, step) if step < self._noise else None
             self.best = crossing
-            expected = [crossing.on_surface, target] if is_first else [crossing.on_surface]
-            last_change = change
             u = crossing.u
-            model = self._next_model(model, u, learn=is_measured)
-            is_measured = True
+            model = self._next_model(model, u, learn=not is_borrowed)
+            is_borrowed = False
         return None
 
     def _target(self, model: LocalModel, u: Array) -> Array | None:
@@ -159,7 +157,11 @@ class Descent:
         slopes = tangent_of(model, self._state.law, u).by_standard
         return float(-self._state.side * slopes @ u / np.linalg.norm(u))
 
-    def _has_settled(self, change: float, last_change: float) -> bool:
+    def _has_settled(self, target: Array) -> bool:
+        """Whether a new proposal is within the tolerance of where the proposals are heading."""
+        changes = [float(np.linalg.norm(target - each)) for each in self._expected]
+        last_change, change = self._last_change, min(changes, default=np.inf)
+        self._last_change = change
         if change < self._tolerance:
             return True
         if last_change == np.inf:
@@ -169,8 +171,9 @@ class Descent:
             return change * change / last_change < self._tolerance
         return change < self._noise
 
-    def _advance(self, model: LocalModel, u: Array, aim: Array) -> Crossing | None:
-        """A crossing that is nearer than the best, on the ray to `aim` or one between it and u."""
+    def _advance(self, model: LocalModel, u: Array, target: Array, skewed: bool) -> Crossing | None:
+        """A crossing that is nearer than the best, on the target's ray or one between it and u."""
+        aim = target + skew(len(u)) * min(np.linalg.norm(target), 1) if skewed else target
         furthest = min(float(np.linalg.norm(u)) + LONGEST_STRIDE, MAX_SCORE)
         aim = aim * min(furthest / np.linalg.norm(aim), 1)
         for _ in range(_MOST_HALVINGS + 1):
@@ -178,6 +181,7 @@ class Descent:
             tolerance = max(_ROUGHLY_ON_SURFACE * min(step, 1), surface_tolerance(self._state))
             crossing = cross(self._state, aim, self._fall(model, aim), tolerance)
             if crossing is not None and self._gains(crossing):
+                self._expected = [crossing.on_surface, target] if skewed else [crossing.on_surface]
                 return crossing
             if not u.any():
                 return None  # from the origin, half the way is the same ray
@@ -200,9 +204,12 @@ class Descent:
         )
         return model.followed_by(linear, units) if learn and is_same_branch else linear
 
-    def _finish(self, model: LocalModel, target: Array) -> DesignPoint | None:
+    def _finish(self, model: LocalModel, target: Array, step: float) -> DesignPoint | None:
         """The design point, if g confirms that the target lies on the surface."""
         state = self._state
+        if step < _NEEDS_NO_CONFIRMATION:
+            beta = state.side * float(np.linalg.norm(target))
+            return DesignPoint(tangent_of(model, state.law, target), beta)
         crossing = cross(state, target, self._fall(model, target), surface_tolerance(state))
         if crossing is None or abs(crossing.distance - np.linalg.norm(target)) > self._noise:
             return None

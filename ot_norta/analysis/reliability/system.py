@@ -33,10 +33,13 @@ class System:
         """Whether any one component's failure is enough."""
         return all(len(cut_set) == 1 for cut_set in self.cut_sets)
 
+    def margins_of_cut_sets(self, components: Array) -> Array:
+        """From the components' margins, a column that is below 0 where each cut set fails."""
+        return np.column_stack([components[:, list(each)].max(axis=1) for each in self.cut_sets])
+
     def margin(self, components: Array) -> Array:
-        """For rows of the components' margins, one that is below 0 just where the system fails."""
-        of_cut_sets = [components[:, list(cut_set)].max(axis=1) for cut_set in self.cut_sets]
-        return np.min(of_cut_sets, axis=0)
+        """Likewise, one value that is below 0 just where the system fails."""
+        return self.margins_of_cut_sets(components).min(axis=1)
 
 
 #: One limit state alone.

@@ -1,11 +1,13 @@
 """FORM and SORM for a system, from those of its components."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from ot_norta.analysis.reliability.approximation import (
+    EFFORT,
     Approximation,
     approximate,
     is_notably_off,
@@ -14,6 +16,7 @@ from ot_norta.analysis.reliability.approximation import (
 )
 from ot_norta.analysis.reliability.limit_state import LimitState
 from ot_norta.analysis.reliability.lines import Lines
+from ot_norta.analysis.reliability.modes import combined_planes, further_modes
 from ot_norta.analysis.reliability.planes import Planes
 from ot_norta.analysis.reliability.system import System
 from ot_norta.errors import holding_accuracy_warnings, warn
@@ -60,46 +63,60 @@ def check_cut_sets(
     planes = planes_of(approximations)
     estimate = claimed
     gaps = 0
-    for cut_set in system.cut_sets:
-        if len(cut_set) == 1:
-            continue
-        corner = planes.nearest_joint_failure(cut_set)
+    for cut_set in (list(each) for each in system.cut_sets if len(each) > 1):
+        own = Planes(planes.directions[cut_set], planes.betas[cut_set])
+        members = [approximations[k] for k in cut_set]
+        corner = own.nearest_joint_failure()
+        reach = np.inf if corner is None else float(np.linalg.norm(corner))
+        modes = [further_modes(states[k], approximations[k].modes, EFFORT, reach) for k in cut_set]
+        _, *others = combined_planes(modes)
+        estimate += sum(each.probability_of_all() for each in others)
+        gaps += sum(more.gaps - member.modes.gaps for more, member in zip(modes, members))
+
+        first_order = own.probability_of_all()
         if corner is None:
             warn(
                 f"To first order, the components {[system.labels[k] for k in cut_set]} never fail "
                 f"together, so {method} leaves that out. If their limit surfaces are curved, they "
                 'may. Use method="auto".'
             )
-            continue
-        first_order = planes.probability([cut_set])
-        if not corner.any() or first_order < _WORTH_A_CHECK * claimed:
-            continue
-        direction = corner / np.linalg.norm(corner)
-        lines = Lines.along(direction)
-        points = lines.feet + corner
-        members = list(cut_set)
-        # How far each point is from each component's surface, by its plane and by its true value.
-        by_planes = planes.betas[members] - points @ planes.directions[members].T
-        by_values = np.column_stack(
-            [
-                states[k](points, gaps=True) / approximations[k].point.tangent.steepness
-                for k in members
-            ]
-        )
-        gaps += int(np.isnan(by_values).any(axis=1).sum())
-        cosines = planes.directions[members] @ direction
-        start = float(np.linalg.norm(corner))
-        on_planes = lines.mean(_failing_shares(by_planes, cosines, start))
-        on_surfaces = lines.mean(_failing_shares(by_values, cosines, start))
-        # The same lines serve both, so most of their error cancels in the ratio.
-        if on_planes > 0 and on_surfaces >= 0:
-            estimate += first_order * (on_surfaces / on_planes - 1)
+        elif corner.any() and first_order > _WORTH_A_CHECK * claimed:
+            check = _check_corner([states[k] for k in cut_set], members, own, corner)
+            estimate += first_order * (check.ratio - 1)
+            gaps += check.gaps
+    estimate = float(np.clip(estimate, 0, 1))
     if is_notably_off(claimed, estimate):
         warn(
             "Where several components fail together, their limit surfaces are far from the planes "
-            f"through their own design points. {verdict(claimed, max(estimate, 0), method)}"
+            f"through their own design points. {verdict(claimed, estimate, method)}"
         )
     warn_of_gaps(gaps, method)
+
+
+@dataclass(frozen=True)
+class _CornerCheck:
+    """The probability by the true surfaces over that by the planes, and the lines lost."""
+
+    ratio: float
+    gaps: int
+
+
+def _check_corner(
+    states: Sequence[LimitState], members: Sequence[Approximation], planes: Planes, corner: Array
+) -> _CornerCheck:
+    """The same lines serve the surfaces and the planes, so most of their error cancels."""
+    start = float(np.linalg.norm(corner))
+    lines = Lines.along(corner / start)
+    points = lines.feet + corner
+    # How far each point is from each component's surface, by its plane and by its true value.
+    by_planes = planes.betas - points @ planes.directions.T
+    values = np.column_stack([state(points, gaps=True) for state in states])
+    by_values = values / [member.point.tangent.steepness for member in members]
+    cosines = planes.directions @ corner / start
+    on_planes = lines.mean(_failing_shares(by_planes, cosines, start))
+    on_surfaces = lines.mean(_failing_shares(by_values, cosines, start))
+    ratio = on_surfaces / on_planes if on_planes > 0 and on_surfaces >= 0 else 1.0
+    return _CornerCheck(ratio, int(np.isnan(values).any(axis=1).sum()))
 
 
 def _failing_shares(distances: Array, cosines: Array, start: float) -> Array:

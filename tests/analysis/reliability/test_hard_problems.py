@@ -162,9 +162,9 @@ def test_the_points_of_a_gradient_go_out_together():
 @pytest.mark.parametrize("fault", ["nan", "raise"])
 def test_a_check_that_cannot_be_finished_says_so(method, fault):
     def g(x):
-        if fault == "raise" and (x[:, 1] < -5).any():
+        if fault == "raise" and (x[:, 1] < -3.6).any():
             raise RuntimeError("no mesh")
-        return np.where(x[:, 1] < -5, np.nan, 3 - x[:, 0])
+        return np.where(x[:, 1] < -3.6, np.nan, 3 - x[:, 0])
 
     with pytest.warns(on.AccuracyWarning, match="could not be finished, because g failed at"):
         result = on.reliability(
@@ -228,3 +228,72 @@ def test_random_quadratic_surfaces_against_a_scan_of_rays(seed):
     with warnings.catch_warnings(action="ignore", category=on.AccuracyWarning):
         beta = on.reliability(NORMALS, g).beta
     assert_allclose(beta, np.hypot(margin(0, across), across).min(), atol=1e-5)
+
+
+def normals(d):
+    return on.Norta([st.norm()] * d, 0)
+
+
+@pytest.mark.parametrize(
+    ("model", "g", "message"),
+    [
+        (
+            normals(4),
+            lambda x: np.minimum(4 - x[:, 0], 5 - x[:, 1] * x[:, 2]),
+            "other design points",
+        ),
+        (
+            normals(20),
+            lambda x: np.minimum(
+                3.5 - x.sum(axis=1) / 20**0.5, 5 * (3 - x @ ([1, -1] * 10) / 20**0.5)
+            ),
+            "other design points",
+        ),
+        (normals(3), lambda x: np.abs(x[:, 0] - 3) - 0.02, r"near 0\.0001[6-9]"),
+        (on.Norta([st.expon()] * 20, 0), lambda x: x.sum(axis=1) - 36, "survival probability near"),
+    ],
+    ids=["a product", "between the axes", "a band", "likely failure"],
+)
+def test_more_ways_for_form_to_be_wrong(model, g, message):
+    with pytest.warns(on.AccuracyWarning, match=message):
+        on.reliability(model, g)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("laws", "g", "survival"),
+    [
+        (
+            [*[st.norm()] * 5, st.poisson(2)],
+            lambda x: np.minimum(4.5 - x[:, 0], 10 * (4 - x[:, 1])),
+            st.norm.cdf(4.5) * st.norm.cdf(4),
+        ),
+        (
+            [st.bernoulli(1e-4), *[st.norm()] * 9],
+            lambda x: 4 - x[:, 1:].sum(axis=1) / 3 - 10 * x[:, 0],
+            (1 - 1e-4) * st.norm.cdf(4),
+        ),
+    ],
+    ids=["a steep mode", "a rare atom"],
+)
+def test_modes_are_looked_for_among_atoms_too(laws, g, survival, seed):
+    result = on.reliability(on.Norta(laws, 0), g, method="auto", cov=0.05, rng=seed)
+    assert_allclose(result.probability, 1 - survival, rtol=0.2)
+
+
+@pytest.mark.filterwarnings("ignore:The look for failure modes could not be finished")
+def test_g_may_be_undefined_where_that_cannot_matter():
+    def undefined_below(limit):
+        return lambda x: np.where(x[:, 1] < limit, np.nan, 3 - x[:, 0])
+
+    result = on.reliability(NORMALS, undefined_below(-5), method="auto", rng=0)
+    assert_allclose(result.probability, st.norm.sf(3), rtol=0.08)
+    with pytest.raises(on.ModelError, match="NaN"):
+        on.reliability(NORMALS, undefined_below(-2.5), method="auto", rng=0)
+
+
+def test_a_search_that_fails_keeps_its_evaluations():
+    with pytest.raises(on.ConvergenceError) as caught:
+        on.reliability(on.Norta([st.uniform()] * 2, 0), lambda x: 3 - x.sum(axis=1))
+    assert len(caught.value.inputs) > 10
+    assert_allclose(caught.value.outputs, 3 - caught.value.inputs.sum(axis=1))

@@ -174,3 +174,21 @@ def test_a_wrong_system_costs_at_most_one_call(system, message, method):
 def test_a_mapping_needs_a_system():
     with pytest.raises(on.NortaError, match="system is not set"):
         on.reliability(THREE, {"a": two_planes})
+
+
+def test_a_minor_mode_that_dominates_an_intersection():
+    def g(x):
+        return np.column_stack([2.8 - np.abs(x[:, 0] + 0.8), 1.5 + 0.8 * x[:, 0] - 0.6 * x[:, 1]])
+
+    with pytest.warns(on.AccuracyWarning, match=r"fail together.*near 0\.00016"):
+        on.reliability(TWO, g, system="parallel")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_subset_simulation_follows_every_cut_set_however_its_margin_bends(seed):
+    def g(x):
+        return np.column_stack([11.5 - x[:, 0], np.exp(11.1) - np.exp(3 * x[:, 1])])
+
+    model = on.Norta([st.poisson(3), st.norm()], 0)
+    result = on.reliability(model, g, system="series", method="subset", rng=seed)
+    assert_allclose(result.probability, 1 - st.poisson(3).cdf(11) * st.norm.cdf(3.7), rtol=0.25)

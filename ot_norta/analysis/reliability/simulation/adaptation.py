@@ -62,15 +62,17 @@ def adapt(margin: Margin, mixture: Mixture, most_draws: int, rng: np.random.Gene
         if margin.draws + size > last_draw:
             break
         u = mixture.draw(uniform_stream("sobol", size, margin.d, rng)(size))
-        values = margin(u)
         weights = mixture.weights(u)
+        values = np.nan_to_num(
+            margin.weighted(u, weights, mixture.first_order_probability), nan=np.inf
+        )
         failed = values < 0
         count = effective_count(weights[failed])
         probability = float(weights[failed].sum() / size)
 
         elite = failed
         if failed.mean() < _ELITE_SHARE:
-            elite = failed | (values < np.quantile(values, _ELITE_SHARE))
+            elite = failed | (values < np.quantile(values, _ELITE_SHARE, method="higher"))
         grown = with_new_modes(mixture, u[failed], weights[failed])
         is_final = grown is mixture and elite is failed
         is_final &= count > _AMPLE_FAILURES or count < _LEAST_GAIN * last_count
@@ -92,7 +94,7 @@ def with_new_modes(mixture: Mixture, failures: Array, weights: Array) -> Mixture
     return mixture
 
 
-def mixture_of_groups(failures: Array) -> Mixture:
+def bells_of_groups(failures: Array, probability: float) -> list[Bell]:
     """A bell for each group of failures that lie in clearly different directions."""
     d = failures.shape[1]
     centers = failures[:1]
@@ -111,8 +113,8 @@ def mixture_of_groups(failures: Array) -> Mixture:
         )
         groups = [failures[nearest == k] for k in np.unique(nearest)]
         centers = np.array([group.mean(axis=0) for group in groups])
-    bells = [
-        Bell(center).fitted(group, np.ones(len(group)), _WORTH_IN_A_CHAIN)
+    weight = probability / len(failures)
+    return [
+        Bell(center).fitted(group, np.full(len(group), weight), _WORTH_IN_A_CHAIN)
         for center, group in zip(centers, groups)
     ]
-    return Mixture(bells, d)

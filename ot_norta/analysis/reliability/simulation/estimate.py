@@ -14,6 +14,8 @@ from ot_norta.support.types import Array
 DEFAULT_COV = 0.025
 #: A result earns a warning if its coefficient of variation is above this, as at under ten failures.
 _TOO_ROUGH = 0.3
+#: g may fail at draws that hold this share of the probability. They widen the interval.
+MOST_UNKNOWN = 0.01
 #: Points are made and run in blocks of at most this many values, or 32 MB.
 _BLOCK_VALUES = 2**22
 
@@ -45,11 +47,29 @@ class Margin:
         """The most points to make at a time."""
         return max(_BLOCK_VALUES // self.d, 1)
 
-    def __call__(self, u: Array) -> Array:
+    def __call__(self, u: Array, *, gaps: bool = False) -> Array:
+        """The margin at some points. With `gaps`, it is NaN where g fails, in place of an error."""
+        return self.of_cut_sets(u, gaps=gaps).min(axis=1)
+
+    def of_cut_sets(self, u: Array, *, gaps: bool = False) -> Array:
+        """A column for each cut set. The margin is the least of them."""
         self.draws += len(u)
         x = values_at_standard(self.law, u, self.draws)
-        values = self.system.margin(self.evaluate(x) / self.scales)
-        self.zeros += int(np.count_nonzero(values == 0))
+        values = self.system.margins_of_cut_sets(self.evaluate(x, gaps=gaps) / self.scales)
+        self.zeros += int(np.count_nonzero(values.min(axis=1) == 0))
+        return values
+
+    def weighted(self, u: Array, weights: Array, expected: float) -> Array:
+        """The margin at weighted draws, of which some go far out where g need not be defined.
+
+        It is NaN there, unless those draws weigh enough to matter beside the failures, or beside an
+        `expected` probability. Then the function's fault is raised.
+        """
+        values = self(u, gaps=True)
+        unknown = np.flatnonzero(np.isnan(values))
+        scale = max(weights[values < 0].sum(), expected * len(u))
+        if weights[unknown].sum() > MOST_UNKNOWN * scale:
+            values[unknown] = self(u[unknown])
         return values
 
 
@@ -88,12 +108,12 @@ class Estimate:
         return self.standard_error / self.probability if self.probability else np.inf
 
 
-def warn_if_imprecise(estimate: Estimate, goal: Goal, margin: Margin) -> None:
+def warn_if_imprecise(estimate: Estimate, goal: Goal, margin: Margin, method: str) -> None:
     """Warn of an estimate that says little, or that fell short of its goal."""
     p = estimate.probability
     low, high = estimate.interval
     remedy = "Raise n."
-    if estimate.route == "monte-carlo" and p < 0.5:
+    if method == "monte-carlo" and p < 0.5:
         remedy = 'Raise n, or use method="auto".'
 
     if p == 1:

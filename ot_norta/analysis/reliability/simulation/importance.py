@@ -1,5 +1,7 @@
 """Importance sampling on scrambled Sobol' points, with an interval from independent replicates."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ot_norta.analysis.intervals import margins, standard_error
@@ -23,12 +25,22 @@ _FEWEST_FAILURES = 100
 _FASTEST_RATE = 0.75
 #: If the draws meet a mode that the density lacks, they start again with it, at most this often.
 _MOST_RESTARTS = 3
+#: After this many draws, the cost of a precision is known well enough to give up on.
+_FAIR_TRIAL = 20_000
 
 
 def importance(
-    margin: Margin, mixture: Mixture, goal: Goal, confidence: float, rng: np.random.Generator
+    margin: Margin,
+    mixture: Mixture,
+    goal: Goal,
+    confidence: float,
+    rng: np.random.Generator,
+    dearest: float = np.inf,
 ) -> Estimate:
-    """The mean weight of the failures among the mixture's draws."""
+    """The mean weight of the failures among the mixture's draws.
+
+    It gives up if the draws times the squared coefficient of variation prove to be above `dearest`.
+    """
     last_draw = margin.draws + goal.most
     sample = Replicates(mixture, min(REPLICATES, goal.most), rng)
     restarts = 0
@@ -40,6 +52,8 @@ def importance(
         sample.extend(margin, count)
         estimate = sample.estimate(confidence)
         if count == left or (goal.is_met(estimate) and sample.failures >= _FEWEST_FAILURES):
+            return estimate
+        if sample.draws > _FAIR_TRIAL and sample.draws * estimate.cov**2 > dearest:
             return estimate
 
         grown = sample.with_new_modes()
@@ -58,7 +72,9 @@ class Replicates:
         self._streams = [uniform_stream("sobol", 1, mixture.d, rng) for _ in range(count)]
         self._sizes = np.zeros(count, int)
         self._sums = np.zeros(count)
-        self._error_constant = 0.0
+        #: The weight of the draws at which g failed.
+        self._unknown = 0.0
+        self._scatter = Scatter()
         self._points: list[Array] = []
         self._weights: list[Array] = []
 
@@ -76,7 +92,7 @@ class Replicates:
         """The draws that bring each replicate to the next size at which it is well balanced."""
         size = int(self._sizes.min())
         # Half the largest power of two so far.
-        growth = 1 << size.bit_length() - 2 if size >= _FIRST_ROUND else _FIRST_ROUND
+        growth = 2 ** (size.bit_length() - 2) if size >= _FIRST_ROUND else _FIRST_ROUND
         return growth * len(self._streams)
 
     def extend(self, margin: Margin, count: int) -> None:
@@ -85,9 +101,12 @@ class Replicates:
         counts = np.bincount(owners, minlength=len(self._streams))
         uniform = [stream(int(each)) for stream, each in zip(self._streams, counts) if each]
         u = self.mixture.draw(np.vstack(uniform))
-        failed = margin(u) < 0
+        weights = self.mixture.weights(u)
+        values = margin.weighted(u, weights, self.mixture.first_order_probability)
+        failed = values < 0
+        self._unknown += float(weights[np.isnan(values)].sum())
         self._points.append(u[failed])
-        self._weights.append(self.mixture.weights(u[failed]))
+        self._weights.append(weights[failed])
         self._sizes += counts
         self._sums += np.bincount(owners[failed], self._weights[-1], len(counts))
 
@@ -106,18 +125,32 @@ class Replicates:
         if not self.failures:
             return Estimate(0.0, 0.0, (0.0, 1.0), self.draws, route)
         means = self._sums / self._sizes
+        unknown = self._unknown / self.draws
+        estimate = self._scatter.estimate(means, self.failures, unknown, self.draws, confidence)
+        return replace(estimate, route=route)
+
+
+class Scatter:
+    """Estimates from a growing sample's replicates, for a rule that stops at a small error."""
+
+    def __init__(self) -> None:
+        self._error_constant = 0.0
+
+    def estimate(
+        self, means: Array, failures: float, unknown: float, draws: int, confidence: float
+    ) -> Estimate:
+        """The mean of the replicates' means. An `unknown` probability might be failure too."""
         p = float(means.mean())
         # Evenly spread replicates can all count the same, which does not make the count exact. So
         # the error is at least that of one failure.
-        least = p / self.failures
+        least = p / failures
         relative = means / p  # whose squares cannot underflow
         below, above = np.maximum(p * np.array(margins(relative, confidence)), least)
         error = max(p * float(standard_error(relative)), least)
         # Stopping at the first small scatter would favour those that are small by chance. So the
         # error may fall from one look to the next only as fast as it truly can.
-        carried = self._error_constant / self.draws**_FASTEST_RATE
-        self._error_constant = error * self.draws**_FASTEST_RATE
-        if carried > error:
-            below, above, error = below * carried / error, above * carried / error, carried
-        interval = (max(min(p, 1.0) - float(below), 0.0), min(p + float(above), 1.0))
-        return Estimate(min(p, 1.0), error, interval, self.draws, route)
+        widening = max(self._error_constant / draws**_FASTEST_RATE / error, 1)
+        self._error_constant = error * draws**_FASTEST_RATE
+        low = max(min(p, 1.0) - widening * float(below), 0.0)
+        high = min(p + widening * float(above) + unknown, 1.0)
+        return Estimate(min(p, 1.0), widening * error, (low, high), draws, "importance")

@@ -7,9 +7,9 @@ import numpy as np
 
 from ot_norta.analysis.reliability.options import Options
 from ot_norta.analysis.reliability.simulation import importance, monte_carlo, subset
-from ot_norta.analysis.reliability.simulation.adaptation import Adapted, adapt, mixture_of_groups
+from ot_norta.analysis.reliability.simulation.adaptation import Adapted, adapt, bells_of_groups
+from ot_norta.analysis.reliability.simulation.centers import scouted
 from ot_norta.analysis.reliability.simulation.estimate import (
-    DEFAULT_COV,
     Estimate,
     Goal,
     Margin,
@@ -46,7 +46,7 @@ def simulate(
         estimate = subset.subset_to_goal(margin, goal, confidence, rng)
     elif options.method == "importance":
         goal = Goal.of(n, cov, importance.MOST_DRAWS)
-        mixture = first_mixture(margin, centers, rng)
+        mixture = first_mixture(margin, centers, goal, rng)
         start = margin.draws
         adapted = adapted_to(margin, mixture, goal, rng)
         rest = _rest_of(goal, margin, start)
@@ -54,19 +54,26 @@ def simulate(
     else:
         goal = Goal.of(n, cov, monte_carlo.MOST_DRAWS)
         estimate = _automatic(margin, centers, goal, confidence, rng)
-    warn_if_imprecise(estimate, goal, margin)
+    warn_if_imprecise(estimate, goal, margin, options.method)
     return estimate
 
 
-def first_mixture(margin: Margin, centers: Sequence[Array], rng: np.random.Generator) -> Mixture:
+def first_mixture(
+    margin: Margin, centers: Sequence[Array], goal: Goal, rng: np.random.Generator
+) -> Mixture:
     """Bells at the known modes or else, unless failure is common, at those of a subset run."""
     if centers:
         return Mixture.around(centers)
     plain = Mixture([], margin.d)
     if np.mean(margin(rng.standard_normal((_FIRST_LOOK, margin.d))) < 0) > 2 * subset.LEVEL_SHARE:
         return plain
-    pilot = subset.run_subset(margin, _PILOT_LEVEL_SIZE, rng)
-    return plain if pilot.levels == 1 else mixture_of_groups(pilot.failures)
+    level_size = int(np.clip(_PILOT_SHARE * goal.most, _FIRST_LOOK, _PILOT_LEVEL_SIZE))
+    pilot = subset.run_subset(margin, level_size, rng)
+    probability = float(pilot.parts.sum())
+    if probability > subset.LEVEL_SHARE:
+        return plain
+    bells = [bell for failures in pilot.failures for bell in bells_of_groups(*failures)]
+    return scouted(margin, Mixture(bells, margin.d), probability)
 
 
 def adapted_to(margin: Margin, mixture: Mixture, goal: Goal, rng: np.random.Generator) -> Adapted:
@@ -88,41 +95,46 @@ def _automatic(
     confidence: float,
     rng: np.random.Generator,
 ) -> Estimate:
-    """Importance sampling if its pilots show that it works, and otherwise subset simulation."""
-    start = margin.draws
+    """Importance sampling for as long as it proves cheaper than subset simulation."""
     try:
-        adapted = adapted_to(margin, first_mixture(margin, centers, rng), goal, rng)
-        if centers and not _is_cheaper_than_subset(adapted):
-            # The design points mislead, so let a subset run say where the failures are.
-            adapted = adapted_to(margin, first_mixture(margin, [], rng), goal, rng)
+        mixture = first_mixture(margin, centers, goal, rng)
     except ConvergenceError:  # g is flat or never fails, so nothing leads the way
-        return monte_carlo.monte_carlo(margin, _rest_of(goal, margin, start), confidence, rng)
+        return monte_carlo.monte_carlo(margin, goal, confidence, rng)
+    start = margin.draws
+    adapted = adapted_to(margin, mixture, goal, rng)
+    if centers and not is_cheaper_than_subset(adapted):
+        # The design points mislead, so let a subset run say where the failures are.
+        return _automatic(margin, [], _rest_of(goal, margin, start), confidence, rng)
 
-    if _is_cheaper_than_subset(adapted):
+    estimates = []
+    if is_cheaper_than_subset(adapted):
         rest = _rest_of(goal, margin, start)
-        # If it does not get there in as many draws as it usually may take, it has failed.
-        trial = rest if goal.cov is None else Goal(goal.cov, min(rest.most, _patience(goal.cov)))
-        estimate = importance.importance(margin, adapted.mixture, trial, confidence, rng)
-        if goal.is_met(estimate) or trial == rest:
-            return estimate
+        dearest = _subset_cost(adapted.probability) if adapted.probability > 0 else np.inf
+        estimates.append(
+            importance.importance(margin, adapted.mixture, rest, confidence, rng, dearest)
+        )
+        if goal.is_met(estimates[0]) or margin.draws - start >= goal.most:
+            return estimates[0]
+    try:
+        estimates.append(
+            subset.subset_to_goal(margin, _rest_of(goal, margin, start), confidence, rng)
+        )
+    except ConvergenceError:
         rest = _rest_of(goal, margin, start)
-        fallback = subset.subset_to_goal(margin, rest, confidence, rng)
-        return min(estimate, fallback, key=lambda each: each.cov)
-    return subset.subset_to_goal(margin, _rest_of(goal, margin, start), confidence, rng)
+        estimates.append(importance.importance(margin, adapted.mixture, rest, confidence, rng))
+    return min(estimates, key=lambda each: each.cov)
 
 
-def _is_cheaper_than_subset(adapted: Adapted) -> bool:
+def is_cheaper_than_subset(adapted: Adapted) -> bool:
+    """Whether the pilots show that importance sampling works."""
     if np.isnan(adapted.cost):
         return True  # it needed no pilot, or none could be paid for
-    if not adapted.probability > 0:
-        return False
-    levels = max(math.log(adapted.probability) / math.log(subset.LEVEL_SHARE), 1)
-    return adapted.cost < _SUBSET_COST * levels**2
+    return adapted.probability > 0 and adapted.cost < _subset_cost(adapted.probability)
 
 
-def _patience(cov: float) -> int:
-    """Importance sampling's usual limit, scaled to a precision."""
-    return math.ceil(importance.MOST_DRAWS * max(DEFAULT_COV / cov, 1) ** 2)
+def _subset_cost(probability: float) -> float:
+    levels = max(math.log(probability) / math.log(subset.LEVEL_SHARE), 1)
+    return _SUBSET_COST * levels**2
 
 
 def _rest_of(goal: Goal, margin: Margin, start: int) -> Goal:

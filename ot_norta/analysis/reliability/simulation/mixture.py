@@ -56,6 +56,12 @@ class Mixture:
         weights = special.softmax(special.log_ndtr(-distances))
         return cls([Bell(c, weight=w) for c, w in zip(centers, weights)], len(centers[0]))
 
+    @property
+    def first_order_probability(self) -> float:
+        """That beyond the plane through the nearest center: a first idea of the answer's size."""
+        distances = [float(np.linalg.norm(mode.center)) for mode in self.modes]
+        return float(special.ndtr(-min(distances))) if distances else 0.0
+
     def draw(self, uniform: Array) -> Array:
         """Turn points of the unit cube into the mixture's, so that evenly spread ones stay so.
 
@@ -88,6 +94,12 @@ class Mixture:
         memberships = special.softmax(special.logsumexp(by_bell, axis=1), axis=0)
         modes = [mode.fitted(u, weights * own) for mode, own in zip(self.modes, memberships)]
         return Mixture(modes, self.d)
+
+    def weighted_as(self, other: "Mixture") -> "Mixture":
+        """These bells, each with the larger of its own share and that of its match in another."""
+        own, theirs = (np.array([mode.weight for mode in each.modes]) for each in (self, other))
+        shares = np.maximum(own / own.sum(), theirs / theirs.sum())
+        return Mixture([replace(mode, weight=w) for mode, w in zip(self.modes, shares)], self.d)
 
     def _log_terms(self, u: Array) -> Array:
         log_densities = [np.log(bell.weight) + bell.log_density(u) for bell in self._bells]

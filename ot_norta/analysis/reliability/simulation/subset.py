@@ -12,7 +12,7 @@ from scipy import special
 
 from ot_norta.analysis.reliability.simulation.estimate import Estimate, Goal, Margin
 from ot_norta.analysis.reliability.simulation.monte_carlo import share_of_failures
-from ot_norta.errors import ConvergenceError
+from ot_norta.errors import ConvergenceError, warn
 from ot_norta.support.types import Array
 
 #: Each level keeps this share of the one before, as Au and Beck advise.
@@ -27,6 +27,8 @@ MOST_DRAWS = 2_000_000
 _FIRST_LEVEL_SIZE = 2000
 #: A further run is this much larger than the precision seems to need, so that one is enough.
 _SPARE = 1.1
+#: A cut set is given up when it is sure to add less than this share to the probability so far.
+_NEGLIGIBLE_SHARE = 1e-3
 #: If ties at the threshold would keep more than this share, only the points below it are kept.
 _MOST_KEPT = 0.5
 #: The chains' step is tuned to this rate of acceptance, from this start (Papaioannou et al., 2015).
@@ -39,36 +41,55 @@ class _Population:
     """The points of one level."""
 
     u: Array
-    values: Array
-    #: For each, the point of the first level that it descends from.
+    #: A column for each cut set.
+    margins: Array
+    #: For each point, the one of the first level that it descends from.
     ancestors: Array
 
     def at(self, rows: Array) -> "_Population":
-        return _Population(self.u[rows], self.values[rows], self.ancestors[rows])
+        return _Population(self.u[rows], self.margins[rows], self.ancestors[rows])
+
+
+@dataclass(frozen=True)
+class _Descent:
+    """The failures of one cut set, their probability, and the levels that it took."""
+
+    failures: _Population
+    probability: float
+    levels: int
 
 
 @dataclass(frozen=True)
 class SubsetRun:
-    """One run, and the failures of its last level."""
+    """One run, for all cut sets."""
 
-    probability: float
-    failures: Array
-    ancestors: Array
-    level_size: int
+    #: What descends from each point of the first level. The sum is the failure probability.
+    parts: Array
+    #: The failures of each cut set that matters, and their probability.
+    failures: list[tuple[Array, float]]
     levels: int
     draws: int
+    #: The errors of the cut sets whose margin gave no way down.
+    stuck: list[ConvergenceError]
 
     @property
-    def ancestor_shares(self) -> Array:
-        """The share of the failures that descends from each point of the first level."""
-        return np.bincount(self.ancestors, minlength=self.level_size) / len(self.ancestors)
+    def level_size(self) -> int:
+        """The points of each level."""
+        return len(self.parts)
 
 
 def subset(
     margin: Margin, level_size: int, confidence: float, rng: np.random.Generator
 ) -> Estimate:
     """One run with levels of a given size."""
-    return pooled([run_subset(margin, level_size, rng)], confidence)
+    run = run_subset(margin, level_size, rng)
+    _warn_if_stuck(run)
+    return pooled([run], confidence)
+
+
+def _warn_if_stuck(run: SubsetRun) -> None:
+    if run.stuck:
+        warn(f"The estimate leaves out {len(run.stuck)} of the cut sets. {run.stuck[0]}")
 
 
 def subset_to_goal(
@@ -77,12 +98,13 @@ def subset_to_goal(
     """Independent runs, pooled until the goal is met or its draws are spent."""
     first_size = max(min(_FIRST_LEVEL_SIZE, goal.most // _MOST_LEVELS), SMALLEST_LEVEL)
     runs = [run_subset(margin, first_size, rng)]
+    _warn_if_stuck(runs[0])
     while True:
         estimate = pooled(runs, confidence)
         size_so_far = sum(run.level_size for run in runs)
-        # A further run may take one more level than any so far.
-        levels = max(run.levels for run in runs) + 1
-        size = min((goal.most - estimate.draws) // levels, margin.block_size)
+        # A further run may take one more level for each cut set than any so far.
+        cost = max(math.ceil(run.draws / run.level_size) + len(run.failures) for run in runs)
+        size = min((goal.most - estimate.draws) // cost, margin.block_size)
         if goal.is_met(estimate) or size < first_size:
             return estimate
         if goal.cov is not None:
@@ -101,11 +123,9 @@ def pooled(runs: list[SubsetRun], confidence: float) -> Estimate:
     size = sum(run.level_size for run in runs)
     draws = sum(run.draws for run in runs)
     if all(run.levels == 1 for run in runs):
-        failures = sum(len(run.failures) for run in runs)
+        failures = sum(int(np.count_nonzero(run.parts)) for run in runs)
         return replace(share_of_failures(failures, size, confidence), route="subset")
-    parts = np.concatenate(
-        [run.probability * run.level_size / size * run.ancestor_shares for run in runs]
-    )
+    parts = np.concatenate([run.parts * run.level_size / size for run in runs])
     p = float(parts.sum())
     cov = math.sqrt(size) * float((parts / p).std(ddof=1))
     # Few ancestors hold most of the estimate, so its error has only about as many degrees of
@@ -120,21 +140,58 @@ def pooled(runs: list[SubsetRun], confidence: float) -> Estimate:
 
 
 def run_subset(margin: Margin, level_size: int, rng: np.random.Generator) -> SubsetRun:
-    """Go down level by level, until enough points fail."""
+    """Go down from one first level to the failures of each cut set in turn.
+
+    Taken together, the cut set whose margin falls soonest would crowd out the others.
+    """
     earlier_draws = margin.draws
     u = rng.standard_normal((level_size, margin.d))
-    population = _Population(u, margin(u), np.arange(level_size))
+    first = _Population(u, margin.of_cut_sets(u), np.arange(level_size))
+    parts = np.zeros(level_size)
+    descents = []
+    stuck = []
+    for cut_set in np.argsort(np.quantile(first.margins, LEVEL_SHARE, axis=0)):
+        try:
+            descent = _descend(margin, first, cut_set, _NEGLIGIBLE_SHARE * parts.sum(), rng)
+        except ConvergenceError as error:
+            stuck.append(error)
+            continue
+        if descent is not None:
+            descents.append(descent)
+            failures = descent.failures
+            # A point at which several cut sets fail is met by each, so each takes a share of it.
+            shares = descent.probability / len(failures.u) / np.sum(failures.margins < 0, axis=1)
+            parts += np.bincount(failures.ancestors, shares, level_size)
+    if not descents:
+        raise stuck[0]
+    return SubsetRun(
+        parts,
+        failures=[(descent.failures.u, descent.probability) for descent in descents],
+        levels=max(descent.levels for descent in descents),
+        draws=margin.draws - earlier_draws,
+        stuck=stuck,
+    )
+
+
+def _descend(
+    margin: Margin, population: _Population, cut_set: int, floor: float, rng: np.random.Generator
+) -> _Descent | None:
+    """Go down level by level until enough points fail, or the probability is below the floor."""
+    size = len(population.u)
     probability = 1.0
     step = _FIRST_STEP
     for level in range(1, _MOST_LEVELS + 1):
-        threshold = _next_threshold(population.values)
-        kept = population.values < 0 if threshold < 0 else population.values <= threshold
+        values = population.margins[:, cut_set]
+        threshold = _next_threshold(values)
+        kept = values < 0 if threshold < 0 else values <= threshold
         probability *= float(kept.mean())
-        seeds = population.at(kept)
         if threshold < 0:
-            draws = margin.draws - earlier_draws
-            return SubsetRun(probability, seeds.u, seeds.ancestors, level_size, level, draws)
-        population, step = _regrown(margin, seeds, threshold, level_size, step, rng)
+            return _Descent(population.at(kept), probability, level)
+        if probability < floor:
+            return None
+        population, step = _regrown(
+            margin, population.at(kept), cut_set, threshold, size, step, rng
+        )
     raise ConvergenceError(
         f"Subset simulation met no failure in {_MOST_LEVELS} levels. g may never fall below 0: "
         'check it, or use method="monte-carlo".'
@@ -151,14 +208,15 @@ def _next_threshold(values: Array) -> float:
     if np.mean(values <= threshold) < 1 - LEVEL_SHARE:
         return threshold
     raise ConvergenceError(
-        f"Subset simulation met no failure, and cannot go on: g is flat at {threshold:.6g}, its "
-        'lowest value. Return a margin that shrinks towards failure, or use method="monte-carlo".'
+        "Subset simulation met no failure, and cannot go on: g is flat at its lowest value. "
+        'Return a margin that shrinks towards failure, or use method="monte-carlo".'
     )
 
 
 def _regrown(
     margin: Margin,
     seeds: _Population,
+    cut_set: int,
     threshold: float,
     size: int,
     step: float,
@@ -166,7 +224,7 @@ def _regrown(
 ) -> tuple[_Population, float]:
     """About `size` points below the threshold, from chains that start at the seeds.
 
-    And the step.
+    It also returns the step, as tuned on the way.
     """
     # Where ties left very few seeds, each starts several chains, to keep the chains short.
     count = len(seeds.u)
@@ -176,14 +234,16 @@ def _regrown(
         current = states[-1]
         # This move leaves the standard normal law as it is, so only the threshold can reject it.
         moved = math.sqrt(1 - step**2) * current.u + step * rng.standard_normal(current.u.shape)
-        values = margin(moved)
-        accepted = values <= threshold
-        u = np.where(accepted[:, None], moved, current.u)
-        states.append(_Population(u, np.where(accepted, values, current.values), current.ancestors))
+        margins = margin.of_cut_sets(moved)
+        accepted = margins[:, [cut_set]] <= threshold
+        u = np.where(accepted, moved, current.u)
+        states.append(
+            _Population(u, np.where(accepted, margins, current.margins), current.ancestors)
+        )
         step = min(step * math.exp((accepted.mean() - _BEST_ACCEPTANCE) / math.sqrt(number)), 1.0)
     population = _Population(
         np.vstack([state.u for state in states]),
-        np.concatenate([state.values for state in states]),
+        np.vstack([state.margins for state in states]),
         np.concatenate([state.ancestors for state in states]),
     )
     return population, step
