@@ -2,13 +2,14 @@
 
 import contextlib
 import io
+from functools import partial
 
 import numpy as np
 import openturns as ot
 
 import ot_norta as on
 from benchmarks.timing import installed
-from tests.reliability_problems import call_count_problem
+from tests.reliability_problems import NINE, WEATHER, call_count_problem
 
 
 class Counted:
@@ -67,4 +68,27 @@ def form_calls():
             )
 
 
-CASES = [form_calls]
+def shared_runs():
+    def margin(x):
+        return x[:, 0] - np.abs(x[:, 1]) ** 1.1 - x[:, 2]
+
+    studies = {
+        "nine values of β": partial(on.sweep, WEATHER, margin, NINE, statistic="beta"),
+        "nine probabilities to 2.5%": partial(on.sweep, WEATHER, margin, NINE, method="importance"),
+        "nine means": partial(on.sweep, WEATHER, margin, NINE, statistic="mean"),
+        "seven copulas to 2.5%": partial(on.compare_copulas, WEATHER, margin),
+    }
+    for name, study in studies.items():
+        shared, apart = (
+            np.median([study(share=share, rng=seed).calls for seed in range(5)])
+            for share in (True, False)
+        )
+        yield (
+            name,
+            f"{shared:,.0f} calls",
+            f"unshared, {apart:,.0f}",
+            f"{apart / shared:.1f} times fewer",
+        )
+
+
+CASES = [form_calls, shared_runs]

@@ -9,6 +9,7 @@ import typing
 if typing.TYPE_CHECKING:
     from ot_norta import plot
     from ot_norta.analysis.dependence.compare_copulas import Comparison, compare_copulas
+    from ot_norta.analysis.dependence.failure_bounds import FailureBounds, failure_bounds
     from ot_norta.analysis.dependence.match_copula import match_copula
     from ot_norta.analysis.dependence.sweep import Sweep, sweep
     from ot_norta.analysis.dependence.worst_case import WorstCase, worst_case
@@ -63,6 +64,7 @@ __all__ = [
     "Copula",
     "CorrelationMap",
     "DataTable",
+    "FailureBounds",
     "FrameworkFunction",
     "InfeasibleCorrelationError",
     "JointLaw",
@@ -92,6 +94,7 @@ __all__ = [
     "correlation_bounds",
     "correlation_map",
     "empirical",
+    "failure_bounds",
     "from_moments",
     "from_quantiles",
     "match_copula",
@@ -123,6 +126,7 @@ _HOMES = {
     "Copula": "copulas.copula",
     "CorrelationMap": "correlation.maps.correlation_map",
     "DataTable": "files.read_table",
+    "FailureBounds": "analysis.dependence.failure_bounds",
     "FrameworkFunction": "frameworks",
     "InfeasibleCorrelationError": "errors",
     "JointLaw": "sampling.joint",
@@ -152,6 +156,7 @@ _HOMES = {
     "correlation_bounds": "correlation.maps.correlation_map",
     "correlation_map": "correlation.maps.correlation_map",
     "empirical": "marginals.empirical",
+    "failure_bounds": "analysis.dependence.failure_bounds",
     "from_moments": "marginals.from_moments",
     "from_quantiles": "marginals.from_quantiles",
     "match_copula": "analysis.dependence.match_copula",

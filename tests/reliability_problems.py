@@ -185,3 +185,15 @@ def call_count_problem(d, seed=0):
 
     threshold = np.quantile(ratio(model.sample(2**16, method="sobol", rng=seed)), 1 - 2e-4)
     return model, lambda x: 1 - ratio(x) / threshold
+
+
+#: For the margin strength - wind^1.1 - snow, and a sweep of its one correlation.
+WEATHER = on.Norta(
+    {
+        "strength": on.from_moments("lognormal", 12, 1.5),
+        "wind": on.from_moments("gumbel", 2.5, 0.7),
+        "snow": on.from_moments("gamma", 2, 0.8),
+    },
+    {("wind", "snow"): 0.4},
+)
+NINE = {("wind", "snow"): np.linspace(0, 0.8, 9)}

@@ -7,16 +7,7 @@ from numpy.testing import assert_allclose
 
 import ot_norta as on
 from tests import oracles
-
-WEATHER = on.Norta(
-    {
-        "strength": on.from_moments("lognormal", 12, 1.5),
-        "wind": on.from_moments("gumbel", 2.5, 0.7),
-        "snow": on.from_moments("gamma", 2, 0.8),
-    },
-    {("wind", "snow"): 0.4},
-)
-NINE = {("wind", "snow"): np.linspace(0, 0.8, 9)}
+from tests.reliability_problems import NINE, WEATHER
 
 
 class Margin:

@@ -1,0 +1,1 @@
+"""Bounds on a failure probability that hold for every copula, given a monotone limit state."""

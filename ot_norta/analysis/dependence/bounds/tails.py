@@ -1,0 +1,178 @@
+"""The least sum of tail probabilities that bounds an event.
+
+Take a point outside the event. As g is monotone, the event needs some variable to be beyond its
+value there. So under any copula, its probability is at most the sum of those tails' probabilities.
+For two variables, some copula attains the least such sum (Makarov, 1981).
+"""
+
+import numpy as np
+from scipy import optimize, special
+
+from ot_norta.analysis.dependence.bounds.monotone import Monotone
+from ot_norta.sampling.joint import values_at_scores
+from ot_norta.support.types import Array
+
+#: No variable is taken further out than this probability, a score of 8, unless the bound is as
+#: small.
+_LEAST_TAIL = 1e-15
+#: A sum is found to this share of itself. One less the sum for survival is the lower bound, which
+#: may be small, and the last digits cost only a call or two.
+_TOLERANCE = 1e-10
+#: A smaller gain is not worth another model.
+_LEAST_GAIN = 1e-5
+#: The bracket of a sum is widened by this factor at first, and by its square each time after.
+_FIRST_WIDENING = 1.5
+#: For two variables, the log odds of the first one's share that are scanned.
+_LOG_ODDS = (-20.0, -12.0, -7.0, -4.0, -2.0, -0.8, 0.0, 0.8, 2.0, 4.0, 7.0, 12.0, 20.0)
+_LOG_ODDS_TOLERANCE = 1e-3
+#: For more, a linear model is fitted at most this often, by a step of this much in score. A
+#: variable with atoms takes the second, which reaches the next atom.
+_MOST_MODELS = 12
+_STEP = 1e-3
+_STEPS_OVER_ATOMS = (0.25, 0.5, 1.0, 2.0, 4.0)
+#: The tail probabilities among which a linear model's optimum is sought, as shares of the last sum.
+_GRID = np.geomspace(1e-6, 2, 1500)
+_BISECTIONS = 60
+
+
+class Tails:
+    """The search for one event's bound. The event is failure if `side` is 1, and else survival."""
+
+    def __init__(self, g: Monotone, side: int) -> None:
+        self._g = g
+        self._side = side
+        self.active = np.flatnonzero(g.harm)
+        #: For each active variable, the way in which it leads into the event.
+        self._inwards = side * g.harm[self.active]
+        #: The tail probabilities of the best point so far.
+        self.best = np.full(len(self.active), 0.5 / max(len(self.active), 1))
+        self._best_sum = np.inf
+
+    def scores(self, tails: Array) -> Array:
+        """The points (n, d) beyond which the active variables have these probabilities."""
+        scores = np.zeros((len(tails), self._g.d))
+        inside = np.clip(tails, _LEAST_TAIL / len(self.active), 1 - _LEAST_TAIL)
+        scores[:, self.active] = -self._inwards * special.ndtri(inside)
+        return scores
+
+    def values(self, tails: Array) -> Array:
+        """The active variables' values at those points, signed to grow into the event."""
+        return values_at_scores(self._g.law, self.scores(tails))[:, self.active] * self._inwards
+
+    def minimise(self) -> None:
+        """Run g where the bound is least."""
+        count = len(self.active)
+        if count == 2:
+            self._scan()
+        elif count:
+            self._along(np.full(count, 1 / count))
+        if count > 2:
+            self._follow_models()
+
+    def bound(self) -> float:
+        """The best bound that any point so far proves."""
+        x, values = self._g.seen()
+        outside = x[values >= 0 if self._side > 0 else values < 0]
+        sums = np.zeros(len(outside))
+        for k, inwards in zip(self.active, self._inwards):
+            law, column = self._g.law.marginals[k], outside[:, k]
+            sums += (
+                law.sf(column) if inwards > 0 else np.maximum(law.cdf(column) - law.pmf(column), 0)
+            )
+        return float(sums.min(initial=1.0))
+
+    def slopes(self) -> Array:
+        """How fast g moves into the event with each of `values`, at the best point."""
+        base = self.scores(self.best[None])[0]
+        moved = np.tile(base, (len(self.active), 1))
+        for row, k, inwards in zip(moved, self.active.tolist(), self._inwards):
+            row[k] = self._next_score(k, base[k], inwards)
+        points = np.vstack([base, moved])
+        x = values_at_scores(self._g.law, points)[:, self.active] * self._inwards
+        depths = -self._side * self._g(points)
+        lengths = np.diag(x[1:] - x[0])
+        return np.maximum((depths[1:] - depths[0]) / np.where(lengths != 0, lengths, np.inf), 0)
+
+    def _next_score(self, k: int, score: float, inwards: float) -> float:
+        """A nearby score at which the variable has another value, if it has any."""
+        law = self._g.law.marginals[k]
+        steps = np.array([_STEP, *_STEPS_OVER_ATOMS])
+        candidates = score + inwards * np.column_stack([steps, -steps]).ravel()
+        return float(candidates[np.argmax(law.from_normal(candidates) != law.from_normal(score))])
+
+    def _along(self, shares: Array) -> float:
+        """The least sum that lies outside the event, when it is split in these shares."""
+
+        def height(log_sum: float) -> float:
+            value = float(self._g(self.scores(np.exp(log_sum) * shares[None]))[0])
+            is_outside = (value >= 0) == (self._side > 0)
+            # A value of exactly 0 must not end the search, since g may be flat there.
+            return (abs(value) + np.finfo(float).tiny) * (1 if is_outside else -1)
+
+        # Beyond a sum of 1 there is no bound, but that still shows which shares to prefer.
+        ends = np.log([_LEAST_TAIL, 1 / shares.max()])
+        here = float(np.clip(np.log(self.best.sum()), *ends))
+        way = -1 if height(here) > 0 else 1
+        width = np.log(_FIRST_WIDENING)
+        while True:
+            there = float(np.clip(here + way * width, *ends))
+            if np.sign(height(there)) != np.sign(height(here)):
+                root = optimize.brentq(height, here, there, xtol=_TOLERANCE)
+                height(root + 2 * _TOLERANCE)  # a point that is surely outside
+                break
+            if there == here:
+                root = here
+                break
+            here, width = there, 2 * width
+        total = float(np.exp(root))
+        if total < self._best_sum:
+            self.best, self._best_sum = total * shares, total
+        return total
+
+    def _scan(self) -> None:
+        """With two variables there is one share to choose, so all of its range can be tried."""
+
+        def total(log_odds: float) -> float:
+            return self._along(special.expit([log_odds, -log_odds]))
+
+        # From the middle outwards, so that each search starts near its end.
+        order = sorted(_LOG_ODDS, key=abs)
+        totals = {log_odds: total(log_odds) for log_odds in order}
+        place = _LOG_ODDS.index(min(order, key=totals.__getitem__))
+        if self._best_sum < 1:
+            low, high = _LOG_ODDS[max(place - 1, 0)], _LOG_ODDS[min(place + 1, len(_LOG_ODDS) - 1)]
+            optimize.minimize_scalar(
+                total, bounds=(low, high), options={"xatol": _LOG_ODDS_TOLERANCE}
+            )
+        for alone in np.eye(2):
+            if alone @ self.best > (1 - _LEAST_GAIN) * self.best.sum():
+                self._along(alone)
+
+    def _follow_models(self) -> None:
+        """Take the best shares for g's linear model, or go halfway to them, while that gains."""
+        for _ in range(_MOST_MODELS):
+            before = self._best_sum
+            current = self.best / self.best.sum()
+            proposed = self._best_shares_of_model()
+            if self._along(proposed) >= before:
+                self._along((current + proposed) / 2)
+            if not self._best_sum < (1 - _LEAST_GAIN) * before:
+                return
+
+    def _best_shares_of_model(self) -> Array:
+        """By Lagrange's method, each variable minimises its tail plus a price times its depth."""
+        tails = np.minimum(self.best.sum() * _GRID, 1)
+        slopes = self.slopes()
+        grid = np.repeat(tails[:, None], len(self.active), axis=1)
+        depths = (self.values(grid) - self.values(self.best[None])) * slopes
+        depths /= np.abs(depths).max() or 1.0
+        low, high = np.log([_LEAST_TAIL, 1 / _LEAST_TAIL]) + np.log(self.best.sum())
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            chosen = np.argmin(grid + np.exp(middle) * depths, axis=0)
+            if np.take_along_axis(depths, chosen[None], axis=0).sum() > 0:
+                low = middle
+            else:
+                high = middle
+        best = tails[np.argmin(grid + np.exp(high) * depths, axis=0)]
+        return best / best.sum()
