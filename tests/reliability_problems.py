@@ -187,6 +187,31 @@ def call_count_problem(d, seed=0):
     return model, lambda x: 1 - ratio(x) / threshold
 
 
+def oscillator(m, c1, c2, r, force, t):
+    frequency = np.sqrt((c1 + c2) / m)
+    return 3 * r - np.abs(2 * force * np.sin(frequency * t / 2) / (m * frequency**2))
+
+
+def truss(e1, e2, a1, a2, *loads):
+    chords = np.dot([36, 100, 140, 140, 100, 36], loads) / (e1 * a1)
+    diagonals = 2 * np.sqrt(2) * np.dot([1, 3, 5, 5, 3, 1], loads) / (e2 * a2)
+    return 0.12 - chords - diagonals
+
+
+OSCILLATOR_LAWS = normals((1, 0.05), (1, 0.1), (0.1, 0.01), (0.5, 0.05), (1, 0.2), (1, 0.2))
+TRUSS_LAWS = [
+    *lognormals(*[(mean, mean / 10) for mean in (2.1e11, 2.1e11, 2e-3, 1e-3)]),
+    *[on.from_moments("gumbel", 5e4, 7.5e3)] * 6,
+]
+#: The usual trials of active learning. The first two are from Echard, Gayton and Lemaire (2011),
+#: and the truss is after Torre, Marelli, Embrechts and Sudret (2019).
+COSTLY = {
+    "four branches, k = 6": problem(2, lambda a, b: least(*four_branches(a, b, 6)), 4.457331e-3),
+    "oscillator": problem(OSCILLATOR_LAWS, oscillator, 2.863e-2),
+    "truss": problem(TRUSS_LAWS, truss, 1.54e-3),
+}
+
+
 #: For the margin strength - wind^1.1 - snow, and a sweep of its one correlation.
 WEATHER = on.Norta(
     {

@@ -13,8 +13,10 @@ from ot_norta.analysis.dependence.sharing.approximations import SharedApproximat
 from ot_norta.analysis.dependence.sharing.failures import SharedFailures
 from ot_norta.analysis.dependence.sharing.outputs import SharedOutputs
 from ot_norta.analysis.dependence.sharing.study import Apart, Finding, Laws, Result, Study
+from ot_norta.analysis.dependence.sharing.surrogates import SharedSurrogates
 from ot_norta.analysis.propagation.propagate import checked_plan, propagate, propagate_by
 from ot_norta.analysis.propagation.statistics import Propagation
+from ot_norta.analysis.reliability.active.limits import refuse_if_unsuitable
 from ot_norta.analysis.reliability.analysis import Analysis
 from ot_norta.analysis.reliability.options import checked_options
 from ot_norta.analysis.reliability.reliability import opened, reliability
@@ -96,12 +98,15 @@ class Quantity:
             return
 
         options = self._built(checked_options)
+        refuse_if_unsuitable(law, options)
         with opened(law, self._f, self._arguments["system"], run_options) as (runs, system):
             self._study = Apart(
                 lambda each: Analysis(each, runs, system, options).run(generator(self._seed))
             )
             if self._share and options.method in ("auto", "importance"):
                 self._study = SharedFailures(runs, system, options, self._seed)
+            elif self._share and options.method == "active":
+                self._study = SharedSurrogates(law, runs, system, options, self._seed)
             elif self._share and options.is_approximation and system is None:
                 self._study = SharedApproximations(runs, options)
             yield runs.evaluate

@@ -7,6 +7,9 @@ import numpy as np
 from scipy import special
 
 from ot_norta.analysis.models import first_variable_with_atoms
+from ot_norta.analysis.reliability.active.design_points import DesignPoints
+from ot_norta.analysis.reliability.active.knowledge import Knowledge
+from ot_norta.analysis.reliability.active.outcome import learnt_estimate
 from ot_norta.analysis.reliability.approximation import Approximation, approximate, refuse_atoms
 from ot_norta.analysis.reliability.limit_state import LimitState, Runs
 from ot_norta.analysis.reliability.modes import Modes
@@ -59,6 +62,7 @@ class Analysis:
     ) -> None:
         self._earlier_calls = runs.calls if earlier_calls is None else earlier_calls
         self._law = law
+        self._runs = runs
         self._evaluate = runs.evaluate
         self._is_system = system is not None
         self._system = system or SINGLE
@@ -68,6 +72,8 @@ class Analysis:
 
     def run(self, rng: np.random.Generator) -> Reliability:
         """The result. Its calls are counted from `earlier_calls`, by default from now."""
+        if self._options.method == "active":
+            return self.learnt_result(Knowledge(self._law, self._runs, self._system), rng)
         if not self._options.is_approximation:
             groundwork = self.groundwork()
             estimate = simulate(groundwork.margin, groundwork.centers, self._options, rng)
@@ -77,6 +83,13 @@ class Analysis:
         if self._is_system:
             return self._of_linearised_system()
         return self.result_of(approximate(self._states[0], method, explore))
+
+    def learnt_result(self, knowledge: Knowledge, rng: np.random.Generator) -> Reliability:
+        """The result of active learning, which goes on from what is known under other laws."""
+        spent = knowledge.calls if len(knowledge) else self._earlier_calls
+        estimate = learnt_estimate(self._law, knowledge, self._options, rng, spent)
+        modes = DesignPoints(self._law, knowledge).modes
+        return self.sampled_result(estimate, Groundwork(modes, knowledge.margin(self._law), []))
 
     @property
     def _calls(self) -> int:

@@ -1,5 +1,7 @@
 """A limit state as a function over standard space."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ot_norta.analysis.reliability.local_model import LocalModel
@@ -45,11 +47,11 @@ class Runs:
 
 
 class ModelRuns:
-    """Stands in for `Runs`, with a local model in place of g."""
+    """Stands in for `Runs`, with a local model or a surrogate in place of g."""
 
     calls = 0
 
-    def __init__(self, model: LocalModel) -> None:
+    def __init__(self, model: Callable[[Array], Array]) -> None:
         self._model = model
 
     def __call__(self, x: Array, output: int, gaps: bool = False) -> Array:

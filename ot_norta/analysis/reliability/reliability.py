@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ot_norta.analysis.models import ModelLike, joint_law
+from ot_norta.analysis.reliability.active.limits import refuse_if_unsuitable
 from ot_norta.analysis.reliability.analysis import Analysis
 from ot_norta.analysis.reliability.limit_state import Runs
 from ot_norta.analysis.reliability.options import Method, checked_options
@@ -40,29 +41,34 @@ def reliability(
     confidence: float = 0.95,
     step: float = 1e-4,
     explore: bool = True,
+    workers: int | None = None,
     vectorized: bool = True,
     batch_size: int | None = None,
 ) -> Reliability:
     """The probability that g < 0, or that a system of such limit states fails.
 
     FORM costs about 4 (d + 1) calls, and its checks 4 d + 17 more. SORM adds d (d - 1). A
-    simulation costs its draws, which for ``"auto"`` are typically one to three thousand.
+    simulation costs its draws, which for ``"auto"`` are typically one to three thousand. Active
+    learning typically costs 20 to 100.
 
     Parameters
     ----------
     model : Norta, or an OpenTURNS joint distribution
     g : callable from (n, d) to (n,), or ``ot.Function``
         With `system`, it gives (n, m) for m components, or is a mapping from name to function.
-    method : {"form", "auto", "sorm", "importance", "subset", "monte-carlo"}
+    method : {"form", "auto", "sorm", "importance", "subset", "monte-carlo", "active"}
         If in doubt, take ``"auto"``. It finds the failure modes, and samples by the cheapest method
         that works. FORM and SORM, by Breitung's formula, need continuous marginals and a smooth g.
+        ``"active"`` is for a costly, continuous g of up to 20 variables. It learns a surrogate near
+        the limit surface, and samples that.
     n : int, optional
         The number of draws or, with `cov`, the most draws. By default the most are 200,000 for
         ``"importance"``, and otherwise 2,000,000. For ``"subset"`` without `cov`, it is the draws
-        at each level: at least 100, and by default 10,000.
+        at each level: at least 100, and by default 10,000. For ``"active"``, it is the most calls:
+        by default 300, and never over 1,000.
     cov : float, optional
         The coefficient of variation at which a simulation stops. Without n it is 0.025, except for
-        ``"subset"``.
+        ``"subset"``. For ``"active"``, it includes the surrogate's error, and n leaves it at 0.025.
     system : {"series", "parallel"} or cut sets, optional
         Cut sets such as ``[[0, 1], [2]]`` hold components by position or by name. The system fails
         if all the components of any one do. The components may be in any units.
@@ -72,7 +78,11 @@ def reliability(
         The difference step, in normal scores. Raise it for a noisy or rounded g.
     explore : bool
         Whether FORM and SORM check themselves. They probe for other failure modes up to 10 standard
-        deviations out, and for the surface's shape around the design point.
+        deviations out, and for the surface's shape around the design point. Also whether
+        ``"active"`` probes for modes that its surrogate does not foresee.
+    workers : int, optional
+        How many points ``"active"`` asks for at once. By default, as many as the executor has
+        workers, up to 16. The points and the result depend on it.
     rng, executor, vectorized, batch_size
         As for `propagate`.
 
@@ -90,7 +100,8 @@ def reliability(
     -----
     AccuracyWarning
         If a check finds FORM or SORM to be wrong, with an estimate of the error; if a check could
-        not be finished; or if a simulation falls short of its precision.
+        not be finished; or if a simulation falls short of its precision, or active learning of
+        calls.
 
     References
     ----------
@@ -99,6 +110,8 @@ def reliability(
     .. [3] Au and Beck (2001), "Estimation of small failure probabilities in high dimensions by
        subset simulation".
     .. [4] Ditlevsen (1979), "Narrow reliability bounds for structural systems".
+    .. [5] Echard, Gayton and Lemaire (2011), "AK-MCS: an active learning reliability method
+       combining Kriging and Monte Carlo simulation".
 
     Examples
     --------
@@ -108,8 +121,9 @@ def reliability(
     >>> print(f"{result.beta:.5f} {result.correlation_gradient[0, 1]:.4f}")
     2.12179 2.4585
     """
-    options = checked_options(method, n, cov, confidence, step, explore)
+    options = checked_options(method, n, cov, confidence, step, explore, workers, executor)
     law = joint_law(model)
+    refuse_if_unsuitable(law, options)
     source = generator(rng)
     run_options = RunOptions(executor, vectorized, batch_size)
     with opened(law, g, system, run_options) as (runs, structure):

@@ -1,12 +1,12 @@
 """What all the simulations share: the margin that they sample, their goal, and their outcome."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from ot_norta.analysis.reliability.system import SINGLE, System
 from ot_norta.errors import warn
-from ot_norta.runs.evaluator import Evaluator
 from ot_norta.sampling.joint import JointLaw, values_at_standard
 from ot_norta.support.types import Array
 
@@ -20,6 +20,13 @@ MOST_UNKNOWN = 0.01
 _BLOCK_VALUES = 2**22
 
 
+class Components(Protocol):
+    """The evaluator of g, or what stands in for it."""
+
+    def __call__(self, x: Array, *, gaps: bool = False) -> Array:
+        """A column for each component, at rows of values."""
+
+
 class Margin:
     """A function of standard points that is below 0 just where the system fails.
 
@@ -29,7 +36,7 @@ class Margin:
     def __init__(
         self,
         law: JointLaw,
-        evaluate: Evaluator,
+        evaluate: Components,
         system: System = SINGLE,
         scales: Array | float = 1.0,
     ) -> None:

@@ -1,0 +1,49 @@
+"""The components' design points, by FORM on their surrogates."""
+
+import numpy as np
+from scipy import special
+
+from ot_norta.analysis.models import first_variable_with_atoms
+from ot_norta.analysis.reliability.active.knowledge import Knowledge
+from ot_norta.analysis.reliability.active.population import DOUBT, RAREST
+from ot_norta.analysis.reliability.active.surrogate import ComponentSurrogate
+from ot_norta.analysis.reliability.limit_state import LimitState, ModelRuns
+from ot_norta.analysis.reliability.modes import Modes
+from ot_norta.analysis.reliability.simulation.centers import modes_or_none
+from ot_norta.sampling.joint import JointLaw, values_at_standard
+from ot_norta.support.types import Array
+
+#: The difference step, which must stand clear of the rounding in a nearly singular process.
+_STEP = 1e-3
+#: A design point is given only if the surrogate is sure of the surface there to within this
+#: distance in standard space, and so of β.
+_SURE_WITHIN = 0.05
+
+
+class DesignPoints:
+    """A surrogate is learnt where the system fails, which need not be at its own design point."""
+
+    def __init__(self, law: JointLaw, knowledge: Knowledge) -> None:
+        #: For each component, what is sure enough to report.
+        self.modes: list[Modes | None] = [None] * len(knowledge.surrogates)
+        unsure = []
+        surrogates = knowledge.surrogates if first_variable_with_atoms(law) is None else []
+        for k, surrogate in enumerate(surrogates):
+            modes = modes_or_none(LimitState(law, ModelRuns(surrogate), _STEP), explore=False)
+            if modes is None:
+                continue
+            if _is_sure(law, surrogate, modes):
+                self.modes[k] = modes
+            elif abs(modes.nearest.beta) < -special.ndtri(RAREST):
+                unsure.append(law.copula.to_scores(modes.nearest.u[None])[0])
+        #: The normal scores of the others, where a run would settle them.
+        self.unsure: Array = np.reshape(unsure, (-1, len(law.names)))
+
+
+def _is_sure(law: JointLaw, surrogate: ComponentSurrogate, modes: Modes) -> bool:
+    """Whether a point just before the design point is surely safe, and one behind it surely fails."""
+    point = modes.nearest
+    u = point.u + np.outer([-_SURE_WITHIN, _SURE_WITHIN], point.direction)
+    heights, stds = surrogate.height_and_std(values_at_standard(law, u))
+    before, behind = heights / stds
+    return bool(before > DOUBT and behind < -DOUBT)

@@ -1,0 +1,93 @@
+"""Weighted draws of the places where the system may fail, on which the surrogates are judged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ot_norta.analysis.reliability.active.knowledge import Knowledge
+from ot_norta.analysis.reliability.simulation.bell import Bell
+from ot_norta.analysis.reliability.simulation.estimate import Goal
+from ot_norta.analysis.reliability.simulation.methods import adapted_to, first_mixture
+from ot_norta.analysis.reliability.simulation.mixture import Mixture
+from ot_norta.errors import ConvergenceError
+from ot_norta.numerics.designs import normal_stream, uniform_stream
+from ot_norta.sampling.joint import JointLaw, values_at_scores
+from ot_norta.support.types import Array
+
+#: A sign is in doubt within this many deviations of 0, as in Echard's criterion.
+DOUBT = 2.0
+#: Failure is looked for down to this probability, which is a β of 7.
+RAREST = 1e-12
+#: The draws around the failure modes, and those that go out in all directions.
+_FOCUSED_DRAWS = 4096
+_WIDE_DRAWS = 2048
+#: The pilots that find the modes get a quarter of this many draws for each of their levels.
+_PILOTS = Goal(None, 4096)
+
+
+@dataclass(frozen=True)
+class Population:
+    """Draws whose weights sum to the probability of any part of them."""
+
+    #: The density of the draws around the modes.
+    mixture: Mixture
+    scores: Array
+    x: Array
+    weights: Array
+
+    @classmethod
+    def drawn(cls, law: JointLaw, knowledge: Knowledge, rng: np.random.Generator) -> "Population":
+        """Draws around all that fails or is in doubt. They cost no call of g."""
+        margin = knowledge.margin(law, lowered_by=DOUBT)
+        d = margin.d
+        try:
+            mixture = first_mixture(margin, [], _PILOTS, rng)
+            mixture = adapted_to(margin, mixture, _PILOTS, rng).mixture
+            distance = min((np.linalg.norm(mode.center) for mode in mixture.modes), default=1.0)
+        except ConvergenceError:  # the surrogates show no way to failure
+            mixture = Mixture([], d)
+            distance = np.inf
+        # A typical wide draw is as far out as a typical failure.
+        width = float(np.sqrt(1 + min(distance, -special.ndtri(RAREST)) ** 2 / d))
+        wide = Bell(np.zeros(d), width, width)
+        focused_points = mixture.draw(uniform_stream("sobol", 1, d, rng)(_FOCUSED_DRAWS))
+        wide_points = wide.place(normal_stream("sobol", 1, d, rng)(_WIDE_DRAWS))
+        u = np.vstack([focused_points, wide_points])
+
+        # The balance heuristic: each draw is weighted against both densities, by their counts.
+        focused_ratio = np.log(_FOCUSED_DRAWS) + mixture.log_ratio(u)
+        wide_ratio = np.log(_WIDE_DRAWS) + wide.log_density(u) + np.sum(u * u, axis=1) / 2
+        weights = np.exp(-np.logaddexp(focused_ratio, wide_ratio))
+        scores = law.copula.to_scores(u)
+        return cls(mixture, scores, values_at_scores(law, scores, margin.draws + len(u)), weights)
+
+
+class Assessment:
+    """What the surrogates of the moment make of a population."""
+
+    def __init__(self, population: Population, knowledge: Knowledge) -> None:
+        self.population = population
+        by_component = knowledge.predict(population.x).certainties
+        #: How many deviations the system is from failing at each draw.
+        self.certainties = knowledge.system.margin(by_component)
+        #: The component on which that depends.
+        self.deciding = np.argmax(by_component == self.certainties[:, None], axis=1)
+        self.probability = self.probability_below(0.0)
+        #: The probability if all that is in doubt is safe, and if all of it fails.
+        self.low = self.probability_below(-DOUBT)
+        self.high = self.probability_below(DOUBT)
+
+    def probability_below(self, deviations: float) -> float:
+        """The failure probability if g lies that many deviations below its prediction everywhere."""
+        return float(self.population.weights[self.certainties < deviations].sum())
+
+    @property
+    def cov(self) -> float:
+        """The surrogates' error in the probability, as a coefficient of variation.
+
+        It takes their errors to have one sign everywhere, which is the worst case.
+        """
+        if not self.probability:
+            return np.inf
+        return (self.high - self.low) / (2 * DOUBT * self.probability)

@@ -1,0 +1,132 @@
+"""The surrogate of one component: which form of it suits the runs, and how far it can be trusted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ot_norta.analysis.reliability.active.coordinates import Coordinates
+from ot_norta.analysis.reliability.active.process import Process
+from ot_norta.support.types import Array
+
+#: The parameters are tuned again when the runs have grown by the first factor, and all forms are
+#: compared again at the second. Between those, a new run costs one factorisation.
+_GROWTH_TO_TUNE = 1.12
+_GROWTH_TO_COMPARE = 1.5
+#: A run this many deviations from its prediction is a surprise, and has the parameters tuned.
+_SURPRISE = 3.0
+#: The deviation is checked against the errors at this many of the latest runs.
+_REMEMBERED_ERRORS = 6
+#: One wild error, which the next fit has taken in, counts as no more than this many deviations.
+_WILDEST_ERROR = 6.0
+
+
+@dataclass(frozen=True)
+class _Form:
+    """A process in some coordinates, of g / scale or, if `is_compressed`, of asinh(g / scale).
+
+    Both keep g's sign. The second tames a g that grows by orders of magnitude away from failure.
+    """
+
+    coordinates: Coordinates
+    is_compressed: bool
+    scale: float = 1.0
+    process: Process | None = None
+    #: The log density of g's own values, by which forms are compared.
+    evidence: float = -np.inf
+
+    def outputs(self, g: Array) -> Array:
+        return np.arcsinh(g / self.scale) if self.is_compressed else g / self.scale
+
+    def fitted(self, x: Array, g: Array, scale: float, *, tune: bool) -> "_Form":
+        scaled = _Form(self.coordinates, self.is_compressed, scale)
+        process = Process.fitted(self.coordinates(x), scaled.outputs(g), self.process, tune=tune)
+        # The change of variables: asinh(g / s) has the slope 1 / √(s² + g²).
+        stretches = np.hypot(scale, g) if self.is_compressed else np.full(len(g), scale)
+        evidence = process.evidence - float(np.log(stretches).sum())
+        return _Form(self.coordinates, self.is_compressed, scale, process, evidence)
+
+
+class ComponentSurrogate:
+    """Predicts a height that has the sign of one component, at rows of the variables' values."""
+
+    def __init__(self, choices: Sequence[Coordinates]) -> None:
+        #: The best first.
+        self._forms = [
+            _Form(each, is_compressed) for each in choices for is_compressed in (False, True)
+        ]
+        self._scale = 0.0
+        #: The numbers of runs at the last fit, tuning and comparison.
+        self._fitted_at = 0
+        self._tuned_at = 0
+        self._compared_at = 0
+        #: Each later run's error before it was learnt, in deviations.
+        self._errors: list[float] = []
+
+    def learn(self, x: Array, g: Array) -> None:
+        """Take in all runs so far, of which the new ones come last."""
+        count = len(g)
+        if count == self._fitted_at:
+            return
+        is_surprised = False
+        if self._fitted_at:
+            errors = self._standard_errors(x[self._fitted_at :], g[self._fitted_at :])
+            self._errors += errors.tolist()
+            is_surprised = bool(errors.max() > _SURPRISE * self._widening)
+        else:
+            # The first runs are spread over the whole law, and later ones gather where g is 0.
+            self._scale = float(np.median(np.abs(g)) or np.abs(g).max() or 1.0)
+        self._fitted_at = count
+
+        if count >= _GROWTH_TO_COMPARE * self._compared_at:
+            forms = [form.fitted(x, g, self._scale, tune=True) for form in self._forms]
+            self._forms = sorted(forms, key=lambda form: -form.evidence)
+            self._compared_at = self._tuned_at = count
+            return
+        tune = is_surprised or count >= _GROWTH_TO_TUNE * self._tuned_at
+        self._forms[0] = self._forms[0].fitted(x, g, self._scale, tune=tune)
+        if tune:
+            self._tuned_at = count
+
+    def height(self, x: Array) -> Array:
+        """The predicted height."""
+        return self._process.mean(self._points(x))
+
+    def height_and_std(self, x: Array) -> tuple[Array, Array]:
+        """The predicted height, and the deviation of its error."""
+        height, std = self._process.mean_and_std(self._points(x))
+        return height, self._widening * std
+
+    def covariance(self, x: Array) -> Array:
+        """That of the heights' errors, but for a factor."""
+        return self._process.covariance(self._points(x))
+
+    def __call__(self, x: Array) -> Array:
+        """The prediction of the component itself, in its own units."""
+        height = self.height(x)
+        if self._forms[0].is_compressed:
+            # Beyond this, the sine would overflow.
+            most = np.log(np.finfo(float).max) / 2
+            height = np.sinh(np.clip(height, -most, most))
+        return self._scale * height
+
+    @property
+    def _widening(self) -> float:
+        """By how much the latest runs missed their predictions more than the process foresaw."""
+        if not self._errors:
+            return 1.0
+        errors = np.minimum(self._errors[-_REMEMBERED_ERRORS:], _WILDEST_ERROR)
+        return max(float(np.sqrt(np.mean(errors**2))), 1.0)
+
+    @property
+    def _process(self) -> Process:
+        process = self._forms[0].process
+        assert process is not None
+        return process
+
+    def _points(self, x: Array) -> Array:
+        return self._forms[0].coordinates(x)
+
+    def _standard_errors(self, x: Array, g: Array) -> Array:
+        height, std = self._process.mean_and_std(self._points(x))
+        return np.abs(self._forms[0].outputs(g) - height) / std
