@@ -18,6 +18,10 @@ if typing.TYPE_CHECKING:
     from ot_norta.analysis.propagation.statistics import Propagation, WeightedRuns
     from ot_norta.analysis.reliability.reliability import reliability
     from ot_norta.analysis.reliability.result import Reliability
+    from ot_norta.analysis.sensitivity.failure_sensitivity import (
+        FailureSensitivity,
+        failure_sensitivity,
+    )
     from ot_norta.analysis.sensitivity.sensitivity import Sensitivity, sensitivity, sensitivity_cost
     from ot_norta.copulas.copula import Conditional, Copula
     from ot_norta.correlation.inputs import LabelledMatrix
@@ -65,6 +69,7 @@ __all__ = [
     "CorrelationMap",
     "DataTable",
     "FailureBounds",
+    "FailureSensitivity",
     "FrameworkFunction",
     "InfeasibleCorrelationError",
     "JointLaw",
@@ -95,6 +100,7 @@ __all__ = [
     "correlation_map",
     "empirical",
     "failure_bounds",
+    "failure_sensitivity",
     "from_moments",
     "from_quantiles",
     "match_copula",
@@ -127,6 +133,7 @@ _HOMES = {
     "CorrelationMap": "correlation.maps.correlation_map",
     "DataTable": "files.read_table",
     "FailureBounds": "analysis.dependence.failure_bounds",
+    "FailureSensitivity": "analysis.sensitivity.failure_sensitivity",
     "FrameworkFunction": "frameworks",
     "InfeasibleCorrelationError": "errors",
     "JointLaw": "sampling.joint",
@@ -157,6 +164,7 @@ _HOMES = {
     "correlation_map": "correlation.maps.correlation_map",
     "empirical": "marginals.empirical",
     "failure_bounds": "analysis.dependence.failure_bounds",
+    "failure_sensitivity": "analysis.sensitivity.failure_sensitivity",
     "from_moments": "marginals.from_moments",
     "from_quantiles": "marginals.from_quantiles",
     "match_copula": "analysis.dependence.match_copula",

@@ -1,0 +1,141 @@
+"""Second draws of failures, along orders of the inputs, and the indices that follow from them.
+
+Take a failure, keep its inputs S, and draw the others again given those. Let q(S) be the
+probability that the new point fails too. With p the failure probability, two such points both fail
+with the probability E[P(failure | X_S)²] = p q(S). So S explains the share
+
+    (p q(S) - p²) / (p (1 - p)) = (q(S) - p) / (1 - p)
+
+of the indicator's variance. q rises from p to 1 along any order, and only its absolute error
+counts. So the second draws need no weights, and cost no more when p is small.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ot_norta.analysis.models import first_variable_with_atoms, gaussian_model
+from ot_norta.analysis.sensitivity.redraw import Redraw
+from ot_norta.copulas.copula import Conditional
+from ot_norta.copulas.gaussian import GaussianCopula
+from ot_norta.errors import NortaError
+from ot_norta.numerics.designs import normal_stream
+from ot_norta.sampling.joint import JointLaw
+from ot_norta.support.types import Array
+
+#: A replicate has about this many orders at most, since each costs a factorisation.
+_MOST_ORDERS = 128
+
+
+def balanced_orders(count: int, most: int, rng: np.random.Generator) -> Array:
+    """Up to `most` orders of `count` inputs as rows, in which each takes each place equally often.
+
+    They are the rotations of a random order, then those of its reverse, and so on.
+    """
+    rotations = np.add.outer(np.arange(count), np.arange(count)) % count
+    blocks = []
+    order = np.arange(count)
+    for number in range(max(min(most, _MOST_ORDERS) // count, 1)):
+        order = order[::-1] if number % 2 else rng.permutation(count)
+        blocks.append(order[rotations])
+    return np.vstack(blocks)
+
+
+def affordable(orders: Array, calls: int) -> tuple[int, int]:
+    """How many of the orders to use, and how many rows for each, to spend most of these calls."""
+    count = orders.shape[1]
+    rows_in_all = calls // (count - 1)
+    # Whole sets of rotations keep the balance, and half of them still give variety.
+    choices = range(len(orders), (len(orders) - 1) // 2, -count)
+    used = min(choices, key=lambda each: rows_in_all % each)
+    return used, rows_in_all // used
+
+
+class SecondDraws:
+    """Draws of normal scores that keep some inputs. `members` holds each input's variables."""
+
+    def __init__(
+        self, law: JointLaw, members: Sequence[list[int]], rng: np.random.Generator
+    ) -> None:
+        self._law = law
+        self._members = members
+        self._rng = rng
+        self._conditionals: dict[tuple[int, ...], Conditional] = {}
+        self._gaussian: Redraw | None = None
+        if isinstance(law.copula, GaussianCopula):
+            self._gaussian = Redraw(gaussian_model(law, "failure_sensitivity"), rng)
+
+    def refuse_if_impossible(self, orders: Array) -> None:
+        """Try every conditional law that these orders need, before a call is paid for."""
+        if self._gaussian is not None:
+            return
+        copula = self._law.copula
+        name = first_variable_with_atoms(self._law)
+        if name is not None:
+            raise NortaError(
+                f"failure_sensitivity takes variables with atoms, such as {name!r}, only under a "
+                f"Gaussian copula, and this one is {copula.family}. Use a Gaussian copula."
+            )
+        scores = copula.to_scores(np.ones((1, copula.dimension)))
+        try:
+            for order in np.unique(orders, axis=0):
+                self._along(order, scores, scores)
+        except NortaError as error:
+            raise NortaError(
+                "failure_sensitivity draws some inputs given the others, which this model's "
+                f"{copula.family} copula cannot do. Use a Gaussian copula, or read the "
+                "importance_factors of FORM."
+            ) from error
+
+    def __call__(self, scores: Array, orders: Array) -> Array:
+        """For each place of each order but the last, draws that keep the inputs up to there.
+
+        They are by order, place, row and variable, and `scores` by order, row and variable. The
+        draws of one row share their random numbers, so that most of their noise cancels from one
+        place to the next.
+        """
+        _, rows, d = scores.shape
+        count = len(orders) * rows
+        u = normal_stream("sobol", count, d, self._rng)(count)
+        fresh = self._law.copula.to_scores(u).reshape(scores.shape)
+        return np.array([self._along(*each) for each in zip(orders, scores, fresh)])
+
+    def _along(self, order: Array, scores: Array, fresh: Array) -> Array:
+        variables = np.concatenate([self._members[k] for k in order])
+        counts = np.cumsum([len(self._members[k]) for k in order[:-1]]).tolist()
+        if self._gaussian is not None:
+            return self._gaussian(scores, fresh, variables, counts)
+        draws = np.repeat(scores[None], len(counts), axis=0)
+        for draw, count in zip(draws, counts):
+            conditional = self._given(tuple(sorted(variables[:count].tolist())))
+            draw[:, conditional.rest] = conditional.draw(scores[:, conditional.known], fresh)
+        return draws
+
+    def _given(self, known: tuple[int, ...]) -> Conditional:
+        if known not in self._conditionals:
+            self._conditionals[known] = self._law.copula.conditional(known)
+        return self._conditionals[known]
+
+
+def tallies(orders: Array, recurrences: Array) -> Array:
+    """Three rows, by input: its mean gain in q, q of it alone, and q of all but it.
+
+    `recurrences` holds q by order and place, for all places but the last. The gains take q to start
+    from 0, which `indices` corrects.
+    """
+    q = np.column_stack([recurrences, np.ones(len(orders))])
+    gains = np.diff(q, axis=1, prepend=0)
+    inputs = range(orders.shape[1])
+    mean_gains = [gains[orders == k].mean() for k in inputs]
+    alone = [q[orders[:, 0] == k, 0].mean() for k in inputs]
+    all_but = [q[orders[:, -1] == k, -2].mean() for k in inputs]
+    return np.array([mean_gains, alone, all_but])
+
+
+def indices(means: Array) -> Array:
+    """The Shapley, first-order and total indices, from p times the tallies, and a last row of p."""
+    p = means[-1, 0]
+    mean_gains, alone, all_but = means[:-1] / p
+    # Each input comes first in 1 / count of the orders, where q starts from p.
+    shapley = mean_gains - p / len(mean_gains)
+    return np.array([shapley, alone - p, 1 - all_but]) / (1 - p)
