@@ -15,6 +15,7 @@ GROUPS = {
     "sampling": COMPARISON,
     "reliability": COMPARISON,
     "hard_problems": ("problem", "truth", "FORM", "SORM", "auto, error", "auto, calls", "covered"),
+    "active": ("problem", "truth", "median calls", "largest error", "covered", "warned"),
     "laws": COMPARISON,
     "fits": ("law", "PWM, degree 11", "percentile, degree 19", "projection, degree 19"),
 }

@@ -204,11 +204,12 @@ TRUSS_LAWS = [
     *[on.from_moments("gumbel", 5e4, 7.5e3)] * 6,
 ]
 #: The usual trials of active learning. The first two are from Echard, Gayton and Lemaire (2011),
-#: and the truss is after Torre, Marelli, Embrechts and Sudret (2019).
+#: and the truss is after Torre, Marelli, Embrechts and Sudret (2019). Its probability is by 4
+#: million draws with the chords' stiffness integrated out, and good to 0.4%.
 COSTLY = {
     "four branches, k = 6": problem(2, lambda a, b: least(*four_branches(a, b, 6)), 4.457331e-3),
     "oscillator": problem(OSCILLATOR_LAWS, oscillator, 2.863e-2),
-    "truss": problem(TRUSS_LAWS, truss, 1.54e-3),
+    "truss": problem(TRUSS_LAWS, truss, 1.515e-3),
 }
 
 

@@ -51,7 +51,7 @@ def varying_columns(law: JointLaw) -> Array:
 
 
 def choices_of_coordinates(law: JointLaw) -> list[Coordinates]:
-    """The values themselves, which suit sums, and if they differ, logarithms, which suit products."""
+    """The values themselves, which suit sums, and any logarithms, which suit products."""
     columns = varying_columns(law)
 
     def values_at(score: float) -> Array:

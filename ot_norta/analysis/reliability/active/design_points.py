@@ -41,7 +41,7 @@ class DesignPoints:
 
 
 def _is_sure(law: JointLaw, surrogate: ComponentSurrogate, modes: Modes) -> bool:
-    """Whether a point just before the design point is surely safe, and one behind it surely fails."""
+    """Whether it is surely safe just before the design point, and surely fails just behind."""
     point = modes.nearest
     u = point.u + np.outer([-_SURE_WITHIN, _SURE_WITHIN], point.direction)
     heights, stds = surrogate.height_and_std(values_at_standard(law, u))

@@ -18,9 +18,7 @@ from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.types import Array
 
 #: The surrogates may have this share of the coefficient of variation. Sampling them has the rest.
-_SURROGATES_SHARE = 0.95
-#: The goal must be met by this many fits in a row, so that runs have put the first to the test.
-_FITS_IN_A_ROW = 3
+_SURROGATES_SHARE = 0.97
 #: Below this coefficient of variation, the probability is known well enough to place the probes.
 _ROUGHLY_KNOWN = 0.25
 #: A population is drawn anew when what may fail has grown or shrunk by this factor, or after this
@@ -29,7 +27,7 @@ _STALE_FACTOR = 2.0
 _STALE_AGE = 12
 #: A round has at least this share of the calls so far. That bounds the number of fits in a long
 #: run.
-_LEAST_GROWTH = 1 / 25
+_LEAST_GROWTH = 1 / 40
 #: g may fail to give a value at this many points while failure is still being looked for.
 _MOST_GAPS = 8
 #: A system's components get at most this many runs each to settle their design points.
@@ -51,11 +49,12 @@ class Learning:
         self._knowledge = knowledge
         self._options = options
         self._rng = rng
-        self._last_call = min(earlier_calls + (options.n or DEFAULT_CALLS), MOST_RUNS)
+        self._last_call = earlier_calls + (options.n or DEFAULT_CALLS)
         self._goal = _SURROGATES_SHARE * (options.cov or DEFAULT_COV)
         self._design_point_rounds = _DESIGN_POINT_ROUNDS if len(knowledge.surrogates) > 1 else 0
-        #: Surrogates that were learnt under another law have been put to the test already.
-        self._good_fits = _FITS_IN_A_ROW - 1 if len(knowledge) else 0
+        #: The goal must be met twice running, so that a round of runs has put it to the test.
+        #: Surrogates that were learnt under another law have had that.
+        self._was_good = len(knowledge) > 0
         #: Whether learning came to its own end, rather than to that of its calls.
         self.is_finished = False
 
@@ -92,13 +91,12 @@ class Learning:
         if self._options.explore and (is_out_of_reach or not is_rough):
             probes = open_probes(self._law, self._knowledge, assessment.probability)
             if len(probes):
-                self._good_fits = min(self._good_fits, _FITS_IN_A_ROW - 1)
                 return self._run(probes, gaps=True)
-        if not is_out_of_reach and not (is_good and self._good_fits + 1 >= _FITS_IN_A_ROW):
+        if not is_out_of_reach and not (is_good and self._was_good):
             count = self._whole_rounds(max(int(_LEAST_GROWTH * len(self._knowledge)), 1))
             points = most_telling_points(assessment, self._knowledge, count, self._rng)
             if len(points):
-                self._good_fits = self._good_fits + len(points) if is_good else 0
+                self._was_good = is_good
                 return self._run(points, gaps=is_rough and self._knowledge.gaps < _MOST_GAPS)
 
         self.is_finished = True
@@ -116,7 +114,8 @@ class Learning:
 
     @property
     def _calls_left(self) -> int:
-        return max(self._last_call - self._knowledge.calls, 0)
+        room = MOST_RUNS - len(self._knowledge)
+        return max(min(self._last_call - self._knowledge.calls, room), 0)
 
     def _whole_rounds(self, count: int) -> int:
         """The next number of points that leaves no worker idle."""

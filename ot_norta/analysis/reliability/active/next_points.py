@@ -18,7 +18,7 @@ from ot_norta.support.types import Array
 #: The first points are enough for a plane and this many more.
 _SPARE_POINTS = 4
 #: They are spread this much wider than the law, since failure lies in its tails.
-_FIRST_WIDTH = 1.5
+_FIRST_WIDTH = 2.0
 
 #: The next points are chosen among this many of the draws that are in doubt.
 _CANDIDATES = 256
@@ -76,7 +76,7 @@ def most_telling_points(
 def _candidates(
     assessment: Assessment, knowledge: Knowledge, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Rows of the population, and the share of the wrongly judged probability that each stands for."""
+    """Rows of the population, and each one's share of the probability that is wrongly judged."""
     population = assessment.population
     sureness = np.abs(assessment.certainties)
     open_rows = np.flatnonzero(knowledge.is_worth_running(population.x))

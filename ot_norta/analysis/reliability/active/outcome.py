@@ -64,7 +64,7 @@ def _warn_if_unsure(
     estimate: Estimate, cov: float, knowledge: Knowledge, is_finished: bool
 ) -> None:
     low, high = estimate.interval
-    calls = knowledge.calls
+    calls = len(knowledge)
     remedy = 'Raise n, or use method="auto".' if calls < MOST_RUNS else 'Use method="auto".'
     if not knowledge.has_met_failure or not estimate.probability:
         cause = f"It may be below {RAREST:g}, or g may give no hint of where it fails."
@@ -74,7 +74,7 @@ def _warn_if_unsure(
         )
     elif not is_finished:
         warn(
-            f"Active learning spent its budget of {calls:,} calls before it had finished and "
+            f"Active learning reached its budget at {calls:,} calls, before it had finished and "
             f"checked its surrogate. That puts the probability between {low:.3g} and {high:.3g}, "
             f"and can be wrong by more if g has jumps, corners or noise. {remedy}"
         )

@@ -79,7 +79,7 @@ class Assessment:
         self.high = self.probability_below(DOUBT)
 
     def probability_below(self, deviations: float) -> float:
-        """The failure probability if g lies that many deviations below its prediction everywhere."""
+        """The probability if g lies that many deviations below its prediction everywhere."""
         return float(self.population.weights[self.certainties < deviations].sum())
 
     @property

@@ -18,8 +18,6 @@ _LINEAR = (0.1, (1e-6, 1e2))
 _NOISE = (1e-7, (1e-9, 1e-1))
 #: The same for the correlation lengths.
 _LENGTH = (4.0, (0.1, 300.0))
-#: Matérn's smoothness: twice differentiable. A smoother process is too sure of itself at a kink.
-_SMOOTHNESS = 2.5
 #: On a few points, the likelihood alone would declare most variables idle. So the lengths'
 #: logarithms have a normal prior about their mean, with this deviation.
 _LENGTH_SPREAD = 1.0
@@ -44,12 +42,21 @@ class Process:
 
     @classmethod
     def fitted(
-        cls, points: Array, outputs: Array, earlier: "Process | None", *, tune: bool
+        cls,
+        points: Array,
+        outputs: Array,
+        smoothness: float,
+        earlier: "Process | None",
+        *,
+        tune: bool,
     ) -> "Process":
         """The process through some runs. It takes the `earlier` parameters, or tunes from them."""
         from sklearn.gaussian_process import GaussianProcessRegressor
 
-        kernel = _first_kernel(points.shape[1]) if earlier is None else earlier._regressor.kernel_
+        if earlier is None:
+            kernel = _first_kernel(points.shape[1], smoothness)
+        else:
+            kernel = earlier._regressor.kernel_
         regressor = GaussianProcessRegressor(
             kernel,
             optimizer=_most_probable if tune else None,
@@ -86,11 +93,11 @@ class Process:
         return np.array_split(points, min(1 + pairs // _PAIRS_AT_A_TIME, len(points)))
 
 
-def _first_kernel(d: int) -> Any:
+def _first_kernel(d: int, smoothness: float) -> Any:
     from sklearn.gaussian_process.kernels import ConstantKernel, DotProduct, Matern, WhiteKernel
 
     length, lengths = _LENGTH
-    curved = ConstantKernel(*_CURVED) * Matern(np.full(d, length), lengths, nu=_SMOOTHNESS)
+    curved = ConstantKernel(*_CURVED) * Matern(np.full(d, length), lengths, nu=smoothness)
     linear = ConstantKernel(*_LINEAR) * DotProduct(1.0, "fixed")
     return curved + linear + WhiteKernel(*_NOISE)
 

@@ -1,7 +1,8 @@
-"""The surrogate of one component: which form of it suits the runs, and how far it can be trusted."""
+"""The surrogate of one component: which form suits the runs, and how far it can be trusted."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from ot_norta.analysis.reliability.active.coordinates import Coordinates
 from ot_norta.analysis.reliability.active.process import Process
 from ot_norta.support.types import Array
 
+#: Matérn's smoothness. The first suits a g with kinks, and the second an analytic one.
+_SMOOTHNESSES = (2.5, np.inf)
 #: The parameters are tuned again when the runs have grown by the first factor, and all forms are
 #: compared again at the second. Between those, a new run costs one factorisation.
 _GROWTH_TO_TUNE = 1.12
-_GROWTH_TO_COMPARE = 1.5
+_GROWTH_TO_COMPARE = 1.35
 #: A run this many deviations from its prediction is a surprise, and has the parameters tuned.
 _SURPRISE = 3.0
 #: The deviation is checked against the errors at this many of the latest runs.
@@ -29,6 +32,7 @@ class _Form:
     """
 
     coordinates: Coordinates
+    smoothness: float
     is_compressed: bool
     scale: float = 1.0
     process: Process | None = None
@@ -39,12 +43,14 @@ class _Form:
         return np.arcsinh(g / self.scale) if self.is_compressed else g / self.scale
 
     def fitted(self, x: Array, g: Array, scale: float, *, tune: bool) -> "_Form":
-        scaled = _Form(self.coordinates, self.is_compressed, scale)
-        process = Process.fitted(self.coordinates(x), scaled.outputs(g), self.process, tune=tune)
+        scaled = replace(self, scale=scale)
+        process = Process.fitted(
+            self.coordinates(x), scaled.outputs(g), self.smoothness, self.process, tune=tune
+        )
         # The change of variables: asinh(g / s) has the slope 1 / √(s² + g²).
         stretches = np.hypot(scale, g) if self.is_compressed else np.full(len(g), scale)
         evidence = process.evidence - float(np.log(stretches).sum())
-        return _Form(self.coordinates, self.is_compressed, scale, process, evidence)
+        return replace(scaled, process=process, evidence=evidence)
 
 
 class ComponentSurrogate:
@@ -53,7 +59,7 @@ class ComponentSurrogate:
     def __init__(self, choices: Sequence[Coordinates]) -> None:
         #: The best first.
         self._forms = [
-            _Form(each, is_compressed) for each in choices for is_compressed in (False, True)
+            _Form(*each) for each in itertools.product(choices, _SMOOTHNESSES, (False, True))
         ]
         self._scale = 0.0
         #: The numbers of runs at the last fit, tuning and comparison.
