@@ -69,6 +69,16 @@ def test_a_rare_failure_a_steep_wall_and_a_hidden_mode(name):
     assert_right(active(problem.model, problem.g), problem.probability)
 
 
+def test_a_steep_mode_that_faces_no_axis_is_found_or_warned_of():
+    def g(x):
+        return np.minimum(3.5 - x.sum(axis=1) / 2, 5 * (3.5 - x @ [1, -1, -1, 1] / 2))
+
+    with pytest.warns(on.AccuracyWarning, match="budget"):
+        result = active(on.Norta([st.norm()] * 4, 0), g, n=60)
+    low, high = result.interval
+    assert low < 2 * st.norm.sf(3.5) < high
+
+
 def test_a_finer_precision_narrows_the_interval():
     problem = PROBLEMS["RP24"]
     result = active(problem.model, problem.g, cov=0.01)

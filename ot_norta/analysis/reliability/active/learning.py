@@ -9,9 +9,9 @@ from ot_norta.analysis.reliability.active.next_points import (
     first_count,
     first_points,
     most_telling_points,
-    open_probes,
 )
 from ot_norta.analysis.reliability.active.population import RAREST, Assessment, Population
+from ot_norta.analysis.reliability.active.probes import Probes
 from ot_norta.analysis.reliability.options import Options
 from ot_norta.analysis.reliability.simulation.estimate import DEFAULT_COV
 from ot_norta.sampling.joint import JointLaw
@@ -89,9 +89,9 @@ class Learning:
         self.is_finished = False
 
         if self._options.explore and (is_out_of_reach or not is_rough):
-            probes = open_probes(self._law, self._knowledge, assessment.probability)
-            if len(probes):
-                return self._run(probes, gaps=True)
+            probes = Probes(self._law, self._knowledge, assessment.probability)
+            if len(probes.scores):
+                return probes.run(lambda scores: self._run(scores, gaps=True))
         if not is_out_of_reach and not (is_good and self._was_good):
             count = self._whole_rounds(max(int(_LEAST_GROWTH * len(self._knowledge)), 1))
             points = most_telling_points(assessment, self._knowledge, count, self._rng)

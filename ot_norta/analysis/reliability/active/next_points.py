@@ -1,9 +1,7 @@
-"""Where to run g: at first, then where a sign is in doubt, and where a mode could be hiding.
+"""Where to run g: at first all over the law, and then where a sign is in doubt.
 
 All points are returned as normal scores.
 """
-
-import itertools
 
 import numpy as np
 from scipy import special
@@ -12,7 +10,7 @@ from ot_norta.analysis.reliability.active.coordinates import varying_columns
 from ot_norta.analysis.reliability.active.knowledge import Knowledge
 from ot_norta.analysis.reliability.active.population import DOUBT, RAREST, Assessment
 from ot_norta.numerics.designs import normal_stream
-from ot_norta.sampling.joint import JointLaw, values_at_scores
+from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.types import Array
 
 #: The first points are enough for a plane and this many more.
@@ -24,15 +22,6 @@ _FIRST_WIDTH = 2.0
 _CANDIDATES = 256
 #: Draws a little beyond doubt count too, since the next fit may bring them into it.
 _NEARLY_IN_DOUBT = DOUBT + 0.5
-
-#: Probes lie so far out that a plane behind one holds only this share of the probability.
-_UNSEEN_SHARE = 0.03
-#: Up to this many variables, the diagonals are probed as well as the axes.
-_MOST_FOR_DIAGONALS = 3
-#: A run stands in for a probe if it lies within this share of the probe's length from it, and at
-#: most the second share short of it.
-_NEAR = 0.35
-_SHORT = 0.07
 
 
 def first_count(law: JointLaw) -> int:
@@ -118,37 +107,3 @@ class _Doubt:
         stds = np.sqrt(self._variances())
         correlations = self._covariance / np.outer(stds, stds)
         return np.sqrt(np.maximum(1 - correlations**2, 0))
-
-
-def open_probes(law: JointLaw, knowledge: Knowledge, probability: float) -> Array:
-    """Far points that the surrogates hold to be safe, with no run near them to show it.
-
-    A surrogate cannot doubt a mode of which no run has given a hint.
-    """
-    distance = -special.ndtri(max(_UNSEEN_SHARE * probability, RAREST))
-    scores = law.copula.to_scores(distance * _probe_directions(law))
-    is_safe = knowledge.system.margin(knowledge.predict(values_at_scores(law, scores)).heights) >= 0
-    columns = varying_columns(law)
-    tried = knowledge.asked[:, columns]
-    chosen = []
-    for row in np.flatnonzero(is_safe):
-        probe = scores[row, columns]
-        length = np.linalg.norm(probe)
-        is_near = np.linalg.norm(tried - probe, axis=1) <= _NEAR * length
-        reaches = tried @ probe >= (1 - _SHORT) * length**2
-        if not (is_near & reaches).any():
-            chosen.append(row)
-            tried = np.vstack([tried, probe])
-    return scores[chosen]
-
-
-def _probe_directions(law: JointLaw) -> Array:
-    """Unit vectors of standard space: those in which each variable rises and falls fastest."""
-    d = len(law.names)
-    axes = np.eye(d)[varying_columns(law)]
-    steepest = np.array([law.copula.slopes_in_standard(np.zeros(d), axis) for axis in axes])
-    directions = np.vstack([steepest, -steepest])
-    if len(axes) <= _MOST_FOR_DIAGONALS:
-        signs = np.array(list(itertools.product((1, -1), repeat=len(axes))))
-        directions = np.vstack([directions, signs @ axes])
-    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
