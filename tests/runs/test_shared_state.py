@@ -20,6 +20,7 @@ ANALYSES = [
     lambda g: on.propagate(MODEL, g, n=24, rng=1).mean,
     lambda g: on.chaos(MODEL, g, rng=1).mean,
     lambda g: on.sensitivity(MODEL, g, n=64, rng=1).shapley[0],
+    lambda g: on.failure_sensitivity(MODEL, g, n=10_000, rng=1).shapley[0],
     lambda g: on.sweep(MODEL, g, {PAIR: [0, 0.3]}, rng=1).values[1],
     lambda g: on.worst_case(MODEL, g, {PAIR: (0, 0.3)}, starts=1, rng=1).high,
     lambda g: on.compare_copulas(MODEL, g, families=["student", "gumbel"], rng=1)["student"],

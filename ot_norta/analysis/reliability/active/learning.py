@@ -17,7 +17,7 @@ from ot_norta.analysis.reliability.simulation.estimate import DEFAULT_COV
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.types import Array
 
-#: The surrogates may have this share of the coefficient of variation. Sampling them has the rest.
+#: The surrogates may have this share of the coefficient of variation, and their sampling the rest.
 _SURROGATES_SHARE = 0.97
 #: Below this coefficient of variation, the probability is known well enough to place the probes.
 _ROUGHLY_KNOWN = 0.25
