@@ -37,10 +37,13 @@ class LabelledMatrix(Printable):
         The entries, in the order of the file. ``numpy.asarray`` gives them too.
     names : tuple of str, or None
         The labels of the rows and columns, or None if the file has none.
+    notes : tuple of str
+        What was left out or guessed in reading the file.
     """
 
     matrix: Array
     names: tuple[str, ...] | None
+    notes: tuple[str, ...] = ()
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.matrix, dtype=dtype, copy=copy)
@@ -49,7 +52,7 @@ class LabelledMatrix(Printable):
         names = self.names or [str(k + 1) for k in range(len(self.matrix))]
         header = ("", *names[:_COLUMNS_SHOWN])
         rows = [(name, *row[:_COLUMNS_SHOWN]) for name, row in zip(names, self.matrix)]
-        return Table(f"Correlation matrix of {len(names)} variables", header, rows)
+        return Table(f"Correlation matrix of {len(names)} variables", header, rows, self.notes)
 
 
 def labels_of(given: object) -> Sequence[Any]:

@@ -1,277 +1,217 @@
-"""A text file or workbook as rows of cells: the one place that decodes, splits and trims."""
+"""A text file or a workbook's sheet as numbered lines, which are split into cells on demand.
 
-import csv
+A cell takes far more memory than its text, so a large file is never held as cells.
+"""
+
 import re
-import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+import numpy as np
 
 from ot_norta.errors import NortaError
-from ot_norta.files.numbers import MISSING, readings
-from ot_norta.files.text import FilePath, decode, read_bytes
-from ot_norta.files.workbook import read_sheet
+from ot_norta.files.cells import Row, make_cell
+from ot_norta.files.notes import Notes
+from ot_norta.files.options import Overrides, check_decimal, check_separator
+from ot_norta.files.separators import SEPARATOR_WORDS, detect_separator
+from ot_norta.files.splitting import (
+    BLANKS,
+    WIDE_BLANKS,
+    is_hashed,
+    join_quoted_lines,
+    split_fields,
+    split_row,
+)
+from ot_norta.files.text import Source, decode, is_decoded, read_bytes
+from ot_norta.files.workbook import Sheet, read_sheet
+from ot_norta.files.written import FORMULA_STARTS, written_names
 
-#: Spreadsheets run a cell that starts with one of these as a formula, unless an apostrophe comes
-#: first.
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+__all__ = ["FORMULA_STARTS", "Grid", "no_numbers", "read_grid"]
+
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_ZIP_SIGNATURE = b"PK\x03\x04"
+#: Excel's way to name the separator, in a first line.
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[^\w\n]*(?=\n|$)')
+_NUMPY_PRINT = re.compile(r"\s*(array\()?\[\s*\[\s*[-\d.]")
+_NUMPY_PUNCTUATION = str.maketrans("[](),", "     ")
+#: The separator is told from so many lines, at the start and again in the middle.
+_SAMPLE_LINES = 30
+#: And from so many characters of each.
+_SAMPLE_WIDTH = 400
+#: Line ends are found in pieces of this many bytes, to keep the work arrays small.
+_PIECE_BYTES = 2**20
 
 
-class Cell(NamedTuple):
-    """A cell's text, its place counted from 1, and its value under each of the decimal marks."""
+class Grid(ABC):
+    """The lines of a file, counted from 1 as an editor does.
 
-    text: str
-    line: int
-    column: int
-    point: float | None
-    comma: float | None
+    Attributes
+    ----------
+    separator : str or None
+        What splits a line. None for a workbook.
+    notes : Notes
+        What was guessed or left out in opening the file.
+    written_names : tuple of str, or None
+        The exact names in the first line, if the file has the form that we write.
+    """
+
+    separator: str | None = None
+    written_names: tuple[str, ...] | None = None
+    notes: Notes
+    lines: range
 
     @property
-    def is_number(self) -> bool:
-        return self.point is not None or self.comma is not None
+    def is_spaced(self) -> bool:
+        """Whether blanks split the lines, so that a blank cell leaves no mark of its own."""
+        return self.separator in (BLANKS, WIDE_BLANKS)
 
-    @property
-    def is_missing(self) -> bool:
-        return self.text.lower() in MISSING
+    @abstractmethod
+    def row(self, line: int) -> Row:
+        """The cells of a line."""
 
-    @property
-    def is_word(self) -> bool:
-        return not (self.is_number or self.is_missing)
+    @abstractmethod
+    def fields(self, lines: range) -> Sequence[Sequence[str | float]]:
+        """What each cell of the lines holds, which is much quicker to get than the cells."""
+
+    def text(self, lines: range) -> str | None:
+        """The text of the lines, if the file is text."""
+        return None
+
+    def rows(self, lines: Iterable[int]) -> Iterator[Row]:
+        """The rows that are not empty."""
+        return (row for row in map(self.row, lines) if row.cells)
+
+    def note_lines_outside(self, overrides: Overrides, header: int | None, notes: Notes) -> None:
+        """Record the lines that `rows` leaves out."""
+        if overrides.lines is None:
+            return
+        for part in (self.lines[: overrides.lines[0] - 1], self.lines[overrides.lines[-1] :]):
+            first = next((row for row in self.rows(part) if row.line != header), None)
+            if first is not None:
+                last = next(row for row in self.rows(reversed(part)) if row.line != header)
+                span = f"Lines {first.line} to {last.line} lie"
+                if first.line == last.line:
+                    span = f"Line {first.line} lies"
+                notes.leave_out(f"{span} outside the rows that were asked for.")
 
 
-@dataclass(frozen=True)
-class Grid:
-    """The rows that are not empty. `separator` is None for a workbook."""
+class _TextGrid(Grid):
+    def __init__(self, text: str, separator: str, notes: Notes) -> None:
+        self.separator: str = separator
+        self.notes = notes
+        self._data = text.encode(errors="replace")
+        # Line k runs from after _breaks[k - 1] up to _breaks[k].
+        self._breaks = _line_breaks(self._data)
+        self.lines = range(1, len(self._breaks))
 
-    rows: list[list[Cell]]
-    separator: str | None
+    def text(self, lines: range) -> str:
+        return self._data[self._breaks[lines[0] - 1] + 1 : self._breaks[lines[-1]]].decode()
 
-    def place(self, cell: Cell) -> str:
-        """Where a cell stands and what it holds, for a message."""
-        letters, column = "", cell.column
-        while column:
-            column, rest = divmod(column - 1, 26)
-            letters = chr(65 + rest) + letters
-        where = f"cell {letters}{cell.line}" + (
-            f" (line {cell.line}, column {cell.column})" if self.separator else ""
-        )
-        return f"{where}, {cell.text[:60]!r}"
+    def row(self, line: int) -> Row:
+        text = self.text(range(line, line + 1))
+        return split_row(text, line, self.separator) if text else Row(line, [], "")
 
-    def not_a_number(self, cell: Cell) -> NortaError:
-        """The error for a word where a number belongs."""
-        negative = re.fullmatch(r"\([\d.,% ]+\)|[\d.,% ]+-", cell.text)
-        remedy = (
-            "If it is negative, put a minus sign in front."
-            if negative
-            else "Correct it, or leave it blank if it is unknown."
-        )
-        return NortaError(f"{self.place(cell)}, is not a number. {remedy}")
+    def fields(self, lines: range) -> list[list[str]]:
+        return split_fields(self.text(lines).split("\n"), self.separator)
 
-    def decimal_mark(self, cells: Iterable[Cell], given: str | None, small: bool = False) -> str:
-        """The field of `Cell` that holds the values.
 
-        With `small`, no number has a thousands separator.
-        """
-        first: dict[str, Cell] = {}
-        for cell in cells:
-            if cell.point != cell.comma:
-                sure = cell.point is None or cell.comma is None or small
-                kind = (
-                    "either"
-                    if not sure
-                    else "comma"
-                    if cell.point is None or (small and "," in cell.text)
-                    else "point"
-                )
-                first.setdefault(kind, cell)
-        marks = (
-            [{".": "point", ",": "comma"}[given]]
-            if given
-            else [kind for kind in first if kind != "either"]
-        )
-        if (
-            not marks
-            and "either" in first
-            and ("," in first["either"].text or self.separator == ";")
-        ):
-            raise NortaError(
-                f"{self.place(first['either'])}, may hold a decimal mark or a thousands separator. "
-                'Set decimal to "." or ",".'
-            )
-        mark = marks[0] if marks else "point"
-        for kind in first.keys() - {mark, "either"}:
-            raise NortaError(
-                f"{self.place(first[kind])}, has a decimal {kind}, "
-                f"but the file is read with a decimal {mark}. "
-                "Use one kind."
-            )
-        return mark
+class _SheetGrid(Grid):
+    def __init__(self, sheet: Sheet, notes: Notes) -> None:
+        self.notes = notes
+        self.lines = range(1, len(sheet) + 1)
+        self._sheet = sheet
+
+    def row(self, line: int) -> Row:
+        cells = [make_cell(each, line, k) for k, each in enumerate(self._sheet[line - 1], 1)]
+        while cells and not cells[-1].text:
+            cells.pop()
+        return Row(line, cells, " ".join(cell.text for cell in cells))
+
+    def fields(self, lines: range) -> Sheet:
+        return self._sheet[lines[0] - 1 : lines[-1]]
 
 
 def read_grid(
-    path: FilePath,
+    path: Source,
     *,
     sheet: str | None,
     encoding: str | None,
     decimal: str | None,
     expected: Sequence[str] = (),
+    separator: str | None = None,
 ) -> Grid:
-    """Read a file, whatever its name ends in."""
-    if decimal not in (None, ".", ","):
-        raise NortaError(f'decimal={decimal!r} must be "." or ",".')
+    """Open a file by its content, whatever its name ends in.
+
+    `expected` names help to tell one code page from another.
+    """
+    check_decimal(decimal)
+    separator = check_separator(separator)
+    if is_decoded(path):
+        encoding = "utf-8"
     data = read_bytes(path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    notes = Notes()
+    if data.startswith(_XLS_SIGNATURE):
         raise NortaError(
             "it is an old xls workbook, or one with a password. Save it as xlsx or CSV."
         )
-    if data.startswith(b"PK\x03\x04"):
-        grid = Grid(_cells(enumerate(read_sheet(data, sheet), 1)), None)
-    else:
-        lines = decode(data, encoding, expected).split("\n")
-        declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0])
-        lines[0] = "" if declared else lines[0]
-        separator = declared[1] if declared else _separator(lines)
-        grid = Grid(_cells(_split(lines, separator)), separator)
-    if not any(cell.is_number for row in grid.rows for cell in row):
-        raise NortaError("it holds no numbers. Check that it is the right file.")
-    return grid
+    if data.startswith(_ZIP_SIGNATURE):
+        return _SheetGrid(read_sheet(data, sheet, notes), notes)
+
+    may_be_ours = separator in (None, ",") and encoding in (None, "utf-8")
+    names = written_names(data) if may_be_ours else None
+    text = decode(data, encoding, expected, notes)
+    if names is not None:
+        grid = _TextGrid(join_quoted_lines(text, ",", Notes()), ",", notes)
+        grid.written_names = names
+        return grid
+    return _text_grid(text, separator, decimal, notes)
 
 
-def _cell(content: str | float, line: int, column: int) -> Cell:
-    if isinstance(content, float):
-        return Cell(f"{content:.15g}", line, column, content, content)
-    text = content.strip()
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\xa0", " ").strip()
-    if text[:1] in ("'", "="):
-        text = re.sub(r"""^="(.*)"$|^'(.*)'$|^'([-+=@\d.].*)$""", r"\1\2\3", text)
-    return Cell(text, line, column, *readings(text))
-
-
-def _cells(rows: Iterable[tuple[int, Sequence[str | float]]]) -> list[list[Cell]]:
-    result = []
-    for line, row in rows:
-        cells = [_cell(content, line, column) for column, content in enumerate(row, 1)]
-        while cells and not cells[-1].text:
-            cells.pop()
-        if cells:
-            result.append(cells)
-    return result
-
-
-def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
-    """Each row's line number and fields.
-
-    A comment keeps its words, which may be the header, but not its numbers.
-    """
-    comments = {
-        number
-        for number, line in enumerate(lines, 1)
-        if re.match(r"\s*#(?!N/A|DIV|VALUE|REF|NUM|NAME|[,;\t])", line)
-    }
-    lines = [
-        line.lstrip("# \t") if number in comments else line for number, line in enumerate(lines, 1)
-    ]
-    if separator.startswith(" "):
-        # Two spaces stand for aligned columns, whose labels may hold single ones.
-        field = r'"[^"]*"|\S+(?: \S+)*' if len(separator) > 1 else r'"[^"]*"|[^ \t]+'
-        rows = [
-            (number, [each.strip('"') for each in re.findall(field, line)])
-            for number, line in enumerate(lines, 1)
-        ]
-        width = max((len(row) for _, row in rows), default=0)
-        for _, row in rows[:60]:  # a header may be set closer than the numbers below it
-            words = " ".join(row).split()
-            if (
-                len(separator) > 1
-                and len(row) < len(words) == width
-                and all(readings(each) == (None, None) for each in words)
-            ):
-                row[:] = words
-    else:
-        reader = csv.reader(
-            (line + "\n" for line in lines), delimiter=separator, skipinitialspace=True
-        )
-        try:
-            rows = [(reader.line_num, row) for row in reader]
-        except csv.Error as error:
-            raise NortaError(
-                f"line {reader.line_num} cannot be split ({error}). "
-                "Look for a quote that is not closed."
-            ) from None
-    return [
-        (number, row)
-        for number, row in rows
-        if number not in comments or all(readings(each.strip()) == (None, None) for each in row)
-    ]
-
-
-def _separator(lines: list[str]) -> str:
-    """The mark that puts the most digits into numbers.
-
-    Or else spaces, which may also stand inside a label.
-    """
-    head = [line for line in lines[:2000] if line.strip()][:60]
-    head = head[:12] if sum(map(len, head)) > 50_000 else head
-    if _one_column_of_commas(head):
-        return ";"
-
-    def digits(separator: str) -> int:
-        return sum(
-            sum(map(str.isdigit, cell.text))
-            for row in _cells(_split(head, separator))
-            for cell in row
-            if cell.is_number
-        )
-
-    def splits_all_numbers(separator: str) -> bool:
-        tails = (
-            cell.text.split()[-2:]
-            for row in _cells(_split(head, separator))
-            for cell in row
-            if cell.is_word
-        )
-        return not any(
-            len(tail) == 2 and all(readings(each) != (None, None) for each in tail)
-            for tail in tails
-        )
-
-    marks = sorted(
-        (each for each in "\t;|," if any(each in line for line in head)), key=digits, reverse=True
-    )
-    spaced = digits(" ")
-    usable = (
-        each
-        for each in (*marks[:1], "  ")
-        if digits(each) >= spaced or (3 * digits(each) > spaced and splits_all_numbers(each))
-    )
-    return next(usable, " ")
-
-
-def _one_column_of_commas(lines: list[str]) -> bool:
-    """Whether a single heading stands over numbers such as 1,5, which are then not two columns."""
-    body = [line.strip() for line in lines if readings(line.strip())[1] is not None]
-    words = lines[: len(lines) - len(body)]
-    return (
-        bool(words)
-        and any("," in line for line in body)
-        and not any(
-            re.search(r"[,;\t|]", line) or readings(line.strip())[1] is not None for line in words
-        )
+def no_numbers() -> NortaError:
+    """The error for a file that holds no data at all."""
+    return NortaError(
+        "it holds no numbers. Check that it is the right file, or say how it is split with "
+        "separator=."
     )
 
 
-def counting(cells: Sequence[Cell]) -> bool:
-    """Whether the cells are two or more whole numbers that count upwards, as row numbers do."""
-    texts = [cell.text.rstrip(".") for cell in cells]
-    return (
-        len(texts) > 1
-        and all(map(str.isdecimal, texts))
-        and all(int(b) == int(a) + 1 for a, b in pairwise(texts))
-    )
+def _text_grid(text: str, separator: str | None, decimal: str | None, notes: Notes) -> Grid:
+    if declared := _DECLARED_SEPARATOR.match(text):
+        text = text[declared.end() :]
+        separator = separator or check_separator(declared[1])
+    if separator is None and _NUMPY_PRINT.match(text):
+        notes.guess("The brackets are taken for those of a printed array.")
+        text = text.replace("array", "     ", 1).translate(_NUMPY_PUNCTUATION)
+    if separator is None:
+        sample = _sample(text)
+        separator = detect_separator(sample, decimal)
+        if separator == ";" and not any(";" in line for line in sample):
+            notes.guess("It is read as one column, with a decimal comma.")
+        elif separator != ",":
+            notes.guess(f"The lines are split at {SEPARATOR_WORDS[separator]}.")
+    return _TextGrid(join_quoted_lines(text, separator, notes), separator, notes)
 
 
-def blank(line: int, column: int) -> Cell:
-    """An empty cell."""
-    return Cell("", line, column, None, None)
+def _sample(text: str) -> list[str]:
+    """Lines from the start, and from the middle, which lies beyond any preamble."""
+    line_pattern = re.compile(r"^[^\S\n]*+\S.*", re.MULTILINE)
+    lines = line_pattern.finditer(text)
+    sample = list(islice(lines, _SAMPLE_LINES))
+    if sample:
+        # Where all but the end is comment, the middle is no help.
+        later = line_pattern.finditer(text, max(len(text) // 2, sample[-1].end()))
+        sample += islice((line for line in later if not is_hashed(line[0])), _SAMPLE_LINES)
+    return [line[0][:_SAMPLE_WIDTH] for line in sample]
+
+
+def _line_breaks(data: bytes) -> np.ndarray:
+    """The offset of each line's end, after -1 for the start of the file."""
+    codes = np.frombuffer(data, np.uint8)
+    pieces = [np.array([-1], np.int32)]
+    for start in range(0, len(codes), _PIECE_BYTES):
+        found = np.flatnonzero(codes[start : start + _PIECE_BYTES] == ord("\n"))
+        pieces.append((found + start).astype(np.int32))
+    if not data.endswith(b"\n"):
+        pieces.append(np.array([len(data)], np.int32))
+    return np.concatenate(pieces)

@@ -1,68 +1,77 @@
 """Numbers as people and spreadsheets write them."""
 
+import math
 import re
 import unicodedata
-from decimal import Decimal
 
-#: What stands for a missing value.
+#: What stands for a missing value, in lower case. SPSS writes ".a" for a constant's correlation.
 MISSING = frozenset(
-    (
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "nan",
-        "#n/a",
-        "<na>",
-        "null",
-        "none",
-        "?",
-        "-",
-        "--",
-        "---",
-        ".",
-        "—",
-        "–",
-        "−",
-    )
+    {"", "na", "n/a", "n.a.", "nan", "-nan", "#n/a", "<na>", "null", "none", "?", ".", ".a"}
+    | {"-", "--", "---", "—", "–", "−"}
 )
 
-_PLAIN = re.compile(r"-?\d+\.\d+(e[-+]?\d+)?", re.ASCII)
-_SIGNS = str.maketrans("−–—‐‑‒’", "------'", "\u200b\u200e\u200f")
+#: Dashes become a minus sign, the curly apostrophe a straight one, and invisible marks go.
+_TYPOGRAPHY = str.maketrans("−–—‐‑‒’", "------'", "\u200b\u200e\u200f")
+_FIRST_FULL_WIDTH = "\uff01"
+_CAN_START_A_NUMBER = frozenset("0123456789+-., ")
+#: The commonest numbers, which need no closer look. Three decimals may be a group of thousands.
+_WHOLE = re.compile(r"-?\d{1,15}", re.ASCII)
+_SURELY_WITH_POINT = re.compile(r"-?\d{1,15}\.(?!\d{3}$)\d+", re.ASCII)
 
 
-def _pattern(mark: str, other: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '])\d{{3}}(?:(?P=gap)\d{{3}})*"
+def _number_pattern(mark: str, other_mark: str) -> re.Pattern[str]:
     return re.compile(
-        rf"(?P<sign>[-+]?) ?(?=[{mark}]?\d)(?P<whole>{grouped}|\d*)(?:[{mark}](?P<part>\d*))?"
-        r"(?:[eEdD](?P<power>[-+]?\d{1,3}))? ?(?P<percent>%?)\*{0,3}",  # stars mark significance
-        re.ASCII,
+        rf"""
+        (?P<sign>[-+]?) [ ]?
+        (?=[{mark}]?\d)
+        (?P<whole> [1-9]\d{{0,2}} (?P<gap>[{other_mark} ']) \d{{3}} (?:(?P=gap)\d{{3}})* | \d* )
+        (?: [{mark}] (?P<fraction>\d*) )?
+        (?: [eEdD] (?P<power>[-+]?\d{{1,3}}) )?     # Fortran writes D
+        [ ]? (?P<percent>%?)
+        [*†‡]{{0,3}}                                # marks of significance
+        """,
+        re.ASCII | re.VERBOSE,
     )
 
 
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_WITH_POINT = _number_pattern(".", ",")
+_WITH_COMMA = _number_pattern(",", ".")
 
 
 def readings(text: str) -> tuple[float | None, float | None]:
     """A text's value with a decimal point, and with a decimal comma. None where it is no number."""
-    if _PLAIN.fullmatch(text) and text[-4:-3] != ".":
+    if _SURELY_WITH_POINT.fullmatch(text):
         return float(text), None
+    if _WHOLE.fullmatch(text):
+        return float(text), float(text)
     if not text.isascii():
-        # Only spaces and full-width forms are folded: 10² is not 102.
-        text = "".join(
-            unicodedata.normalize("NFKC", c) if c.isspace() or c > "\uff00" else c
-            for c in text.translate(_SIGNS)
-        )
-    return _value(text, "."), _value(text, ",")
+        text = "".join(map(_plain_form, text.translate(_TYPOGRAPHY)))
+    if text[:1] not in _CAN_START_A_NUMBER:
+        return None, None
+    return _value(text, _WITH_POINT), _value(text, _WITH_COMMA)
 
 
-def _value(text: str, mark: str) -> float | None:
-    found = _PATTERNS[mark].fullmatch(text)
+def is_number(text: str) -> bool:
+    """Whether a text is a number under either decimal mark."""
+    return readings(text) != (None, None)
+
+
+def _plain_form(character: str) -> str:
+    """Only spaces and full-width forms are folded: 10² is not 102."""
+    if character.isspace() or character >= _FIRST_FULL_WIDTH:
+        return unicodedata.normalize("NFKC", character)
+    return character
+
+
+def _value(text: str, pattern: re.Pattern[str]) -> float | None:
+    found = pattern.fullmatch(text)
     if not found:
         return None
-    power = int(found["power"] or 0) - 2 * bool(found["percent"])
-    return float(
-        Decimal(
-            f"{found['sign']}0{re.sub('[^0-9]', '', found['whole'])}.{found['part'] or 0}e{power}"
-        )
-    )
+    whole = found["whole"]
+    if found["gap"]:
+        whole = whole.replace(found["gap"], "")
+    power = int(found["power"] or 0)
+    if found["percent"]:
+        power -= 2  # in the text, since a division by 100 would round a second time
+    value = float(f"{found['sign']}0{whole}.{found['fraction'] or 0}e{power}")
+    return value if math.isfinite(value) else None

@@ -12,16 +12,14 @@ from pathlib import Path
 from typing import TextIO
 
 from ot_norta.errors import NortaError
-from ot_norta.files.grid import FORMULA_STARTS
 from ot_norta.files.text import FilePath
+from ot_norta.files.written import is_ordinary, needs_apostrophe
 from ot_norta.support.types import Array
 
 #: CSV under one of these suffixes would be taken for a damaged workbook.
 _WORKBOOK_SUFFIXES = (".xlsx", ".xls")
 #: Random bytes in the name of a partial file, so that two runs do not write to the same one.
 _TOKEN_BYTES = 4
-#: Besides the comma, a spreadsheet may split at these, depending on its locale.
-_OTHER_SEPARATORS = ";\t\r\n|"
 
 
 @contextmanager
@@ -97,15 +95,15 @@ def _number_line(row: Sequence[float]) -> str:
 
 def _name_cells(names: Sequence[str]) -> str:
     """Names as the cells of a CSV line, without its end."""
-    has_other_separator = any(mark in name for name in names for mark in _OTHER_SEPARATORS)
+    needs_quotes = not all(map(is_ordinary, names))
     line = io.StringIO()
-    writer = csv.writer(line, quoting=csv.QUOTE_ALL if has_other_separator else csv.QUOTE_MINIMAL)
+    writer = csv.writer(line, quoting=csv.QUOTE_ALL if needs_quotes else csv.QUOTE_MINIMAL)
     writer.writerow(_as_text(name) for name in names)
     return line.getvalue().removesuffix("\r\n")
 
 
 def _as_text(name: str) -> str:
     """A name that a spreadsheet will not run as a formula. The readers undo this."""
-    if name.lstrip(" ").startswith(FORMULA_STARTS):
+    if needs_apostrophe(name):
         return f"'{name}"
     return name

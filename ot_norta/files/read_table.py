@@ -1,23 +1,25 @@
 """Reads a table of observations as people save one."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ot_norta.errors import NortaError, warn
-from ot_norta.files.grid import Cell, Grid, blank, counting, read_grid
-from ot_norta.files.text import FilePath
-from ot_norta.support.checks import about, listing, suggestion
-from ot_norta.support.names import default_names, loose
+from ot_norta.errors import NortaError
+from ot_norta.files.body import Body
+from ot_norta.files.cells import not_a_number
+from ot_norta.files.grid import Grid, read_grid
+from ot_norta.files.notes import Notes
+from ot_norta.files.options import Rows, check_overrides
+from ot_norta.files.tables.columns import find_column, name_columns, no_heading
+from ot_norta.files.tables.layout import Layout, find_layout
+from ot_norta.files.tables.summaries import check_no_summary
+from ot_norta.files.tables.values import TableReader
+from ot_norta.files.text import Source, source_name
+from ot_norta.support.checks import about, listing
 from ot_norta.support.tables import Printable, Table
 from ot_norta.support.types import Array
-
-_SUMMARY = re.compile(
-    r"(grand |sub)?totals?|sum(me)?|mean|average|median|std|sd|min|max|count", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,10 +32,17 @@ class DataTable(Printable, Mapping[str, Array]):
         The columns' names, or X0, X1 … if the file has no header.
     data : ndarray of shape (n, d)
         The values, with one row to an observation.
+    notes : tuple of str
+        What was left out or guessed in reading the file.
+    lossless : bool
+        Whether `names` and `data` hold all that the file did: it had no text column, comment,
+        title, row of units, skipped line or other sheet.
     """
 
     names: tuple[str, ...]
     data: Array
+    notes: tuple[str, ...] = ()
+    lossless: bool = True
 
     def __getitem__(self, name: str) -> Array:
         return dict(zip(self.names, self.data.T))[name]
@@ -52,25 +61,27 @@ class DataTable(Printable, Mapping[str, Array]):
             (name, int(np.isnan(column).sum()), np.nanmin(column), np.nanmax(column))
             for name, column in zip(self.names, self.data.T)
         ]
-        return Table(
-            f"Table of {len(self.data):,} rows", ("column", "missing", "least", "greatest"), rows
-        )
+        header = ("column", "missing", "least", "greatest")
+        return Table(f"Table of {len(self.data):,} rows", header, rows, self.notes)
 
 
 def read_table(
-    path: FilePath,
+    path: Source,
     *,
     columns: Sequence[str] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    header: bool | int | None = None,
+    separator: str | None = None,
+    rows: Rows | None = None,
 ) -> DataTable:
     """Read a table of observations from CSV, TSV, whitespace text or xlsx, of up to 50 MB.
 
     Parameters
     ----------
-    path : path-like
-        The file.
+    path : path-like or file object
+        The file, which may be open in binary or text mode. ``"-"`` is standard input.
     columns : sequence of str, optional
         The columns to read, in any case or spacing. By default all; those that hold no numbers are
         then left out, with a warning.
@@ -80,11 +91,22 @@ def read_table(
         The encoding of a text file, such as ``"cp1250"``. By default it is detected.
     decimal : {".", ","}, optional
         The decimal mark. By default it is detected.
+    header : bool or int, optional
+        False if there is no header, True if it is the first line read, or the number of its line,
+        counted from 1. By default it is detected.
+    separator : str, optional
+        One character, or ``"tab"``, ``"comma"``, ``"semicolon"`` or ``"space"``, which is any run
+        of blanks. By default it is detected.
+    rows : tuple, range or str, optional
+        The lines that hold the data, counted from 1 as an editor does: ``(3, 10)``, ``(3, None)``,
+        ``range(3, 11)``, ``"3-10"`` or ``"3-"``. None of them is then taken for a comment, a note
+        or a summary. By default they are detected.
 
     Returns
     -------
     DataTable
-        A mapping from name to column, for `Norta.from_data`, `reorder` or `empirical`.
+        A mapping from name to column, for `Norta.from_data`, `reorder` or `empirical`. Its
+        ``notes`` list what was left out or guessed.
 
     Raises
     ------
@@ -97,7 +119,7 @@ def read_table(
     Warns
     -----
     UserWarning
-        If columns are left out, or a line of whole numbers is taken for the header.
+        If columns or a line that may hold data are left out, or a guess is in doubt.
 
     Examples
     --------
@@ -109,209 +131,102 @@ def read_table(
     >>> table.names, table["R"].tolist()
     (('R', 'S'), [5.5, 6.25])
     """
-    with about(str(path)):
+    with about(source_name(path)):
         grid = read_grid(
-            path, sheet=sheet, encoding=encoding, decimal=decimal, expected=columns or ()
+            path,
+            sheet=sheet,
+            encoding=encoding,
+            decimal=decimal,
+            expected=columns or (),
+            separator=separator,
         )
-        return table_of(grid, path, columns, decimal)
+        return table_of(grid, path, columns, decimal, header=header, rows=rows)
 
 
 def table_of(
-    grid: Grid, path: FilePath, columns: Sequence[str] | None, decimal: str | None
+    grid: Grid,
+    path: Source,
+    columns: Sequence[str] | None,
+    decimal: str | None,
+    *,
+    header: bool | int | None = None,
+    rows: Rows | None = None,
 ) -> DataTable:
     """`read_table`, for a file that has been read."""
-    found = _columns(grid, columns or ())
-    if columns is None:
-        chosen = {
-            name: cells for name, cells in found.items() if any(cell.is_number for cell in cells)
-        }
-        if len(chosen) < len(found):
-            warn(
-                f"{path}: left out {listing([name for name in found if name not in chosen])}, "
-                "which hold no numbers.",
-                UserWarning,
-            )
+    overrides = check_overrides(header, rows, len(grid.lines))
+    notes = grid.notes.copy()
+    layout = find_layout(grid, overrides, columns or (), notes)
+    reader = TableReader(grid, layout, _width(grid, layout), comments=rows is None)
+    body = reader.read(reader.first_mark(decimal), notes)
+    if body.stray and not layout.header:
+        # With no header to say otherwise, the table is as wide as its widest row.
+        reader = TableReader(grid, layout, _widest_row(grid, layout), reader.comments)
+        body = reader.read(body.mark, Notes())
+    if body.stray:
+        raise no_heading(body.stray)
+
+    mark = reader.decimal_mark(body, decimal, notes)
+    if mark != body.mark:
+        body = reader.read(mark, Notes())
+    if rows is None:
+        check_no_summary(grid, body, notes)
+    _note_gaps(layout, body, notes)
+
+    chosen = _choose(name_columns(reader, body, notes), columns, layout, body, notes)
+    for name, position in chosen.items():
+        _check_column(name, position, reader, body)
+    positions = list(chosen.values())
+    data = body.values if positions == list(range(reader.width)) else body.values[:, positions]
+    notes.warn_of_doubts(source_name(path))
+    return DataTable(tuple(chosen), data, notes.all(), notes.lossless)
+
+
+def _width(grid: Grid, layout: Layout) -> int:
+    if grid.is_spaced:
+        return layout.shape.width
+    header = [layout.header] if layout.header else []
+    return max(len(row.cells) for row in (*header, *layout.shape.sample))
+
+
+def _widest_row(grid: Grid, layout: Layout) -> int:
+    return max(len(row.cells) for row in grid.rows(layout.lines))
+
+
+def _note_gaps(layout: Layout, body: Body, notes: Notes) -> None:
+    count = len(layout.lines) - len(body.lines)
+    if count:
+        notes.guess(
+            f"Of the lines {layout.lines[0]} to {layout.lines[-1]}, {len(body.lines):,} are read "
+            "as rows. The others are empty, or comments."
+        )
+
+
+def _choose(
+    found: dict[str, int], wanted: Sequence[str] | None, layout: Layout, body: Body, notes: Notes
+) -> dict[str, int]:
+    """The position of each column to return, by its name."""
+    if wanted is None:
+        chosen = {name: k for name, k in found.items() if body.columns[k].has_numbers}
     else:
-        chosen = {name: found[_find(name, list(found))] for name in columns}
-    for name, cells in chosen.items():
-        for cell in (cell for cell in cells if cell.is_word):
-            raise grid.not_a_number(cell)
-        if not any(cell.is_number for cell in cells):
-            raise NortaError(f"the column {name!r} is empty. Fill it, or choose another.")
-        percent = {"%" in cell.text: cell for cell in reversed(cells) if cell.point or cell.comma}
-        if len(percent) > 1:
-            raise NortaError(
-                f"{grid.place(percent[True])}, is a percentage, but {grid.place(percent[False])}, "
-                "is not. Use one form."
-            )
-    mark = grid.decimal_mark(
-        (cell for cells in found.values() if not any(c.is_word for c in cells) for cell in cells),
-        decimal,
-    )
-    return DataTable(
-        tuple(chosen),
-        np.array(
-            [[getattr(cell, mark) for cell in cells] for cells in chosen.values()], dtype=float
-        ).T,
-    )
+        chosen = {name: found[find_column(name, list(found), layout.header)] for name in wanted}
+    if not chosen:
+        raise NortaError("it has no column of numbers to read. Check columns= and header=.")
 
-
-def _find(name: str, found: list[str]) -> str:
-    matches = [name] if name in found else [each for each in found if loose(each) == loose(name)]
-    if len(matches) != 1:
-        raise NortaError(f"it has no one column {name!r}. {suggestion(name, found)}")
-    return matches[0]
-
-
-def _columns(grid: Grid, wanted: Sequence[str]) -> dict[str, list[Cell]]:
-    """The cells of each column, by name."""
-    header, body = _header_and_body(grid, wanted)
-    width = max(map(len, body))
-    if not header and _is_header_of_numbers(body):
-        warn(
-            f"Line {body[0][0].line} holds increasing whole numbers unlike those below, "
-            "so it is read as the header. "
-            "If it is data, put a line of names above it.",
-            UserWarning,
+    kept = set(chosen.values())
+    others = [name for name, k in found.items() if k not in kept]
+    if others and wanted is None:
+        notes.leave_out(
+            f"The reader left out {listing(others)}, which hold no numbers.", doubtful=True
         )
-        header, body = body[0], body[1:]
-    if (
-        header
-        and len(header) == width - 1
-        and _are_row_names([row[0] for row in body])
-        and min(map(len, body)) == width
-    ):
-        header = [blank(header[0].line, 0), *header]  # R writes no corner cell
-    if grid.separator in (" ", "  "):
-        for row in (row for row in body if len(row) != len(header or body[0])):
-            raise NortaError(
-                f"line {row[0].line} has {len(row)} values, "
-                f"and line {(header or body[0])[0].line} has "
-                f"{len(header or body[0])}. "
-                "Write NA for a missing value, and put quotes around a name with spaces."
-            )
-    columns: dict[str, list[Cell]] = {}
-    for k in range(max(width, len(header))):
-        cells = [row[k] if k < len(row) else blank(row[0].line, k + 1) for row in body]
-        name = " ".join(header[k].text.split()) if k < len(header) else ""
-        if not name and (
-            not any(cell.text for cell in cells) or (header and k == 0 and _are_row_names(cells))
-        ):
-            continue
-        if header and not name:
-            stray = next(cell for cell in cells if cell.text)
-            raise NortaError(
-                f"{grid.place(stray)}, has no heading above it. "
-                "Name its column, or look for a stray separator."
-            )
-        if name in columns:
-            raise NortaError(
-                f"{grid.place(header[k])}, repeats a heading. Give each column its own."
-            )
-        columns[name or default_names(len(columns) + 1)[-1]] = cells
-    return columns
+    elif others:
+        notes.leave_out(f"The columns {listing(others)} were not asked for.")
+    return chosen
 
 
-def _is_header_of_numbers(body: list[list[Cell]]) -> bool:
-    """Whether the first row numbers the columns, or has labels like years far from the values."""
-    labels = [cell for cell in body[0] if cell.text]
-    below = [row[-len(labels) :] for row in body[1:51] if len(row) >= len(labels)]
-    if len(labels) < 2 or not below or not all(cell.text.isdecimal() for cell in labels):
-        return False
-    numbers = np.array([cell.point for cell in labels], dtype=float)
-    if counting(labels) and numbers[0] <= 1:
-        checked = below[:1] if numbers[0] == 0 else below * (len(below) > 3)
-        return bool(checked) and not any(cell.text.isdecimal() for row in checked for cell in row)
-    values = np.array([[cell.point or cell.comma or 0.0 for cell in row] for row in below])
-    far = np.abs(numbers - values.mean(axis=0)) > 10 * np.ptp(values, axis=0)
-    return bool(
-        len(below) > 1
-        and (np.diff(numbers) > 0).all()
-        and (far & (np.ptp(values, axis=0) > 0)).all()
-    )
-
-
-def _are_row_names(cells: Sequence[Cell]) -> bool:
-    return (counting(cells) and cells[0].point in (0, 1)) or all(cell.is_word for cell in cells)
-
-
-def _header_and_body(grid: Grid, wanted: Sequence[str]) -> tuple[list[Cell], list[list[Cell]]]:
-    """Titles above the header, and notes below the last numbers, are passed over."""
-    rows = grid.rows
-    counts = [sum(cell.is_number for cell in row) for row in rows]
-    numeric = [k for k, count in enumerate(counts) if count]
-    width = int(np.median([len(rows[k]) for k in numeric]))
-    number_columns = {
-        cell.column for k in numeric[len(numeric) // 2 :][:50] for cell in rows[k] if cell.is_number
-    }
-
-    def words_over_numbers(row: list[Cell]) -> int:
-        return sum(cell.is_word for cell in row if cell.column in number_columns)
-
-    # The data start at the first row that has numbers, and no word where the others have numbers.
-    start = next(
-        (
-            k
-            for k in numeric
-            if not words_over_numbers(rows[k])
-            and _fits(rows[k], rows[k + 1 : k + 2], counts[k + 1 : k + 2])
-        ),
-        numeric[0],
-    )
-    above = [row for row in rows[:start] if len(row) >= width - 1 and (len(row) > 1 or width == 1)]
-    headers = [row for row in above if not any(cell.is_number for cell in row)] or above[-1:]
-    if len(headers) > 1:
-        named = [
-            row
-            for row in headers
-            if wanted and {*map(loose, wanted)} <= {loose(cell.text) for cell in row}
-        ]
-        full = [
-            row for row in headers if sum(bool(cell.text) for cell in row) >= len(number_columns)
-        ]
-        plain = [
-            row
-            for row in full
-            if not all(re.fullmatch(r"[\[(].*[\])]|-?", cell.text) for cell in row)
-        ]  # not units
-        headers = (
-            named[-1:]
-            or (plain[-1:] if width == 1 or grid.separator == " " else plain)
-            or headers[-1:]
-        )
-    if len(headers) > 1:
-        raise NortaError(
-            f"lines {headers[-2][0].line} and {headers[-1][0].line} could each be the header. "
-            "Remove one, or name the columns."
-        )
-    header = headers[0] if headers else []
-    # Whatever has numbers between the header and the data is data too. Its words are then reported.
-    start = (
-        next(k for k in numeric if not header or rows[k][0].line > header[0].line)
-        if header or above
-        else start
-    )
-    if not header and numeric[0] < start and len(rows[numeric[0]]) >= width:
-        start = numeric[0]
-    if header and sum(cell.is_number for cell in header) * 2 >= len(header):
-        cell = next(cell for cell in header if not cell.is_number)
-        raise NortaError(
-            f"{grid.place(cell)}, stands among numbers, so its line is neither a header nor data. "
-            "Correct it."
-        )
-    end = len(rows) if width == 1 else numeric[-1] + 1
-    for cell in (
-        cell
-        for row in rows[max(start, end - 5) : end]
-        for cell in row[:1]
-        if _SUMMARY.fullmatch(cell.text.rstrip(":"))
-    ):
-        raise NortaError(
-            f"{grid.place(cell)}, starts what looks like a summary row. Remove that row."
-        )
-    return header, rows[start:end]
-
-
-def _fits(row: list[Cell], following: list[list[Cell]], counts: list[int]) -> bool:
-    """False for a short line, such as a date in a title, that has a header below it."""
-    return not (following and not counts[0] and len(following[0]) > len(row))
+def _check_column(name: str, position: int, reader: TableReader, body: Body) -> None:
+    column = body.columns[position]
+    if column.first_word:
+        raise not_a_number(column.first_word)
+    if not column.has_numbers:
+        raise NortaError(f"the column {name!r} is empty. Fill it, or choose another.")
+    reader.check_percentages(body, position)

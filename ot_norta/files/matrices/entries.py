@@ -1,0 +1,98 @@
+"""What every layout of a matrix is read into, and the checks that make it a correlation matrix."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ot_norta.correlation.inputs import first_entry
+from ot_norta.errors import NortaError
+from ot_norta.files.cells import Cell, not_a_number
+from ot_norta.files.decimal_mark import MarkEvidence, mark_of_correlations
+from ot_norta.files.notes import Notes
+from ot_norta.support.types import Array
+
+#: How far a printed 1 may stray, as it does in single precision.
+_ROUNDING_OF_ONE = 1e-6
+#: How far mirror entries may differ, as they do when computed in double precision.
+_ROUNDING_OF_MIRROR = 1e-9
+#: What fills a diagonal besides 1 and a dash. Journals put a scale's reliability there, in
+#: brackets.
+_DIAGONAL_WORD = re.compile(r"[xX*]|\(0?[.,]\d+\)|\(1([.,]0*)?\)")
+
+
+@dataclass(frozen=True)
+class Entries:
+    """A square array with NaN for each blank, its labels, and the cell behind any entry."""
+
+    names: tuple[str, ...] | None
+    values: Array
+    cell_at: Callable[[int, int], Cell]
+
+
+def marks_diagonal(cell: Cell) -> bool:
+    """Whether a cell holds what a diagonal does."""
+    if cell.is_number:
+        return abs(cell.size - 1) <= _ROUNDING_OF_ONE or cell.size == 100
+    return cell.is_missing or _DIAGONAL_WORD.fullmatch(cell.text) is not None
+
+
+def entries_of_cells(
+    names: tuple[str, ...] | None, cells: list[list[Cell | None]], decimal: str | None, notes: Notes
+) -> Entries:
+    """The entries of a square of cells, with None where the file has no cell."""
+    evidence = MarkEvidence()
+    for i, row in enumerate(cells):
+        for j, cell in enumerate(row):
+            if cell is None:
+                continue
+            if cell.is_word and not (i == j and marks_diagonal(cell)):
+                raise not_a_number(cell)
+            if cell.is_word and cell.text.startswith("("):
+                notes.leave_out(f"The diagonal's {cell.place}, is taken as 1.")
+            evidence.add(cell)
+    mark = mark_of_correlations([evidence], decimal)
+    values = np.array([[cell and cell.value(mark) for cell in row] for row in cells], dtype=float)
+    return Entries(names, values, lambda i, j: cells[i][j] or Cell("", 0, 0))
+
+
+def checked_matrix(entries: Entries, notes: Notes) -> Array:
+    """The symmetric matrix with a unit diagonal, in which an entry fills its blank mirror image."""
+    matrix = entries.values
+    if (np.diag(matrix) == 100).all() and "%" not in entries.cell_at(0, 0).text:
+        notes.guess("The diagonal holds 100, so the entries are read as percentages.")
+        matrix = matrix / 100
+
+    is_not_one = np.abs(np.diag(matrix) - 1) > _ROUNDING_OF_ONE
+    if is_not_one.any():
+        k = int(np.argmax(is_not_one))
+        raise NortaError(
+            f"{entries.cell_at(k, k).place}, is on the diagonal, which must be 1. "
+            "Check the layout, and that these are not covariances."
+        )
+    too_large = np.abs(matrix) > 1 + _ROUNDING_OF_ONE
+    if too_large.any():
+        raise NortaError(
+            f"{entries.cell_at(*first_entry(too_large)).place}, is not a correlation. "
+            "Give a value from -1 to 1, or add a % sign."
+        )
+    _check_mirror_images(matrix, entries)
+
+    matrix = np.fmax(matrix, matrix.T)
+    np.fill_diagonal(matrix, 1)
+    blank_pairs = int(np.isnan(matrix).sum()) // 2
+    if blank_pairs:
+        notes.guess(f"Pairs without a value, which are NaN: {blank_pairs:,}.")
+    return np.clip(matrix, -1, 1, out=matrix)
+
+
+def _check_mirror_images(matrix: Array, entries: Entries) -> None:
+    difference = matrix - matrix.T
+    differs = np.abs(difference, out=difference) > _ROUNDING_OF_MIRROR
+    if differs.any():
+        i, j = first_entry(differs)
+        raise NortaError(
+            f"{entries.cell_at(i, j).place}, differs from its mirror image, "
+            f"{entries.cell_at(j, i).place}. Make them equal, or leave one blank."
+        )

@@ -1,0 +1,153 @@
+"""A matrix laid out in rows and columns: full or a triangle, in one block or several."""
+
+from dataclasses import dataclass
+
+from ot_norta.errors import NortaError
+from ot_norta.files.cells import Cell, Row
+from ot_norta.files.grid import Grid
+from ot_norta.files.matrices.blocks import Block
+from ot_norta.files.matrices.entries import Entries, entries_of_cells
+from ot_norta.files.matrices.headings import find_headings
+from ot_norta.files.matrices.labels import LabelledRow, label_rows
+from ot_norta.files.matrices.placing import (
+    Placed,
+    is_upper_triangle_set_left,
+    outside_square,
+    place_delimited,
+    place_spaced,
+    set_to_the_right,
+)
+from ot_norta.files.notes import Notes
+from ot_norta.support.checks import check_dimension, listing
+from ot_norta.support.names import loose
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A block with its entries placed. A side without names has an empty list."""
+
+    line: int
+    row_names: list[str]
+    column_names: list[str]
+    placed: Placed
+    width: int
+
+
+def read_square(blocks: list[Block], grid: Grid, decimal: str | None, notes: Notes) -> Entries:
+    """The entries of the blocks, each in the row and column that its labels or place give it."""
+    headers = [block.header for block in blocks if block.header]
+    parts = [_read_block(block, headers, len(blocks) > 1, grid, notes) for block in blocks]
+    part = parts[0] if len(parts) == 1 else _side_by_side(parts, notes)
+    check_dimension(len(part.placed))
+
+    names = _variables(part)
+    d = len(names) or len(part.placed)
+    _check_size(part, d)
+    row_at = _positions(part.row_names, names, d)
+    column_at = _positions(part.column_names, names, d)
+    placed = part.placed
+    diagonal = [column_at.index(i) if i in column_at else None for i in row_at]
+    if is_upper_triangle_set_left(placed, diagonal, len(column_at)):
+        notes.guess("The rows shorten one by one, so they are read as an upper triangle.")
+        placed = set_to_the_right(placed, len(column_at))
+
+    cells: list[list[Cell | None]] = [[None] * d for _ in range(d)]
+    for i, row in zip(row_at, placed):
+        for column, cell in row.items():
+            if column >= len(column_at):
+                raise outside_square(cell, d)
+            cells[i][column_at[column]] = cell
+    return entries_of_cells(tuple(names) or None, cells, decimal, notes)
+
+
+def _read_block(
+    block: Block, headers: list[Row], is_wrapped: bool, grid: Grid, notes: Notes
+) -> _Part:
+    rows = label_rows(block.rows, headers, grid)
+    row_names = [row.label.text for row in rows if row.label]
+    headings = find_headings(block.header, rows, is_wrapped, grid, notes)
+    rows = headings.without_statistics(rows, grid)
+    if not grid.is_spaced and not row_names and block.header:
+        rows = _with_empty_rows(rows, block.header, len(headings.cells))
+
+    width = len(headings.cells) or len(rows)
+    place = place_spaced if grid.is_spaced else place_delimited
+    placed = place(rows, headings.cells, width)
+    return _Part(block.rows[0].line, row_names, headings.names, placed, width)
+
+
+def _with_empty_rows(rows: list[LabelledRow], header: Row, count: int) -> list[LabelledRow]:
+    """Without labels, a constant's row is a line of bare separators, which was passed over."""
+    lines = range(header.line + 1, header.line + 1 + count)
+    by_line = {row.row.line: row for row in rows}
+    used = {cell.column for row in rows for cell in row.entries}
+    if not set(by_line) < set(lines) or len(used) != len(rows):
+        return rows
+    return [by_line.get(line) or LabelledRow(Row(line, [], ""), None, [], None) for line in lines]
+
+
+def _side_by_side(parts: list[_Part], notes: Notes) -> _Part:
+    """The blocks of a wrapped print as one. Each has the first one's rows, or the last of them."""
+    first = parts[0]
+    placed: Placed = [{} for _ in first.placed]
+    column_names: list[str] = []
+    width = 0
+    for part in parts:
+        skipped = len(placed) - len(part.placed)
+        has_same_rows = skipped >= 0 and part.row_names == first.row_names[skipped:]
+        if not has_same_rows or width + part.width > len(placed):
+            raise NortaError(
+                f"it has rows of numbers from line {first.line}, and others from line "
+                f"{parts[1].line} that do not match them as one matrix. Name the lines to read "
+                "with rows=."
+            )
+        for row, entries in zip(placed[skipped:], part.placed):
+            row.update({width + k: cell for k, cell in entries.items()})
+        column_names += part.column_names
+        width += part.width
+    notes.guess(f"The matrix is printed in {len(parts)} parts, which are set side by side.")
+    return _Part(first.line, first.row_names, column_names, placed, width)
+
+
+def _variables(part: _Part) -> list[str]:
+    """The names on either side, in the columns' order and spelling where those have them all."""
+    for side in (part.row_names, part.column_names):
+        keys = [loose(name) for name in side]
+        if len(set(keys)) == len(keys):
+            continue
+        # Names such as E and e are distinct, if both sides spell them alike.
+        are_alike = set(part.row_names or side) == set(part.column_names or side)
+        if len(set(side)) == len(side) and are_alike:
+            return part.column_names or side
+        repeated = next(name for name in side if keys.count(loose(name)) > 1)
+        raise NortaError(f"the label {repeated!r} stands twice. Give each variable its own.")
+
+    row_keys = {loose(name) for name in part.row_names}
+    column_keys = {loose(name) for name in part.column_names}
+    if column_keys >= row_keys:
+        return part.column_names
+    return list({loose(name): name for name in (*part.row_names, *part.column_names)}.values())
+
+
+def _check_size(part: _Part, d: int) -> None:
+    """Refuse a missing row or column, but for the empty one of a triangle without its diagonal."""
+    lacking = {d - len(part.placed), d - part.width}
+    fits_triangle = sum(map(len, part.placed)) <= d * (d - 1) // 2
+    if part.row_names and part.column_names:
+        may_lack_one = fits_triangle
+    else:
+        # Journals number the columns, and leave out the last, which would hold only the diagonal.
+        may_lack_one = len(part.placed) == d and not part.column_names
+    if not lacking <= ({0, 1} if may_lack_one else {0}):
+        raise NortaError(
+            f"its {len(part.placed)} rows, from line {part.line}, do not match its {part.width} "
+            f"columns: {listing(part.row_names) or 'no labels'} against "
+            f"{listing(part.column_names) or 'no labels'}. Give one row for each column."
+        )
+
+
+def _positions(labels: list[str], names: list[str], d: int) -> list[int]:
+    """The variable that each label names. Without labels, all variables in their order."""
+    exact = {name: k for k, name in enumerate(names)}
+    alike = {loose(name): k for k, name in enumerate(names)}
+    return [exact.get(label, alike[loose(label)]) for label in labels] or list(range(d))

@@ -1,0 +1,88 @@
+"""The separator of a text file that does not name one."""
+
+import re
+from collections.abc import Sequence
+
+from ot_norta.files.cells import Row, increasing
+from ot_norta.files.numbers import MISSING, is_number, readings
+from ot_norta.files.splitting import BLANKS, WIDE_BLANKS, is_hashed, split_row
+
+#: In order of preference, should two do equally well.
+_MARKS = "\t;|,"
+#: A mark may leave this share of the digits outside numbers, since labels have digits too.
+_MOST_DIGITS_IN_LABELS = 2 / 3
+
+SEPARATOR_WORDS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    "|": "bars",
+    ",": "commas",
+    BLANKS: "blanks",
+    WIDE_BLANKS: "runs of two blanks or more",
+}
+
+
+def detect_separator(sample: Sequence[str], decimal: str | None) -> str:
+    """The mark that puts the most digits into numbers, or else blanks."""
+    lines = [line for line in sample if not is_hashed(line)]
+    if not any(re.search(r"\d", line) for line in lines):
+        lines = list(sample)
+    if _is_one_column_of_commas(lines, sample, decimal):
+        return ";"  # which splits nothing here, and goes with a decimal comma
+
+    at_blanks = _split(lines, BLANKS)
+    at_marks = {mark: _split(lines, mark) for mark in _MARKS if any(mark in x for x in lines)}
+    if at_marks:
+        best = max(at_marks, key=lambda mark: _digits(at_marks[mark]))
+        if _does_as_well(at_marks[best], at_blanks):
+            return best
+    if not _is_rectangle(at_blanks) and _does_as_well(_split(lines, WIDE_BLANKS), at_blanks):
+        return WIDE_BLANKS
+    return BLANKS
+
+
+def _split(lines: Sequence[str], separator: str) -> list[Row]:
+    return [split_row(text, line, separator) for line, text in enumerate(lines, 1)]
+
+
+def _digits(rows: Sequence[Row]) -> int:
+    return sum(sum(map(str.isdigit, cell.text)) for row in rows for cell in row.numbers)
+
+
+def _does_as_well(rows: Sequence[Row], at_blanks: Sequence[Row]) -> bool:
+    """Whether a split finds the numbers that one at blanks finds, but for those inside labels."""
+    found = _digits(rows)
+    possible = _digits(at_blanks)
+    if found >= possible:
+        return True
+    endings = (cell.text.split()[-2:] for row in rows for cell in row.words)
+    leaves_numbers_joined = any(len(end) == 2 and all(map(is_number, end)) for end in endings)
+    return possible - found < _MOST_DIGITS_IN_LABELS * possible and not leaves_numbers_joined
+
+
+def _is_rectangle(rows: Sequence[Row]) -> bool:
+    """Whether all rows of numbers are as long as their header, so that no blank is in a cell."""
+    body = [row for row in rows if row.numbers]
+    widths = {len(row.cells) for row in body}
+    if len(widths) != 1:
+        return False
+    above = [row for row in rows[: body[0].line - 1] if row.words]
+    if not above:
+        return not any(row.words for row in body)
+    unheaded = widths.pop() - len(above[-1].cells)
+    # R prints row numbers under no heading, and only one blank from the first value.
+    return unheaded == 0 or (unheaded == 1 and increasing([row.cells[0] for row in body]))
+
+
+def _is_one_column_of_commas(
+    lines: Sequence[str], sample: Sequence[str], decimal: str | None
+) -> bool:
+    """Whether numbers such as 1,5 stand under a single heading, and so are not two columns."""
+    texts = [line.strip() for line in lines if line.strip().lower() not in MISSING]
+    is_value = [readings(text)[1] is not None for text in texts]
+    if not any("," in text for text, value in zip(texts, is_value) if value):
+        return False
+    if any(re.search(f"[{_MARKS}]", text) for text, value in zip(texts, is_value) if not value):
+        return False
+    has_heading = not is_value[0] or re.fullmatch(r"# ?\w+", sample[0]) is not None
+    return has_heading or decimal == ","
