@@ -13,6 +13,7 @@ GROUPS = {
     "solving": COMPARISON,
     "repairing": COMPARISON,
     "sampling": COMPARISON,
+    "reading": COMPARISON,
     "reliability": COMPARISON,
     "hard_problems": ("problem", "truth", "FORM", "SORM", "auto, error", "auto, calls", "covered"),
     "laws": COMPARISON,

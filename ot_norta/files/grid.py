@@ -25,9 +25,7 @@ from ot_norta.files.splitting import (
 )
 from ot_norta.files.text import Source, decode, is_decoded, read_bytes
 from ot_norta.files.workbook import Sheet, read_sheet
-from ot_norta.files.written import FORMULA_STARTS, written_names
-
-__all__ = ["FORMULA_STARTS", "Grid", "no_numbers", "read_grid"]
+from ot_norta.files.written import written_names
 
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _ZIP_SIGNATURE = b"PK\x03\x04"
@@ -39,6 +37,8 @@ _NUMPY_PUNCTUATION = str.maketrans("[](),", "     ")
 _SAMPLE_LINES = 30
 #: And from so many characters of each.
 _SAMPLE_WIDTH = 400
+#: Four times the longest line that the most variables need. A line is split into cells at once.
+_MAX_LINE_BYTES = 2**20
 #: Line ends are found in pieces of this many bytes, to keep the work arrays small.
 _PIECE_BYTES = 2**20
 
@@ -104,6 +104,12 @@ class _TextGrid(Grid):
         # Line k runs from after _breaks[k - 1] up to _breaks[k].
         self._breaks = _line_breaks(self._data)
         self.lines = range(1, len(self._breaks))
+        too_long = np.flatnonzero(np.diff(self._breaks) > _MAX_LINE_BYTES)
+        if len(too_long):
+            raise NortaError(
+                f"line {too_long[0] + 1} is longer than the limit of {_MAX_LINE_BYTES // 2**20} "
+                "MB. Give each variable a column, and each observation a line."
+            )
 
     def text(self, lines: range) -> str:
         return self._data[self._breaks[lines[0] - 1] + 1 : self._breaks[lines[-1]]].decode()
@@ -199,7 +205,6 @@ def _sample(text: str) -> list[str]:
     lines = line_pattern.finditer(text)
     sample = list(islice(lines, _SAMPLE_LINES))
     if sample:
-        # Where all but the end is comment, the middle is no help.
         later = line_pattern.finditer(text, max(len(text) // 2, sample[-1].end()))
         sample += islice((line for line in later if not is_hashed(line[0])), _SAMPLE_LINES)
     return [line[0][:_SAMPLE_WIDTH] for line in sample]

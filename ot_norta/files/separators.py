@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ot_norta.files.cells import Row, increasing
+from ot_norta.files.cells import Row, counting, increasing
 from ot_norta.files.numbers import MISSING, is_number, readings
 from ot_norta.files.splitting import BLANKS, WIDE_BLANKS, is_hashed, split_row
 
@@ -11,6 +11,10 @@ from ot_norta.files.splitting import BLANKS, WIDE_BLANKS, is_hashed, split_row
 _MARKS = "\t;|,"
 #: A mark may leave this share of the digits outside numbers, since labels have digits too.
 _MOST_DIGITS_IN_LABELS = 2 / 3
+#: So many rows that count 1, 2, 3 … show a column of row numbers.
+_COUNTED_ROWS = 9
+#: Stata's only bar parts the labels from columns that are set with blanks.
+_STATA_HEADER = re.compile(r" +\| +[^\s|]+( +[^\s|]+)+ *")
 
 SEPARATOR_WORDS = {
     "\t": "tabs",
@@ -34,11 +38,33 @@ def detect_separator(sample: Sequence[str], decimal: str | None) -> str:
     at_marks = {mark: _split(lines, mark) for mark in _MARKS if any(mark in x for x in lines)}
     if at_marks:
         best = max(at_marks, key=lambda mark: _digits(at_marks[mark]))
-        if _does_as_well(at_marks[best], at_blanks):
+        if _is_the_mark(best, at_marks[best], at_blanks):
             return best
-    if not _is_rectangle(at_blanks) and _does_as_well(_split(lines, WIDE_BLANKS), at_blanks):
-        return WIDE_BLANKS
-    return BLANKS
+    at_wide_blanks = _split(lines, WIDE_BLANKS)
+    if _is_rectangle(at_blanks) or _joins_columns(at_wide_blanks, at_blanks):
+        return BLANKS
+    return WIDE_BLANKS if _does_as_well(at_wide_blanks, at_blanks) else BLANKS
+
+
+def _is_the_mark(mark: str, rows: list[Row], at_blanks: list[Row]) -> bool:
+    if mark == "|" and any(_STATA_HEADER.fullmatch(row.text) for row in rows):
+        return False
+    # Where most lines have the mark, the numbers in a title do not count against it.
+    numeric = [k for k, row in enumerate(at_blanks) if row.numbers]
+    marked = [k for k in numeric if mark in rows[k].text]
+    if len(marked) > max(len(numeric) / 2, 1):
+        return _does_as_well([rows[k] for k in marked], [at_blanks[k] for k in marked])
+    return _does_as_well(rows, at_blanks)
+
+
+def _joins_columns(wide: Sequence[Row], narrow: Sequence[Row]) -> bool:
+    """Whether "2 140.5" is two cells, since the rows are then even or start with their number."""
+    numeric = [k for k, row in enumerate(narrow) if row.numbers and not row.words]
+    if len({len(narrow[k].cells) for k in numeric}) != 1:
+        return False
+    is_ragged = len({len(wide[k].cells) for k in numeric}) > 1
+    firsts = [narrow[k].cells[0] for k in numeric[:_COUNTED_ROWS]]
+    return is_ragged or (counting(firsts) and firsts[0].size == 1)
 
 
 def _split(lines: Sequence[str], separator: str) -> list[Row]:

@@ -60,7 +60,8 @@ def split_row(text: str, line: int, separator: str) -> Row:
         cells = [make_cell(field, line, column) for column, field in enumerate(fields, 1)]
     while cells and not cells[-1].text:
         cells.pop()
-    return Row(line, cells, text, is_hashed(text))
+    starts_with_blank_cell = bool(cells) and not cells[0].text
+    return Row(line, cells, text, is_hashed(text) and not starts_with_blank_cell)
 
 
 def without_hash(row: Row, separator: str | None) -> Row:

@@ -153,7 +153,9 @@ def spss_matrix(rng, matrix):
     names = some_names(rng, len(matrix), ONE_WORD + AWKWARD)
     rows = [["", "", *names]]
     for name, row in zip(names, matrix):
-        rows.append([name, "Pearson Correlation", *(".a" if np.isnan(r) else f"{r:.3f}" for r in row)])
+        rows.append(
+            [name, "Pearson Correlation", *(".a" if np.isnan(r) else f"{r:.3f}" for r in row)]
+        )
         rows.append(["", "Sig. (2-tailed)", *("" if r == 1 else ".032" for r in row)])
         rows.append(["", "N", *["74"] * len(row)])
     text = delimited(rows, "\t") if rng.random() < 0.7 else aligned(rows)
@@ -167,7 +169,9 @@ def list_of_pairs(rng, matrix):
         [names[i], names[j], "NA" if np.isnan(matrix[i, j]) else f"{matrix[i, j]:g}", "0.03"]
         for i, j in zip(*np.triu_indices(len(names), pick(rng, [0, 1])))
     ]
-    rows = pick(rng, [[["a", "b", "r", "p"], *rows], [["var1", "var2", "r"], *(x[:3] for x in rows)]])
+    rows = pick(
+        rng, [[["a", "b", "r", "p"], *rows], [["var1", "var2", "r"], *(x[:3] for x in rows)]]
+    )
     return Written(delimited(rows, pick(rng, ",;\t")), names, matrix)
 
 
@@ -205,7 +209,9 @@ def with_labels(rng, rows):
 
 
 def delimited_table(rng, values):
-    names = some_names(rng, values.shape[1], ONE_WORD + AWKWARD + PUNCTUATED[:-1] * (values.shape[1] > 1))
+    names = some_names(
+        rng, values.shape[1], ONE_WORD + AWKWARD + PUNCTUATED[:-1] * (values.shape[1] > 1)
+    )
     separator = pick(rng, ",;\t|")
     cells = table_cells(values, pick(rng, ["", "NA", "-"]))
     if separator == ";":

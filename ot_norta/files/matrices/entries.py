@@ -78,6 +78,7 @@ def checked_matrix(entries: Entries, notes: Notes) -> Array:
             "Give a value from -1 to 1, or add a % sign."
         )
     _check_mirror_images(matrix, entries)
+    _check_no_stray_diagonal(matrix, entries)
 
     matrix = np.fmax(matrix, matrix.T)
     np.fill_diagonal(matrix, 1)
@@ -85,6 +86,17 @@ def checked_matrix(entries: Entries, notes: Notes) -> Array:
     if blank_pairs:
         notes.guess(f"Pairs without a value, which are NaN: {blank_pairs:,}.")
     return np.clip(matrix, -1, 1, out=matrix)
+
+
+def _check_no_stray_diagonal(matrix: Array, entries: Entries) -> None:
+    """Refuse a 1 in a row that lacks its diagonal while others have theirs: it has slipped."""
+    is_blank = np.isnan(np.diag(matrix))
+    strays = (matrix == 1) & is_blank[:, None]
+    if strays.any() and not is_blank.all():
+        raise NortaError(
+            f"{entries.cell_at(*first_entry(strays)).place}, is off the diagonal, and its row has "
+            "nothing on it. Put each entry in its column, or name one matrix with rows=."
+        )
 
 
 def _check_mirror_images(matrix: Array, entries: Entries) -> None:

@@ -89,6 +89,18 @@ def _statistics(cells: list[Cell], rows: list[LabelledRow], grid: Grid, notes: N
     return found
 
 
+def _remarks(cells: list[Cell], rows: list[LabelledRow], grid: Grid, notes: Notes) -> list[Cell]:
+    """Those of the cells that head a column of words and no numbers."""
+    if grid.is_spaced:
+        return []
+    with_words = {x.column for row in rows for x in row.entries if x.is_word}
+    with_numbers = {x.column for row in rows for x in row.entries if x.is_number}
+    found = [cell for cell in cells if cell.column in with_words - with_numbers]
+    for cell in found:
+        notes.leave_out(f"The column under {cell.place}, is left out as it holds no numbers.")
+    return found
+
+
 def _headings_of_labelled_rows(
     cells: list[Cell], keys: set[str], rows: list[LabelledRow], grid: Grid, notes: Notes
 ) -> Headings:
@@ -100,6 +112,9 @@ def _headings_of_labelled_rows(
         others = [cell for cell in cells if loose(cell.text) not in keys]
         statistics = _statistics(others, rows, grid, notes)
         cells = [cell for cell in cells if cell not in statistics]
+        remarks = _remarks([cell for cell in others if cell not in statistics], rows, grid, notes)
+        statistics += remarks
+        cells = [cell for cell in cells if cell not in remarks]
     while len(cells) > 1 and _is_corner(cells, keys, rows, grid):
         cells = cells[1:]
     return Headings(cells, [cell.text for cell in cells], statistics)

@@ -13,7 +13,7 @@ from ot_norta.support.names import loose
 #: What journals put in rows or columns beside the correlations.
 STATISTIC = re.compile(
     r"(m|means?|s\.?d|std\.? ?(dev(iation)?)?|se|n|obs(ervations)?|sample size|min|max|range"
-    r"|median|mdn|α|alpha|skew(ness)?|kurtosis)[.:]?",
+    r"|total|sum|average|median|mdn|α|alpha|skew(ness)?|kurtosis)[.:]?",
     re.IGNORECASE,
 )
 #: The number in "1. Height" or "(1) Height".

@@ -25,17 +25,34 @@ _R_INDEX = re.compile(r"\[,(\d+)\]|\[(\d+),\]")
 
 def without_trim(rows: list[Row], spaced: bool, notes: Notes) -> list[Row]:
     """The rows after each recogniser has had its turn."""
-    recognisers: list[Callable[[list[Row], Notes], list[Row]]] = [_spss]
+    recognisers: list[Callable[[list[Row], Notes], list[Row]]] = [_labels_last, _spss]
     if spaced:
         recognisers = [_stata, _matlab, _r_indices, _spss_captions_joined, _spss]
     for recogniser in recognisers:
-        rows = recogniser(rows, notes)
+        rows = [row for row in recogniser(rows, notes) if row.filled]
     return rows
 
 
 def is_caption(cell: Cell) -> bool:
     """Whether a cell is SPSS's name for a row of correlations."""
     return _SPSS_COEFFICIENT.fullmatch(cell.text) is not None
+
+
+def _labels_last(rows: list[Row], notes: Notes) -> list[Row]:
+    """Sheets that run from right to left have the labels after the entries."""
+    body = [row for row in rows if row.numbers]
+    headings = {cell.text for row in rows if not row.numbers for cell in row.words}
+    if not body or any(row.words != row.cells[-1:] for row in body):
+        return rows
+    if not all(row.cells[-1].text in headings for row in body):
+        return rows
+    if len({len(row.cells) for row in body}) > 1:
+        return rows
+    # Column 0 puts the label before the entries, which stay under their headings.
+    return [
+        row.with_cells([row.cells[-1]._replace(column=0), *row.cells[:-1]]) if row.numbers else row
+        for row in rows
+    ]
 
 
 def _stata(rows: list[Row], notes: Notes) -> list[Row]:
@@ -48,7 +65,7 @@ def _stata(rows: list[Row], notes: Notes) -> list[Row]:
         cells = [cell for cell in row.cells if cell.text != "|"]
         if "|" not in row.text:
             notes.skip(row, "part of Stata's log")
-        elif row.cells[0].text == "|" and row.numbers and not row.words:
+        elif row.cells[0].text == "|" and cells and not any(cell.is_word for cell in cells):
             notes.skip(row, "p-values or counts")
         elif cells:
             kept.append(row.with_cells(cells))

@@ -25,6 +25,8 @@ _CORRELATION_HEADING = re.compile(
 )
 #: The layout is told from so many of the first rows.
 _SAMPLE_ROWS = 30
+#: Besides the names and the value, a list may have a p-value, an interval and the like.
+_MOST_COLUMNS = 20
 
 
 @dataclass(frozen=True)
@@ -69,52 +71,76 @@ def read_pairs(
 
 
 def _recognise(grid: Grid, lines: range, overrides: Overrides) -> _PairList | None:
-    sample: list[Row] = []
-    for row in islice((row for row in grid.rows(lines) if not row.hashed), _SAMPLE_ROWS):
-        if len(row.cells) > _SAMPLE_ROWS:
-            return None
-        sample.append(row)
-    pairs = [row for row in sample if len(row.words) >= 2 and row.numbers]
-    others = [row for row in sample if row.numbers and len(row.words) < 2]
-    if not pairs or len(others) >= len(pairs):
+    pairs = _first_pairs(grid, lines)
+    if not pairs:
         return None
-    model = pairs[len(pairs) // 2]
-    first, second = (cell.column for cell in model.words[:2])
-    values = [cell.column for cell in model.numbers if cell.column > second]
-    if second != first + 1 or not values:
-        return None
-    pairs = [row for row in pairs if [x.column for x in row.words[:2]] == [first, second]]
-    pairs = [row for row in pairs if not row.cell(values[0]).is_word or row.line > model.line]
-
-    above = (row for row in grid.rows(reversed(grid.lines[: pairs[0].line - 1])) if not row.is_rule)
-    header = next((row for row in islice(above, _SAMPLE_ROWS) if _is_heading(row)), None)
-    if overrides.header_line:
-        header = grid.row(overrides.header_line)
-    if header and (overrides.header is False or len(header.cells) < 2):
-        header = None
-    value_column = _value_column(header, model, values)
+    model = max(pairs, key=lambda row: len(row.numbers))
+    first = model.words[0].column
+    header = _header(grid, pairs[0], overrides)
+    value_column = _value_column(header, model, first + 1)
     if value_column is None or not _are_pairs(pairs, first, header):
         return None
-    start = header.line + 1 if header else pairs[0].line
     width = max(len(model.cells), len(header.cells) if header else 0)
-    return _PairList(header.line if header else None, start, (first, second), value_column, width)
+    if header is None:
+        return _PairList(None, pairs[0].line, (first, first + 1), value_column, width)
+    return _PairList(header.line, header.line + 1, (first, first + 1), value_column, width)
+
+
+def _first_pairs(grid: Grid, lines: range) -> list[Row]:
+    """The first rows with two words and then a correlation, if most rows of numbers are such."""
+    pairs = []
+    others = 0
+    for row in islice((row for row in grid.rows(lines) if not row.hashed), _SAMPLE_ROWS):
+        if len(row.cells) > _MOST_COLUMNS:
+            return []
+        if not row.numbers:
+            continue
+        names = [cell.column for cell in row.words[:2]]
+        are_adjacent = len(names) == 2 and names[1] == names[0] + 1
+        if (
+            are_adjacent
+            and not row.cell(names[1] + 1).is_word
+            and row.numbers[-1].column > names[1]
+        ):
+            pairs.append(row)
+        else:
+            others += 1
+    # A title such as "Survey of 2024" looks the same in spaced text.
+    pairs = [row for row in pairs if any(x.size <= 1 or "%" in x.text for x in row.numbers)]
+    return pairs if len(pairs) > others else []
+
+
+def _header(grid: Grid, first_pair: Row, overrides: Overrides) -> Row | None:
+    if overrides.header is False:
+        return None
+    if overrides.header_line:
+        return grid.row(overrides.header_line)
+    above = (
+        row for row in grid.rows(reversed(grid.lines[: first_pair.line - 1])) if not row.is_rule
+    )
+    header = next((row for row in islice(above, _SAMPLE_ROWS) if _is_heading(row)), None)
+    return header if header and len(header.cells) > 1 else None
 
 
 def _is_heading(row: Row) -> bool:
     """False for a pair, also for one without a value. pandas heads the values with 0."""
-    if row.cells[-1].is_missing:
-        return False
-    return not row.numbers or row.cells[-1].text == "0"
+    if row.numbers:
+        return len(row.numbers) == 1 and row.cells[-1].text == "0"
+    return not row.cells[-1].is_missing and (len(row.cells) > 2 or row.cells[0].end > 0)
 
 
-def _value_column(header: Row | None, model: Row, values: list[int]) -> int | None:
-    """The only column of numbers, or the one that is headed as the correlation."""
-    if len(values) == 1 and len(model.words) == 2:
-        return values[0]
-    if header is None or len(header.cells) != len(model.cells):
+def _value_column(header: Row | None, model: Row, second_name: int) -> int | None:
+    """The only column after the names, or the one that is headed as the correlation."""
+    if len(model.cells) == second_name + 1 and not (
+        header and len(header.cells) > len(model.cells)
+    ):
+        return second_name + 1
+    if header is None or len(header.cells) < len(model.cells):
         return None
-    headed = [k for k in values if _CORRELATION_HEADING.fullmatch(header.cell(k).text)]
-    return headed[0] if len(headed) == 1 else None
+    headed = [
+        x.column for x in header.cells[second_name:] if _CORRELATION_HEADING.fullmatch(x.text)
+    ]
+    return headed[0] if len(headed) == 1 and header.cell(second_name).is_word else None
 
 
 def _are_pairs(pairs: list[Row], first: int, header: Row | None) -> bool:
@@ -125,8 +151,7 @@ def _are_pairs(pairs: list[Row], first: int, header: Row | None) -> bool:
         return False
     if any(is_caption(row.cell(first + 1)) for row in pairs):
         return False
-    is_triangle = len(pairs) > 1 and len(pairs[1].numbers) == len(pairs[0].numbers) + 1
-    return not is_triangle
+    return not pairs[0].cells[0].end or len({len(row.cells) for row in pairs[:2]}) == 1
 
 
 def _rows_of_pairs(grid: Grid, lines: range, layout: _PairList, notes: Notes) -> Iterator[Row]:

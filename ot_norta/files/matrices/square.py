@@ -1,6 +1,7 @@
 """A matrix laid out in rows and columns: full or a triangle, in one block or several."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ot_norta.errors import NortaError
 from ot_norta.files.cells import Cell, Row
@@ -70,6 +71,9 @@ def _read_block(
     if not grid.is_spaced and not row_names and block.header:
         rows = _with_empty_rows(rows, block.header, len(headings.cells))
 
+    if not grid.is_spaced and not row_names and not headings.cells:
+        _question_gaps(rows, notes)
+
     width = len(headings.cells) or len(rows)
     place = place_spaced if grid.is_spaced else place_delimited
     placed = place(rows, headings.cells, width)
@@ -84,6 +88,19 @@ def _with_empty_rows(rows: list[LabelledRow], header: Row, count: int) -> list[L
     if not set(by_line) < set(lines) or len(used) != len(rows):
         return rows
     return [by_line.get(line) or LabelledRow(Row(line, [], ""), None, [], None) for line in lines]
+
+
+def _question_gaps(rows: list[LabelledRow], notes: Notes) -> None:
+    """Warn where an empty line crosses an empty column, as a constant's row and column do."""
+    used = sorted({cell.column for row in rows for cell in row.entries})
+    column_steps = [after - before for before, after in pairwise(used)]
+    line_steps = [after.row.line - before.row.line for before, after in pairwise(rows)]
+    if column_steps == line_steps and max(line_steps, default=1) > 1:
+        line = next(row.row.line + 1 for row, step in zip(rows, line_steps) if step > 1)
+        notes.doubt(
+            f"Line {line} and the column that crosses it are empty, and are read as no variable. "
+            "If they are one, put 1 on the diagonal."
+        )
 
 
 def _side_by_side(parts: list[_Part], notes: Notes) -> _Part:

@@ -34,6 +34,8 @@ def as_header(row: Row, grid: Grid, shape: Shape) -> Row:
         return without_hash(row, grid.separator)
     narrow = without_hash(split_row(row.text, row.line, BLANKS), BLANKS)
     wide = without_hash(split_row(row.text, row.line, WIDE_BLANKS), WIDE_BLANKS)
+    if row.hashed:
+        return wide if len(wide.cells) == shape.width else narrow
     below = shape.sample[0].cells
     # pandas and R print the names of the rows under no heading.
     is_indented = bool(wide.cells) and wide.cells[0].start >= below[0].end
@@ -64,11 +66,13 @@ def could_be_header(row: Row, grid: Grid, shape: Shape) -> bool:
     """Whether a row is wide enough for a header, and has a word above some number."""
     if row.is_rule or not row.words or len(row.cells) < shape.width - 1:
         return False
-    if row.hashed and grid.is_spaced and len(row.cells) != shape.width:
+    is_sentence = len(row.cells) == 1 and " " in row.cells[0].text
+    if row.hashed and grid.is_spaced and (len(row.cells) != shape.width or is_sentence):
         return False
     if len(row.cells) == 1 and shape.width > 1:
-        # A title, unless it is printed above the second of two columns.
-        return row.cells[0].start >= max(shape.sample[0].cells[0].end, 1)
+        # A title, unless it is R's heading of the second of two columns.
+        is_quoted = all(each.text.startswith('"') for each in (row, shape.sample[0]))
+        return is_quoted or row.cells[0].start >= max(shape.sample[0].cells[0].end, 1)
     return bool(shape.misplaced_words(row)) or len(row.words) == len(row.cells) == shape.width - 1
 
 
@@ -81,7 +85,7 @@ def are_units(row: Row) -> bool:
     """Whether every cell is in brackets, or is the symbol of a unit."""
     texts = [cell.text for cell in row.cells]
     known = [bool(_IN_BRACKETS.fullmatch(text) or _UNIT.fullmatch(text)) for text in texts]
-    return bool(row.words) and all(known)
+    return all(known)
 
 
 def choose_header(
@@ -123,7 +127,9 @@ def _are_units_below(row: Row, header: Row) -> bool:
     if all(_IN_BRACKETS.fullmatch(cell.text) for cell in row.cells):
         return True
     # Under single letters, m and s may as well be the names, and the letters those of groups.
-    return are_units(row) and any(len(cell.text) > 1 for cell in header.cells)
+    has_long_name = any(len(cell.text) > 1 for cell in header.cells)
+    is_one_letter = len(row.cells) == len(row.cells[0].text) == 1
+    return are_units(row) and has_long_name and not is_one_letter and row.line == header.line + 1
 
 
 def is_header_of_numbers(first: Row, below: Sequence[Row]) -> bool:

@@ -60,6 +60,9 @@ def find_layout(grid: Grid, overrides: Overrides, wanted: Sequence[str], notes: 
         if row.line < first and not (header and row.line == header.line):
             _skip_above(row, header, grid, shape, notes)
     last = _last_line_of_data(grid, range(first, grid.lines.stop), shape, notes)
+    for row in grid.rows(sorted({first, last})):
+        if not row.numbers:
+            notes.guess(f"Line {row.line}, {row.excerpt}, is read as a row of missing values.")
     return Layout(header, range(first, last + 1), shape)
 
 
@@ -133,6 +136,7 @@ def _without_preamble(top: list[Row], grid: Grid, shape: Shape, notes: Notes) ->
     is_set_off = top[widest].line > top[widest - 1].line + 1
     for row in (top[k] for k in details):
         is_narrow = len(row.filled) < min(shape.width, len(top[widest].filled))
+        is_narrow &= len(row.numbers) == 1 or row.filled[0].is_word
         is_key_and_value = len(row.filled) == 2 and row.filled[0].is_word
         is_keyed = is_key_and_value and (is_set_off or row.filled[0].text.endswith(":"))
         if shape.is_data(row) and not (is_narrow or is_keyed):
@@ -184,6 +188,8 @@ def _first_line_of_data(top: list[Row], header: Row | None, shape: Shape) -> int
             is_title = not header and row.words and len(row.filled) < shape.width
             if not (is_title and shape.misplaced_words(row)):
                 return row.line
+        elif header and row.line == header.line + 1 and are_units(row):
+            continue  # dashes, for quantities without a unit
         elif _is_row_of_missing_values(row, shape, labelled=header is not None):
             return row.line
         elif any(map(is_censored, row.words)):

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import median_low
 
+from ot_norta.errors import NortaError
 from ot_norta.files.cells import Cell, Row
 from ot_norta.files.grid import Grid, no_numbers
 
@@ -12,6 +13,8 @@ from ot_norta.files.grid import Grid, no_numbers
 _SAMPLE_ROWS = 50
 _SAMPLE_CELLS = 1000
 _LEAST_SAMPLE_ROWS = 5
+#: No preamble is as long as this, and its cells would fill the memory.
+_MOST_ROWS_WITHOUT_NUMBERS = 100_000
 #: A label such as #4, the size of a reinforcing bar.
 _NUMBERED_LABEL = re.compile(r"\s*#\d")
 
@@ -72,6 +75,10 @@ def take_sample(rows: Iterable[Row]) -> list[Row]:
     cells = 0
     for row in rows:
         sample.append(row)
+        if len(sample) > _MOST_ROWS_WITHOUT_NUMBERS:
+            raise NortaError(
+                f"it has hardly a number up to line {row.line}. Name the lines to read with rows=."
+            )
         if row.numbers and not row.hashed:
             count += 1
             cells += len(row.cells)

@@ -34,7 +34,9 @@ _FOOT_ROWS = 8
 #: With fewer rows above it, a row is their sum or mean by chance too often, as in 1, 2, 3.
 _LEAST_ROWS_SUMMED = 3
 #: A row without label or gap is questioned only if it would match by chance as rarely as this.
-_RARE = 1e-5
+_RARE = 1e-3
+#: Sums that would match by chance more often than that, up to this, only cause a warning.
+_UNUSUAL = 0.05
 #: Spreadsheets keep 15 digits, and a long sum loses a few of them.
 _RELATIVE_ROUNDING = 1e-12
 _MOST_DECIMALS = 12
@@ -84,15 +86,21 @@ def _check_arithmetic(row: Row, body: Body, k: int, is_set_off: bool, notes: Not
     if _matches(body, k, np.sum):
         if stands_out or _chance(body, k) < _RARE or _towers_above(body, k):
             raise _summary_error(row.filled[0], body, k)
+        if len(row.numbers) > 1 and _chance(body, k) < _UNUSUAL:
+            _question(row, "sums", body, k, notes)
     elif _matches(body, k, np.mean):
         if is_set_off:
             raise _summary_error(row.filled[0], body, k)
         # The centre point of a design is the mean of the others too.
         if _chance(body, k) < _RARE or (lacks_label and len(row.numbers) > 1):
-            notes.doubt(
-                f"Line {row.line}, {row.excerpt}, is read as data, but holds the means of the rows "
-                f"above. If it is a summary, set {_rows_above(body, k)}."
-            )
+            _question(row, "means", body, k, notes)
+
+
+def _question(row: Row, statistics: str, body: Body, k: int, notes: Notes) -> None:
+    notes.doubt(
+        f"Line {row.line}, {row.excerpt}, is read as data, but holds the {statistics} of the rows "
+        f"above. If it is a summary, set {_rows_above(body, k)}."
+    )
 
 
 def _filled_columns(body: Body, k: int) -> np.ndarray:
@@ -114,7 +122,7 @@ def _matches(body: Body, k: int, statistic: Statistic) -> bool:
         if len(above) < 2:
             return False
         with np.errstate(all="ignore"):
-            error = abs(statistic(above) - value)
+            error = abs(float(statistic(above)) - value)
         if not error <= _last_digit(value) / 2 + _RELATIVE_ROUNDING * abs(value):
             return False
         varies |= bool(above.min() < above.max())

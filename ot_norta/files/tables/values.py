@@ -111,7 +111,7 @@ class TableReader:
             return
         rows = np.flatnonzero(np.abs(body.values[:, column]) > 0)
         if len(rows) > record.percentages:
-            cells = (self.cell(body, k, column) for k in rows)
+            cells = (self.cell(body, int(k), column) for k in rows)
             plain = next(cell for cell in cells if "%" not in cell.text)
             raise NortaError(
                 f"{record.first_percentage.place}, is a percentage, but {plain.place}, is not. "
