@@ -216,7 +216,7 @@ def _choose(
     others = [name for name, k in found.items() if k not in kept]
     if others and wanted is None:
         notes.leave_out(
-            f"Reading only columns of numbers left out {listing(others)}.", doubtful=True
+            f"The reader left out {listing(others)}, which hold no numbers.", doubtful=True
         )
     elif others:
         notes.leave_out(f"The columns {listing(others)} were not asked for.")

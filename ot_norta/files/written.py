@@ -18,6 +18,7 @@ _ORDINARY = re.compile(r"[^\W\d][\w.()\[\]/%-]*(?: [\w.()\[\]/%-]+)*")
 _QUOTED = rb'"(?:[^"]++|"")*+"'
 #: Python writes every float with a point or an exponent.
 _FLOAT = rb"(?:-?\d++(?:\.\d++(?:e[-+]\d++)?|e[-+]\d++)|nan)"
+_WRITTEN_ROW = re.compile(rb"%s(?:,%s)*+" % (_FLOAT, _FLOAT))
 _WRITTEN = re.compile(
     rb"(?P<header>%(quoted)s(?:,%(quoted)s)*+)\r?\n"
     rb'(?P<label>(?!%(float)s[,\r\n])(?:%(quoted)s|[^",\n]*+),)?'
@@ -31,6 +32,11 @@ def is_ordinary(name: str) -> bool:
         return True
     cell = make_cell(name, 1, 1)
     return _ORDINARY.fullmatch(name) is not None and cell.is_word and cell.text == name
+
+
+def is_written_row(text: str) -> bool:
+    """Whether a line is floats and commas, in the form in which we write them."""
+    return _WRITTEN_ROW.fullmatch(text.encode()) is not None
 
 
 def needs_apostrophe(name: str) -> bool:

@@ -115,6 +115,7 @@ def test_unclear_matrices(text, message):
         ("a,b\n1,2\n#3,4\n5,7", "Line 3, '#3,4'.*commented out", 2),
         ("a,b\n1,10\n2,25\n4,31\n7,66", "Line 5.*sums", 4),
         ("a,b\n1.25,10\n2.5,25\n4.5,31\n2.75,22", "Line 5.*means", 4),
+        ("a\n1.0\n2.0\n2.0\n5.0", "Line 5.*sums", 4),
         ("4,1\n5\n3,8", "Line 2.*decimal=", 3),
         ("My data\nload depth\n1 2\n3 5", "lines 1 and 2.*header=1", 2),
         ("a,b\n1,2\n3,5\nlost,lost", "Line 4.*rows=", 2),

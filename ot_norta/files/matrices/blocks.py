@@ -107,6 +107,8 @@ def _block_of_named_lines(
     grid.note_lines_outside(overrides, header.line if header else None, notes)
 
     named = [row for row in named if not (header and row.line == header.line) and not row.is_rule]
+    if not any(row.numbers for row in named):
+        raise no_numbers()
     if header is None:
         return Block(None, without_trim(named, grid.is_spaced, notes))
     together = [_as_header(header, grid), *named]

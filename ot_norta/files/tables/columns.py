@@ -64,7 +64,8 @@ def _headings(header: Row, reader: TableReader, body: Body, notes: Notes) -> lis
         cells = [Cell(name, 1, k) for k, name in enumerate(written, 1)]
     else:
         cells = [cell.as_label(" ".join(cell.text.split())) for cell in header.cells]
-    if len(cells) == reader.width - 1 and cells[0].text and _lacks_corner(reader, body, notes):
+    is_one_short = 0 < len(cells) == reader.width - 1
+    if is_one_short and cells[0].text and _lacks_corner(reader, body, notes):
         cells.insert(0, Cell("", header.line, 0))
     if reader.grid.is_spaced and len(cells) != reader.width:
         raise NortaError(

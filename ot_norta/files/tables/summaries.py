@@ -10,6 +10,7 @@ from ot_norta.files.body import Body
 from ot_norta.files.cells import Cell, Row
 from ot_norta.files.grid import Grid
 from ot_norta.files.notes import Notes
+from ot_norta.files.written import is_written_row
 from ot_norta.support.types import Array
 
 Statistic = Callable[[Array], float | np.floating]
@@ -84,9 +85,11 @@ def _check_arithmetic(row: Row, body: Body, k: int, is_set_off: bool, notes: Not
     )
     stands_out = is_set_off or lacks_label
     if _matches(body, k, np.sum):
-        if stands_out or _chance(body, k) < _RARE or _towers_above(body, k):
+        is_striking = _chance(body, k) < _RARE or _towers_above(body, k)
+        # A sample that we wrote may match by chance, and must never be refused.
+        if stands_out or (is_striking and not is_written_row(row.text)):
             raise _summary_error(row.filled[0], body, k)
-        if len(row.numbers) > 1 and _chance(body, k) < _UNUSUAL:
+        if is_striking or (len(row.numbers) > 1 and _chance(body, k) < _UNUSUAL):
             _question(row, "sums", body, k, notes)
     elif _matches(body, k, np.mean):
         if is_set_off:
