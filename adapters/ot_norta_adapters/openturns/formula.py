@@ -1,14 +1,22 @@
 """A model file's limit state, compiled to an OpenTURNS symbolic function."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import openturns as ot
 
-from ot_norta.errors import NortaError
+from ot_norta.errors import NortaError, warn
 from ot_norta.frameworks import OPENTURNS_ERRORS
 from ot_norta.support.checks import suggestion
+from ot_norta_adapters.openturns.formula_slips import (
+    LOGICAL_WORDS,
+    decimal_commas,
+    outer_commas,
+    with_conditions_as_symbols,
+)
 
 _TOKEN = re.compile(
     r"""
@@ -18,47 +26,34 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE,
 )
+#: What stands for a variable, with its position.
+_SYMBOL = re.compile(r"v(\d+)_")
 _CONSTANTS = ("pi_", "e_")
-_OPERATORS = ("and", "or", "not")
 #: The parser's loops look like calls. A formula must not be able to run for ever.
 _LOOPS = ("for", "while", "repeat")
 #: Statements, blocks, comments and assignments, and Python's power and floor division.
 _NOT_AN_EXPRESSION = re.compile(r"[;{}\[\]#]|:=|\*\*|//")
+#: A start such as "g =" or "g(x) =".
+_LEFT_SIDE = re.compile(r"\s*(?P<name>\w+)\s*(\([\w\s,]*\)\s*)?=(?!=)")
+#: The functions that take any number of arguments, and so accept a decimal comma as one more.
+_VARIADIC = ("min", "max", "sum", "avg", "mul", "mand", "mor")
+#: All 2ⁿ outcomes of n conditions are tried up to this n, which takes a few hundredths of a second.
+_MOST_CONDITIONS = 14
 
 
 def compile_formula(formula: str, names: Sequence[str]) -> Any:
     """An ``ot.SymbolicFunction`` of the variables, in order. A name with spaces is backquoted."""
-    _check_form(formula)
+    _check_is_an_expression(formula, names)
     # Numbered symbols let a variable have any name, also that of a built-in function.
     symbols = {name: f"v{k}_" for k, name in enumerate(names)}
     with_plain_minus = re.sub("[−–]", "-", formula)
     expression = _TOKEN.sub(lambda token: _substitute(token, symbols), with_plain_minus)
-    try:
-        # A formula is parsed on its first call. That is made on an object that is then dropped,
-        # because a second call of one that did not parse crashes the process.
-        probe = ot.SymbolicEvaluation(list(symbols.values()), ["g"], [expression])
-        probe.setCheckOutput(False)
-        probe([1.0] * len(names))
-    except OPENTURNS_ERRORS as error:
-        reason = str(error).rpartition(": ")[2]
-        reason = re.sub(r"v(\d+)_", lambda symbol: names[int(symbol[1])], reason)
-        raise NortaError(f"OpenTURNS cannot read {formula!r} ({reason}). Correct it.") from None
+
+    _check_outer_commas(formula, expression)
+    _check_parses(formula, expression, names)
+    _check_is_a_margin(formula, expression)
+    _warn_of_decimal_commas(formula, expression)
     return ot.SymbolicFunction(list(symbols.values()), [expression])
-
-
-def _check_form(formula: str) -> None:
-    """Refuse what the parser would take, but in another sense than the user's."""
-    unquoted = re.sub("`[^`]*`", "", formula)
-    if _NOT_AN_EXPRESSION.search(unquoted):
-        raise NortaError(f"{formula!r} must be one expression, with ^ for a power.")
-    outside_calls = re.sub(r"\w\s*\(.*\)", "", unquoted)
-    if re.search(r"\d,\d", outside_calls):
-        raise NortaError(f"{formula!r} has a decimal comma. Write a point.")
-    outside_brackets = re.sub(r"\(.*\)", "", unquoted, flags=re.DOTALL)
-    if re.search("[<>=]", outside_brackets) and "?" not in outside_brackets:
-        raise NortaError(
-            f"{formula!r} is a condition. Give a margin that is below 0 at failure, such as R - S."
-        )
 
 
 def _substitute(token: re.Match[str], symbols: Mapping[str, str]) -> str:
@@ -69,6 +64,72 @@ def _substitute(token: re.Match[str], symbols: Mapping[str, str]) -> str:
         return token[0]
     if name in symbols:
         return f" {symbols[name]} "
-    if name in _CONSTANTS + _OPERATORS:
+    if name in _CONSTANTS + LOGICAL_WORDS:
         return token[0]
     raise NortaError(f"{name!r} is not a variable. {suggestion(name, [*symbols, *_CONSTANTS])}")
+
+
+def _check_is_an_expression(formula: str, names: Sequence[str]) -> None:
+    if _NOT_AN_EXPRESSION.search(re.sub("`[^`]*`", "", formula)):
+        raise NortaError(f"{formula!r} must be one expression, with ^ for a power.")
+    left_side = _LEFT_SIDE.match(formula)
+    if left_side and left_side["name"] == "g" and "g" not in names:
+        raise NortaError(f"{formula!r} is an equation. Give only its right side.")
+
+
+def _check_outer_commas(formula: str, expression: str) -> None:
+    """Outside a call, the parser would drop all that comes before a comma."""
+    if outer_commas(expression):
+        raise NortaError(
+            f"{formula!r} has a decimal comma, or another comma outside a function's arguments. "
+            "Write a point, and no thousands separator."
+        )
+
+
+def _check_parses(formula: str, expression: str, names: Sequence[str]) -> None:
+    symbols = [f"v{k}_" for k in range(len(names))]
+    try:
+        _evaluate_once(expression, symbols, [[1.0] * len(names)])
+    except OPENTURNS_ERRORS as error:
+        reason = str(error).rpartition(": ")[2]
+        reason = _SYMBOL.sub(lambda symbol: names[int(symbol[1])], reason)
+        remedy = "Correct it."
+        if commas := decimal_commas(expression):
+            remedy = f"If {commas[0].number} has a decimal comma, write a point."
+        raise NortaError(f"OpenTURNS cannot read {formula!r} ({reason}). {remedy}") from None
+
+
+def _evaluate_once(
+    expression: str, symbols: Sequence[str], points: Sequence[Sequence[float]]
+) -> np.ndarray:
+    # A formula is parsed on its first call. That is made on an object that is then dropped,
+    # because a second call of one that did not parse crashes the process.
+    evaluation = ot.SymbolicEvaluation(list(symbols), ["g"], [expression])
+    evaluation.setCheckOutput(False)
+    return np.array([evaluation(point)[0] for point in points])
+
+
+def _check_is_a_margin(formula: str, expression: str) -> None:
+    """A condition is worth 0 or 1, so a formula of nothing but conditions may never be below 0."""
+    outline = with_conditions_as_symbols(expression)
+    if not outline.symbols or _SYMBOL.search(outline.text):
+        return
+    if len(outline.symbols) > _MOST_CONDITIONS:
+        return
+    outcomes = list(itertools.product((0.0, 1.0), repeat=len(outline.symbols)))
+    if not (_evaluate_once(outline.text, outline.symbols, outcomes) < 0).any():
+        raise NortaError(
+            f"{formula!r} is a condition, and is never below 0. "
+            "Give a margin that is below 0 at failure, such as R - S."
+        )
+
+
+def _warn_of_decimal_commas(formula: str, expression: str) -> None:
+    for comma in decimal_commas(expression):
+        if comma.function in _VARIADIC:
+            warn(
+                f"In {formula!r}, the comma of {comma.number} separates two arguments of "
+                f"{comma.function}. If one number was meant, write it with a decimal point and no "
+                "thousands separator. Otherwise put a space after the comma.",
+                UserWarning,
+            )

@@ -1,0 +1,95 @@
+"""The formula of ``[limit_state]``, or the named ones of ``[limit_states]`` and their system."""
+
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+from ot_norta.errors import NortaError
+from ot_norta.files.model_file.keys import LABEL_KEYS, Entry, check_keys
+from ot_norta.frameworks import openturns_adapter
+from ot_norta.support.checks import about, listing, suggestion
+from ot_norta.support.names import position_of
+from ot_norta.support.types import OpenTURNSFunction
+
+#: A system of named limit states, as `reliability` takes it.
+NamedSystem: TypeAlias = Literal["series", "parallel"] | tuple[tuple[str, ...], ...]
+
+#: The name of the limit state in ``[limit_state]``, which has none of its own.
+_DEFAULT_NAME = "g"
+
+
+def read_limit_states(document: Entry, variables: Sequence[str]) -> dict[str, OpenTURNSFunction]:
+    """Each limit state by name, as a function of the variables in order."""
+    if "limit_state" in document and "limit_states" in document:
+        raise NortaError("it has both [limit_state] and [limit_states]. Put all in the second.")
+    if "limit_state" in document:
+        with about("[limit_state]"):
+            _check_is_one(document["limit_state"])
+            return {_DEFAULT_NAME: _compiled(document["limit_state"], variables)}
+
+    limit_states = {}
+    for name, entry in document.get("limit_states", {}).items():
+        if name != "system":
+            with about(f"[limit_states.{name}]"):
+                table = entry if isinstance(entry, dict) else {"formula": entry}
+                limit_states[name] = _compiled(table, variables)
+    return limit_states
+
+
+def _check_is_one(entry: Entry) -> None:
+    others = [key for key in entry if key not in ("formula", *LABEL_KEYS)]
+    if len(others) > 1 or any(isinstance(entry[key], dict) for key in others):
+        raise NortaError(
+            f"it takes one formula, but has {listing(others)}. "
+            "Named limit states go under [limit_states]."
+        )
+
+
+def _compiled(entry: Entry, variables: Sequence[str]) -> OpenTURNSFunction:
+    check_keys(entry, ("formula",), ("unit", *LABEL_KEYS))
+    return openturns_adapter().compile_formula(entry["formula"], variables)
+
+
+def read_system(document: Entry, names: Sequence[str]) -> NamedSystem | None:
+    """The file's system. It stands among the limit states, or above the first heading."""
+    places = (document, document.get("limit_states", {}))
+    given = [place["system"] for place in places if "system" in place]
+    if not given:
+        return None
+    if len(given) > 1:
+        raise NortaError("it has system twice. Keep one.")
+    if not names:
+        raise NortaError("it has a system, but no limit state. Add them under [limit_states].")
+    return named_system(given[0], names)
+
+
+def named_system(system: object, names: Sequence[str]) -> NamedSystem:
+    """A system in which each of these limit states has a part, with their own spelling."""
+    if isinstance(system, str) and system.lower() == "series":
+        return "series"
+    if isinstance(system, str) and system.lower() == "parallel":
+        return "parallel"
+    if not isinstance(system, list) or not system or not all(map(_is_cut_set, system)):
+        example = ", ".join(f'["{name}"]' for name in names[:2])
+        raise NortaError(
+            f'the system {system!r} is not known. Give "series", "parallel", or cut sets of names '
+            f"in quotes, such as [{example}]."
+        )
+    cut_sets = tuple(tuple(spelt_as_given(name, names) for name in each) for each in system)
+    unused = [name for name in names if not any(name in cut_set for cut_set in cut_sets)]
+    if unused:
+        raise NortaError(
+            f"the system leaves out {listing(unused)}. Put each limit state in a cut set."
+        )
+    return cut_sets
+
+
+def _is_cut_set(value: object) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(x, str) for x in value)
+
+
+def spelt_as_given(name: str, names: Sequence[str]) -> str:
+    """The limit state that a name in any case or spacing stands for."""
+    try:
+        return names[position_of(name, {each: k for k, each in enumerate(names)}, "It")]
+    except NortaError:
+        raise NortaError(f"there is no limit state {name!r}. {suggestion(name, names)}") from None

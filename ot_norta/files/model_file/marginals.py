@@ -1,0 +1,186 @@
+"""An entry of ``[marginals]``. Its keys tell in which form the law is given."""
+
+import re
+from typing import Literal
+
+from ot_norta.errors import NortaError, warn
+from ot_norta.files.model_file.keys import (
+    LABEL_KEYS,
+    MARGINAL_KEYS,
+    READING_KEYS,
+    Entry,
+    check_keys,
+    choice,
+    is_number,
+    unknown_key,
+)
+from ot_norta.files.model_file.named_files import NamedFiles
+from ot_norta.files.model_file.parameters import from_parameters
+from ot_norta.files.model_file.percentiles import percentile_keys, read_quantiles
+from ot_norta.marginals.as_marginal import as_marginal
+from ot_norta.marginals.empirical import empirical
+from ot_norta.marginals.families import Family
+from ot_norta.marginals.family_names import known_family
+from ot_norta.marginals.from_moments import from_moments
+from ot_norta.marginals.from_quantiles import from_quantiles
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.marginals.three_point import three_point
+from ot_norta.support.checks import check_number
+
+#: Any form may have these.
+_LABELS = ("unit", *LABEL_KEYS)
+_PERCENTILE_TABLES = ("percentiles", "quantiles")
+#: Few inputs scatter by twice their mean or more, and many by 2% or more. So it may be a slip.
+_LEAST_DOUBTFUL_COV = 2
+
+
+def read_marginal(name: str, entry: object, files: NamedFiles) -> Marginal:
+    """The law of a variable. A bare number is a constant."""
+    if is_number(entry):
+        return _constant({"value": entry})
+    if not isinstance(entry, dict):
+        raise NortaError(
+            f"it is {entry!r}, and must be a number or a table, "
+            'such as { family = "normal", mean = 0, std = 1 }.'
+        )
+    keys = entry.keys()
+    if keys & {"data", "column"}:
+        return _from_data(entry, files)
+    if "parameters" in keys:
+        check_keys(entry, ("family", "parameters"), _LABELS)
+        return from_parameters(entry["family"], entry["parameters"])
+    if keys & {"mean", "std"}:
+        return _from_moments(name, entry)
+    if "mode" in keys:
+        return _from_three_points(entry)
+    if keys & set(_PERCENTILE_TABLES) or percentile_keys(entry):
+        return _from_percentiles(name, entry)
+    if keys & {"low", "high"}:
+        return _from_range(entry)
+    if "value" in keys:
+        return _constant(entry)
+    raise _no_form(entry)
+
+
+def _no_form(entry: Entry) -> NortaError:
+    unknown = [key for key in entry if key not in MARGINAL_KEYS]
+    if unknown:
+        return NortaError(
+            f"{unknown_key(unknown[0], MARGINAL_KEYS)} SciPy's parameters go in parameters = {{ }}."
+        )
+    return NortaError(
+        "it needs mean with std or cov; or percentiles such as p10 and p90; or low, mode and "
+        "high; or parameters; or data and column; or value."
+    )
+
+
+def _constant(entry: Entry) -> Marginal:
+    check_keys(entry, ("value",), ("family", *_LABELS))
+    if "family" in entry and entry["family"].lower() not in ("constant", "deterministic", "fixed"):
+        raise NortaError(
+            f'value gives a constant, but it has family = "{entry["family"]}". '
+            "Leave out the family, or give mean and std."
+        )
+    return as_marginal(check_number("value", entry["value"]))
+
+
+def _from_data(entry: Entry, files: NamedFiles) -> Marginal:
+    check_keys(entry, ("data", "column"), ("smooth", *READING_KEYS, *_LABELS))
+    return empirical(files.observations(entry), smooth=entry.get("smooth", False))
+
+
+def _from_moments(name: str, entry: Entry) -> Marginal:
+    if entry.keys() & {"low", "high"}:
+        raise NortaError(
+            "it has both moments and a range. Keep one, or give the range of a beta law as "
+            "bounds = [low, high]."
+        )
+    check_keys(entry, ("family", "mean"), ("std", "cov", "bounds", *_LABELS))
+    return from_moments(
+        entry["family"],
+        entry["mean"],
+        entry.get("std"),
+        cov=_cov(name, entry),
+        bounds=_bounds(entry),
+    )
+
+
+def _from_percentiles(name: str, entry: Entry) -> Marginal:
+    # Low and high count as percentiles only with a list that says which they are.
+    ends = ("low", "high") if isinstance(entry.get("percentiles"), list) else ()
+    points = (*percentile_keys(entry), *_PERCENTILE_TABLES, *ends)
+    check_keys(entry, ("family",), (*points, "cov", "bounds", *_LABELS))
+    return from_quantiles(
+        entry["family"], read_quantiles(entry), cov=_cov(name, entry), bounds=_bounds(entry)
+    )
+
+
+def _from_three_points(entry: Entry) -> Marginal:
+    """The mode, with a bound or a percentile on each side of it."""
+    percentiles = [*percentile_keys(entry), *(key for key in _PERCENTILE_TABLES if key in entry)]
+    needed = ("mode",) if percentiles else ("low", "mode", "high")
+    check_keys(entry, needed, ("family", "low", "high", *percentiles, *_LABELS))
+    family = _three_point_family(entry.get("family", "triangular"))
+    if not percentiles:
+        return three_point(entry["low"], entry["mode"], entry["high"], family=family)
+
+    quantiles = read_quantiles(entry)
+    if len(quantiles) != 2:
+        raise NortaError(
+            f"mode takes two further points, not {len(quantiles)}. "
+            "Give low or a percentile such as p10, and high or a percentile such as p90."
+        )
+    lower, upper = quantiles
+    return three_point(
+        quantiles[lower], entry["mode"], quantiles[upper], family=family, percentiles=(lower, upper)
+    )
+
+
+def _three_point_family(family: str) -> Literal["triangular", "pert"]:
+    if re.fullmatch(r"(beta[-_ ]?)?pert([-_ ]?beta)?", family.strip().lower()):
+        return "pert"
+    if known_family(family) != "triangular":
+        choice("family", family, ("triangular", "pert"))
+    return "triangular"
+
+
+def _from_range(entry: Entry) -> Marginal:
+    check_keys(entry, ("low", "high"), ("family", "mode", *_LABELS))
+    if known_family(entry.get("family", "")) != "uniform":
+        raise NortaError(
+            'low and high alone fix only a law with family = "uniform". Add mode for a triangular '
+            "or PERT law, or say which percentiles they are, as in percentiles = [5, 95]."
+        )
+    low = check_number("low", entry["low"])
+    high = check_number("high", entry["high"])
+    if not low < high:
+        raise NortaError(
+            f"low = {low:g} must be below high = {high:g}. For a constant, give the number alone."
+        )
+    return Family("uniform", (), low, check_number("high - low", high - low))
+
+
+def _cov(name: str, entry: Entry) -> float | None:
+    """The coefficient of variation, from a fraction or from text such as "15%"."""
+    if "cov" not in entry:
+        return None
+    percentage = re.fullmatch(r"(\d+\.?\d*) *%", str(entry["cov"]))
+    if percentage:
+        return float(percentage[1]) / 100
+    cov = check_number("cov", entry["cov"], 0)
+    if cov >= _LEAST_DOUBTFUL_COV:
+        warn(
+            f"{name!r} has cov = {cov:g}, so its deviation is {cov:g} times its mean. "
+            f'Write "{cov:g}%" if that was meant, or else "{100 * cov:g}%".',
+            UserWarning,
+        )
+    return cov
+
+
+def _bounds(entry: Entry) -> tuple[float, float] | None:
+    if "bounds" not in entry:
+        return None
+    bounds = entry["bounds"]
+    if len(bounds) != 2 or not all(is_number(end) for end in bounds):
+        raise NortaError(f"bounds = {bounds!r} must be two numbers.")
+    return bounds[0], bounds[1]

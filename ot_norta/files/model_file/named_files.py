@@ -1,0 +1,84 @@
+"""The data and matrix files that a model file names."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ot_norta.correlation.inputs import LabelledMatrix
+from ot_norta.errors import NortaError, warn
+from ot_norta.files.grid import read_grid
+from ot_norta.files.model_file.document import BACKSLASH_ADVICE
+from ot_norta.files.model_file.keys import READING_KEYS, Entry
+from ot_norta.files.read_correlation import read_correlation
+from ot_norta.files.read_table import table_of
+from ot_norta.support.checks import about
+from ot_norta.support.types import Array
+
+
+class NamedFiles:
+    """Reads files from a model file's folder, and keeps their paths and the readers' notes."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._read_grid = cache(read_grid)
+        self._paths: list[Path] = []
+        self._notes: list[str] = []
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """Each file that was read, once."""
+        return tuple(dict.fromkeys(self._paths))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was skipped or guessed, each after its file's path."""
+        return tuple(dict.fromkeys(self._notes))
+
+    def matrix(self, entry: Entry, names: Sequence[str]) -> LabelledMatrix:
+        """The matrix in an entry's ``file``, in the order of the names."""
+        path = self._path("file", entry["file"])
+        matrix = read_correlation(path, names=names, **_reading_options(entry))
+        self._notes += [f"{path}: {note}" for note in matrix.notes]
+        return matrix
+
+    def observations(self, entry: Entry) -> Array:
+        """The numbers in an entry's ``column`` of its ``data``."""
+        path = self._path("data", entry["data"])
+        name = entry["column"]
+        with about(str(path)):
+            # Only a name beyond ASCII bears on the choice of code page, so the other columns share
+            # one reading.
+            expected = () if name.isascii() else (name,)
+            grid = self._read_grid(
+                path, expected=expected, **{k: entry.get(k) for k in READING_KEYS[:3]}
+            )
+            table = table_of(grid, path, [name], entry.get("decimal"))
+        self._notes += [f"{path}: {note}" for note in table.notes]
+
+        missing = np.isnan(table[name])
+        if missing.any():
+            warn(
+                f"{entry['data']}: the column {name!r} has {missing.sum()} missing cells, "
+                "which are left out.",
+                UserWarning,
+            )
+        return table[name][~missing]
+
+    def _path(self, key: str, text: str) -> Path:
+        path = self._folder / text.replace("\\", "/")
+        # TOML takes "data\new.csv" without complaint, as a name with a line break in it.
+        if any(letter in text for letter in "\b\t\n\f\r") and not path.exists():
+            raise NortaError(f"{key} = {text!r} holds a control character. {BACKSLASH_ADVICE}")
+        self._paths.append(path)
+        return path
+
+
+def _reading_options(entry: Entry) -> dict[str, Any]:
+    """The readers' keyword arguments that an entry sets."""
+    options = {key: entry[key] for key in READING_KEYS if key in entry}
+    if isinstance(options.get("rows"), list):
+        options["rows"] = tuple(options["rows"])
+    return options
