@@ -17,6 +17,7 @@ GROUPS = {
     "reliability": COMPARISON,
     "hard_problems": ("problem", "truth", "FORM", "SORM", "auto, error", "auto, calls", "covered"),
     "laws": COMPARISON,
+    "command": COMPARISON,
     "fits": ("law", "PWM, degree 11", "percentile, degree 19", "projection, degree 19"),
 }
 

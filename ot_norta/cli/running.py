@@ -1,17 +1,9 @@
-"""Runs a command, and turns its warnings and errors into plain lines and an exit status."""
+"""Runs a subcommand, and turns its outcome into an exit status."""
 
 import io
 import os
-import signal
 import sys
-import threading
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-
-from ot_norta.cli.parser import build_parser
-from ot_norta.errors import NortaError
-from ot_norta.support.extras import MissingExtraError
+from collections.abc import Sequence
 
 #: Exit statuses. On bad usage, argparse itself exits with 2.
 _SUCCESS = 0
@@ -19,9 +11,6 @@ _FAILURE = 1
 #: A shell reports 128 plus the number of the signal that ended a program: SIGINT is 2, SIGPIPE 13.
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
-
-#: Failures that the user can mend. Any other is a bug, and keeps its traceback.
-_EXPECTED_ERRORS = (NortaError, MissingExtraError, MemoryError, OSError)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -43,54 +32,56 @@ def main(argv: Sequence[str] | None = None) -> int:
     SystemExit
         With the status 2 on bad usage, and 0 after ``--help`` or ``--version``.
     """
-    args = build_parser().parse_args(argv)
-    # A program that calls this with arguments of its own keeps its signal handlers and streams.
-    if argv is None and threading.current_thread() is threading.main_thread():
-        _set_up_process()
+    # All else is imported within this block, so that Ctrl-C is caught while it loads.
     try:
-        with _one_line_warnings():
-            args.run(args)
-        # A closed pipe has to show here, while it can still be handled.
-        sys.stdout.flush()
+        import threading
+
+        from ot_norta.cli.interrupts import Interrupts
+
+        # A program that calls this with arguments of its own keeps its signal handlers and streams.
+        if argv is not None or threading.current_thread() is not threading.main_thread():
+            return _run(argv)
+        with Interrupts():
+            _set_up_standard_output()
+            return _run(argv)
+    except KeyboardInterrupt:
+        print("ot-norta: interrupted", file=sys.stderr)
+        return _INTERRUPTED
     except BrokenPipeError:
         # The reader, such as head, has seen enough.
         _discard_standard_output()
         return _BROKEN_PIPE
-    except _EXPECTED_ERRORS as error:
-        _tell(f"error: {error}")
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    from ot_norta.cli.parser import build_parser
+
+    args = build_parser().parse_args(argv)
+
+    # Help and bad usage have ended the program by now, without the wait for NumPy.
+    from ot_norta.cli.advice import Vocabulary
+    from ot_norta.cli.messages import CommandError, advising, tell
+    from ot_norta.files.output import check_writable
+
+    try:
+        with advising(Vocabulary.of(args)):
+            check_writable(args.output)
+            args.run(args)
+            # A closed pipe has to show here, while it can still be handled.
+            sys.stdout.flush()
+    except CommandError as error:
+        tell(f"error: {error}")
         return _FAILURE
-    except KeyboardInterrupt:
-        _tell("interrupted")
-        return _INTERRUPTED
     return _SUCCESS
 
 
-def _set_up_process() -> None:
-    # Termination then unwinds as Ctrl-C does, so that a partial file is removed.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _set_up_standard_output() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal keeps its own encoding. A pipe gets UTF-8, as a file given with -o does.
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="replace")
 
 
-@contextmanager
-def _one_line_warnings() -> Iterator[None]:
-    """Show each warning as one line, without the place in the code that it came from."""
-
-    def show(message: Warning | str, *_args: object, **_kwargs: object) -> None:
-        _tell(f"warning: {message}")
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = show
-        yield
-
-
 def _discard_standard_output() -> None:
     """Keep Python's last flush, at exit, from failing on the closed pipe again."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _tell(message: str) -> None:
-    print(f"ot-norta: {message}", file=sys.stderr)

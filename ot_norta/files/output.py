@@ -20,6 +20,23 @@ from ot_norta.support.types import Array
 _WORKBOOK_SUFFIXES = (".xlsx", ".xls")
 #: Random bytes in the name of a partial file, so that two runs do not write to the same one.
 _TOKEN_BYTES = 4
+#: As Python floats, values take four times their room in an array. This many take a few MB.
+_VALUES_AT_A_TIME = 2**17
+
+
+def check_writable(path: FilePath | None) -> None:
+    """Refuse a path that `output` is sure to fail on, so that no work is done for it."""
+    if path is None or str(path) == "-":
+        return
+    target = Path(path)
+    if target.suffix.lower() in _WORKBOOK_SUFFIXES:
+        raise NortaError(
+            f"{path}: workbooks are read but not written. Give a name that ends in .csv."
+        )
+    if target.is_dir():
+        raise NortaError(f"{path}: it cannot be written, being a folder. Give a file's name.")
+    if not target.parent.is_dir():
+        raise NortaError(f"{path}: it cannot be written, since its folder does not exist. Make it.")
 
 
 @contextmanager
@@ -31,11 +48,8 @@ def output(path: FilePath | None) -> Iterator[TextIO]:
     if path is None or str(path) == "-":
         yield sys.stdout
         return
+    check_writable(path)
     target = Path(path)
-    if target.suffix.lower() in _WORKBOOK_SUFFIXES:
-        raise NortaError(
-            f"{path}: workbooks are read but not written. Give a name that ends in .csv."
-        )
     # A pipe or a device cannot be replaced, so it is written directly.
     replaceable = target.is_file() or not target.exists()
     try:
@@ -75,7 +89,10 @@ def write_table(file: TextIO, names: Sequence[str], chunks: Iterable[Array]) -> 
     """Write chunks of rows as CSV with a header."""
     file.write(_name_cells(names) + "\n")
     for chunk in chunks:
-        file.writelines(_number_line(row) for row in chunk.tolist())
+        rows_at_a_time = max(_VALUES_AT_A_TIME // len(names), 1)
+        for start in range(0, len(chunk), rows_at_a_time):
+            rows = chunk[start : start + rows_at_a_time].tolist()
+            file.writelines(_number_line(row) for row in rows)
 
 
 def write_matrix(file: TextIO, names: Sequence[str] | None, matrix: Array) -> None:

@@ -16,17 +16,6 @@ from ot_norta.cli import main
 CALREL = Path(__file__).parents[2] / "examples" / "calrel.toml"
 
 
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*words, status=0):
-        assert main([str(word) for word in words]) == status
-        return capsys.readouterr()
-
-    return call
-
-
 def test_solve_and_reliability(run):
     assert "0.206717" in run("solve", CALREL).out
     assert_allclose(

@@ -1,0 +1,46 @@
+"""``ot-norta repair``."""
+
+from argparse import ArgumentParser, Namespace
+
+from ot_norta.cli.options import READING_OPTIONS, add_reading_options, given
+
+SUMMARY = "write the nearest valid correlation matrix as CSV"
+EXAMPLE = "experts.xlsx -o valid.csv"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the subcommand's arguments."""
+    parser.add_argument(
+        "file",
+        help="a correlation matrix; or a model file, to allow for its marginals and weights; "
+        "or - for standard input",
+    )
+    add_reading_options(parser, "reading the matrix")
+
+
+def run(args: Namespace) -> None:
+    """Write the repaired matrix, and say what moved."""
+    from ot_norta.cli.inputs import is_model_file, load_matrix, load_model, rereadable
+    from ot_norta.cli.messages import remark, tell
+    from ot_norta.cli.overwriting import check_output
+    from ot_norta.cli.repair_report import check_no_blanks, describe_moves
+    from ot_norta.correlation.inputs import LabelledMatrix
+    from ot_norta.correlation.matrices.nearest_correlation import nearest_correlation
+    from ot_norta.files.output import output, write_matrix
+
+    with rereadable(args.file):
+        if is_model_file(args.file):
+            for name in given(args, READING_OPTIONS):
+                tell(f"warning: --{name} is ignored for a model file, which has the key {name}.")
+            model = load_model(args, args.file, "always").model
+            target = LabelledMatrix(model.target, model.names)
+            repaired = model.achieved_correlation
+        else:
+            target = load_matrix(args, args.file)
+            if target.notes or args.rows is not None:
+                check_output(args, args.file, "the matrix, and lose whatever else the file holds")
+            check_no_blanks(target, args.file)
+            repaired = nearest_correlation(target)
+    with output(args.output) as file:
+        write_matrix(file, target.names, repaired)
+    remark(describe_moves(target, repaired))

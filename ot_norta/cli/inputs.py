@@ -1,0 +1,101 @@
+"""Reads a subcommand's files, shows the readers' notes, and gives advice for the right file."""
+
+import io
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from ot_norta.cli.advice import Vocabulary
+from ot_norta.cli.messages import advising, note
+from ot_norta.cli.options import READING_OPTIONS, given
+from ot_norta.cli.overwriting import check_output
+from ot_norta.correlation.inputs import LabelledMatrix
+from ot_norta.correlation.matrices.repair import RepairMode
+from ot_norta.files.read_correlation import read_correlation
+from ot_norta.files.read_model import ModelFile, read_model
+from ot_norta.files.read_table import DataTable, read_table
+from ot_norta.files.text import MAX_BYTES
+
+#: A command's second file takes these from its first, unless it has its own.
+_SHARED_OPTIONS = ("encoding", "decimal")
+#: A model file starts with its version, so this many bytes show it even below long comments.
+_BYTES_INSPECTED = 2**16
+_MODEL_FILE_SIGN = re.compile(rb"^\s*\[\s*marginals\s*[.\]]|^\s*marginals\s*[.=]", re.MULTILINE)
+
+
+def load_model(args: Namespace, path: str, repair: RepairMode | None) -> ModelFile:
+    """Read a model file. The output may replace neither it nor a file that it names."""
+    check_output(args, path, "the model file")
+    with advising(Vocabulary.of(args).within_model_file()):
+        content = read_model(path, repair=repair)
+        for text in content.notes:
+            note(text)
+    for named in content.files:
+        check_output(args, named, "a file that the model reads")
+    return content
+
+
+def load_table(args: Namespace, path: str) -> DataTable:
+    """Read a table under the reading options and ``--columns``."""
+    table = read_table(path, columns=args.columns, **given(args, READING_OPTIONS))
+    for text in table.notes:
+        note(f"{path}: {text}")
+    return table
+
+
+def load_matrix(
+    args: Namespace, path: str, *, names: Sequence[str] | None = None, prefix: str = ""
+) -> LabelledMatrix:
+    """Read a correlation matrix under the reading options that have this prefix."""
+    options = given(args, _SHARED_OPTIONS) | given(args, READING_OPTIONS, prefix)
+    with advising(Vocabulary.of(args).with_prefix(prefix)):
+        matrix = read_correlation(path, names=names, **options)
+        for text in matrix.notes:
+            note(f"{path}: {text}")
+    return matrix
+
+
+@contextmanager
+def rereadable(path: str) -> Iterator[None]:
+    """Hold standard input in memory if the path stands for it, so that it can be read twice."""
+    if path != "-":
+        yield
+        return
+    original = sys.stdin
+    # One byte more than the limit lets the reader see that there is too much.
+    sys.stdin = _HeldInput(original.buffer.read(MAX_BYTES + 1), original)
+    try:
+        yield
+    finally:
+        sys.stdin = original
+
+
+class _HeldInput(io.TextIOWrapper):
+    """Bytes that were read from a stream, and that still tell which file they came from."""
+
+    def __init__(self, content: bytes, source: TextIO) -> None:
+        super().__init__(io.BytesIO(content))
+        self._source = source
+
+    def fileno(self) -> int:
+        return self._source.fileno()
+
+
+def is_model_file(path: str) -> bool:
+    """By its suffix or else by its start. Standard input must have been made `rereadable`."""
+    if path.lower().endswith(".toml"):
+        return True
+    if path == "-":
+        start = sys.stdin.buffer.read(_BYTES_INSPECTED)
+        sys.stdin.buffer.seek(0)
+    elif Path(path).is_file():
+        with Path(path).open("rb") as file:
+            start = file.read(_BYTES_INSPECTED)
+    else:
+        return False
+    # Without its zero bytes, ASCII text in UTF-16 is plain ASCII.
+    return _MODEL_FILE_SIGN.search(start.replace(b"\0", b"")) is not None

@@ -1,0 +1,58 @@
+"""What counts as failure: the file's limit states, under ``--limit-state`` and ``--system``."""
+
+import json
+from argparse import Namespace
+from dataclasses import dataclass
+
+from ot_norta.analysis.reliability.system import LimitStates
+from ot_norta.errors import NortaError
+from ot_norta.files.model_file.limit_states import NamedSystem, named_system, spelt_as_given
+from ot_norta.files.read_model import ModelFile
+from ot_norta.support.checks import about, listing, suggestion
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The two arguments of `reliability` that say what fails."""
+
+    g: LimitStates
+    system: NamedSystem | None
+
+
+def chosen_failure(content: ModelFile, args: Namespace) -> Failure:
+    """One limit state alone, or several by name with their system."""
+    if not content.limit_states:
+        raise NortaError(
+            f'{args.model}: it has no limit state. Add [limit_state] with, say, formula = "R - S".'
+        )
+    known = list(content.limit_states)
+    with about("--limit-state"):
+        chosen = [spelt_as_given(name, known) for name in args.limit_state or known]
+    functions = {name: content.limit_states[name] for name in chosen}
+
+    if args.system is not None:
+        with about("--system"):
+            return Failure(functions, named_system(_parsed(args.system, known), list(functions)))
+    if len(functions) == 1:
+        return Failure(functions[chosen[0]], None)
+    is_for_all = isinstance(content.system, str) or len(functions) == len(known)
+    if content.system is not None and is_for_all:
+        return Failure(functions, content.system)
+    raise NortaError(
+        f"{args.model}: it does not say how {listing(list(functions))} combine. Give --system "
+        "series, --system parallel or cut sets, or choose one with --limit-state."
+    )
+
+
+def _parsed(text: str, known: list[str]) -> object:
+    """A system as the model file has it. That spelling serves too, for names with + or a comma."""
+    if text.lower() in ("series", "parallel"):
+        return text
+    if text.lstrip().startswith("["):
+        try:
+            return json.loads(text)
+        except (json.JSONDecodeError, RecursionError):
+            raise NortaError(f"{text!r} is no list of cut sets. Write them as a+b,c.") from None
+    if "+" not in text and "," not in text and text not in known:
+        raise NortaError(f"{text!r} is not known. {suggestion(text, ['series', 'parallel'])}")
+    return [[name.strip() for name in cut_set.split("+")] for cut_set in text.split(",")]

@@ -1,0 +1,62 @@
+"""What the command says on standard error, with the library's advice put in its own words."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from ot_norta.cli.advice import Vocabulary, reword
+from ot_norta.errors import NortaError
+from ot_norta.support.extras import MissingExtraError
+
+_vocabulary: ContextVar[Vocabulary] = ContextVar("the vocabulary of advice")
+
+
+class CommandError(Exception):
+    """A failure that the user can mend, with its message ready to be shown."""
+
+
+@contextmanager
+def advising(vocabulary: Vocabulary) -> Iterator[None]:
+    """Reword the block's errors, warnings and notes. The innermost vocabulary counts.
+
+    A warning is shown as one line, without the place in the code that it came from. An error that
+    is not expected here is a bug, and keeps its traceback.
+    """
+
+    def show(message: Warning | str, *_args: object, **_kwargs: object) -> None:
+        tell(f"warning: {reword(str(message), vocabulary)}")
+
+    token = _vocabulary.set(vocabulary)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = show
+            yield
+    except NortaError as error:
+        raise CommandError(reword(str(error), vocabulary)) from error
+    except MemoryError as error:
+        remedy = "Lower -n." if "n" in vocabulary.flags else "Give it a smaller input."
+        raise CommandError(f"there is not enough memory for this. {remedy}") from error
+    except BrokenPipeError:
+        raise
+    except (MissingExtraError, OSError) as error:
+        raise CommandError(str(error)) from error
+    finally:
+        _vocabulary.reset(token)
+
+
+def note(text: str) -> None:
+    """Say what was skipped or guessed."""
+    tell(f"note: {reword(text, _vocabulary.get())}")
+
+
+def tell(message: str) -> None:
+    """Print a line under the program's name."""
+    remark(f"ot-norta: {message}")
+
+
+def remark(text: str) -> None:
+    """Print beside the result, which can thus be piped."""
+    print(text, file=sys.stderr)

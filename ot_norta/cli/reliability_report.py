@@ -1,0 +1,99 @@
+"""A `Reliability` in full, as tables and as JSON."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ot_norta.analysis.reliability.result import Reliability
+from ot_norta.files.read_model import ModelFile
+from ot_norta.support.tables import Table
+from ot_norta.support.types import Array
+
+#: The attributes that go into the JSON as they are. What a method does not give is null.
+_FIELDS = (
+    "method",
+    "route",
+    "beta",
+    "probability",
+    "interval",
+    "standard_error",
+    "design_point",
+    "importance_factors",
+    "alpha",
+    "mean_gradient",
+    "std_gradient",
+    "correlation_gradient",
+    "calls",
+    "bounds",
+    "component_correlation",
+)
+
+
+def as_json(result: Reliability) -> dict[str, object]:
+    """Every member of a result, and the same for each of its components by name."""
+    fields = {name: getattr(result, name) for name in _FIELDS}
+    components = {
+        name: None if each is None else as_json(each) for name, each in _components(result).items()
+    }
+    return {**fields, "components": components or None}
+
+
+def as_text(result: Reliability, content: ModelFile) -> str:
+    """The result as it prints, and below it the tables that it leaves out."""
+    tables = []
+    if result.alpha is not None:
+        tables.append(_design_table("Sensitivity of beta", result, content.units))
+    if result.correlation_gradient is not None:
+        title = "Sensitivity of beta to the correlations"
+        names = content.model.names
+        tables.append(_pair_table(title, "dbeta/drho", names, result.correlation_gradient))
+
+    components = _components(result)
+    if result.component_correlation is not None:
+        title = "Correlation of the linearised components"
+        matrix = result.component_correlation
+        tables.append(_pair_table(title, "correlation", list(components), matrix))
+    for name, component in components.items():
+        if component is not None:
+            tables.append(_design_table(f"Component {name!r}", component, content.units))
+    return "\n\n".join([str(result), *(table.text() for table in tables if table.rows)])
+
+
+def _components(result: Reliability) -> Mapping[str, Reliability | None]:
+    # The command gives its limit states by name, so the components come back by name.
+    return result.components if isinstance(result.components, Mapping) else {}
+
+
+def _design_table(title: str, result: Reliability, units: Mapping[str, str]) -> Table:
+    """The design point with its signed factors and gradients, the most important first."""
+    point = result.design_point or {}
+    alpha = result.alpha or {}
+    by_mean = result.mean_gradient or {}
+    by_std = result.std_gradient or {}
+    rows = [
+        (
+            f"{name} [{units[name]}]" if name in units else name,
+            point[name],
+            alpha[name],
+            _blank_if_nan(by_mean[name]),
+            _blank_if_nan(by_std[name]),
+        )
+        for name in sorted(alpha, key=lambda name: -abs(alpha[name]))
+    ]
+    return Table(title, ("variable", "design point", "alpha", "dbeta/dmean", "dbeta/dstd"), rows)
+
+
+def _pair_table(title: str, heading: str, names: Sequence[str], matrix: Array) -> Table:
+    """The pairs that have a value, the largest first, since a long table is cut short."""
+    first, second = np.triu_indices(len(names), 1)
+    values = matrix[first, second]
+    rows = [
+        (f"{names[first[k]]}, {names[second[k]]}", values[k])
+        for k in np.argsort(-np.abs(values), kind="stable")
+        if not np.isnan(values[k])
+    ]
+    return Table(title, ("pair", heading), rows)
+
+
+def _blank_if_nan(value: float) -> float | None:
+    return None if np.isnan(value) else value
