@@ -1,14 +1,10 @@
 """Makes Ctrl-C and termination arrive as one clean ``KeyboardInterrupt``."""
 
-import _thread
 import atexit
 import signal
 import sys
-import threading
 from types import FrameType, TracebackType
-
-#: An interruption that has to wait is tried again after this many seconds.
-_RETRY_DELAY = 0.02
+from typing import NoReturn
 
 
 class Interrupts:
@@ -16,13 +12,11 @@ class Interrupts:
 
     Python raises ``KeyboardInterrupt`` wherever it happens to be. A library that is loading may
     then raise an ``ImportError`` instead, or carry on without one of its parts. And a finaliser
-    can only print it. So it waits for an import to end, and is repeated if a finaliser got it.
+    can only print it. So it is put off until the import or the finaliser has ended.
     """
 
-    def __init__(self) -> None:
-        self._retry: threading.Timer | None = None
-
     def __enter__(self) -> None:
+        self._was_interrupted = False
         self._caller = sys._getframe(1)
         self._unraisable_hook = sys.unraisablehook
         sys.unraisablehook = self._on_unraisable
@@ -37,39 +31,46 @@ class Interrupts:
     def __exit__(
         self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None
     ) -> None:
-        is_waiting = self._retry is not None
-        if self._retry is not None:
-            self._retry.cancel()
         sys.unraisablehook = self._unraisable_hook
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
-        # While Python shuts down there is nothing left to save, so Ctrl-C may end it at once.
-        atexit.register(signal.signal, signal.SIGINT, signal.SIG_DFL)
-        if is_waiting and kind is None:
+        if signal.SIGINT in self._handlers:
+            # While Python shuts down there is nothing left to save, so Ctrl-C may end it at once.
+            atexit.register(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        if self._was_interrupted and kind is not KeyboardInterrupt:
             raise KeyboardInterrupt
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
-        if self._retry is not None:
-            self._retry.cancel()
-            self._retry = None
-        if not self._is_importing(frame):
+        is_repeated = self._was_interrupted
+        self._was_interrupted = True
+        importer = self._outermost_importer(frame)
+        if importer is None or is_repeated:
             raise KeyboardInterrupt
-        self._try_again(number)
+        _interrupt_on_resuming(importer)
 
     def _on_unraisable(self, unraisable: "sys.UnraisableHookArgs") -> None:
-        if issubclass(unraisable.exc_type, KeyboardInterrupt):
-            self._try_again(next(iter(self._handlers)))
-        else:
+        if not issubclass(unraisable.exc_type, KeyboardInterrupt):
             self._unraisable_hook(unraisable)
+            return
+        frame = sys._getframe(1)
+        _interrupt_on_resuming(self._outermost_importer(frame) or frame)
 
-    def _try_again(self, number: int) -> None:
-        self._retry = threading.Timer(_RETRY_DELAY, _thread.interrupt_main, [number])
-        self._retry.daemon = True
-        self._retry.start()
-
-    def _is_importing(self, frame: FrameType | None) -> bool:
+    def _outermost_importer(self, frame: FrameType | None) -> FrameType | None:
+        """The frame that waits for all the imports now under way, if there are any."""
+        importer = None
         while frame is not None and frame is not self._caller:
             if frame.f_code.co_filename.startswith("<frozen importlib._bootstrap"):
-                return True
+                importer = frame.f_back
             frame = frame.f_back
-        return False
+        return importer
+
+
+def _interrupt_on_resuming(frame: FrameType) -> None:
+    """Raise at a waiting frame's next line, by the hook with which a debugger would stop there."""
+
+    def interrupt(*_event: object) -> NoReturn:
+        raise KeyboardInterrupt
+
+    frame.f_trace = interrupt
+    # A frame's hook is called only while tracing is on. Python turns it off when a hook raises.
+    sys.settrace(lambda *_event: None)

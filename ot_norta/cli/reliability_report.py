@@ -42,9 +42,9 @@ def as_text(result: Reliability, content: ModelFile) -> str:
     """The result as it prints, and below it the tables that it leaves out."""
     tables = []
     if result.alpha is not None:
-        tables.append(_design_table("Sensitivity of beta", result, content.units))
+        tables.append(_design_table("Sensitivity of FORM's beta", result, content.units))
     if result.correlation_gradient is not None:
-        title = "Sensitivity of beta to the correlations"
+        title = "Sensitivity of FORM's beta to the correlations"
         names = content.model.names
         tables.append(_pair_table(title, "dbeta/drho", names, result.correlation_gradient))
 

@@ -93,9 +93,7 @@ def test_ctrl_c_while_a_library_loads(module, tmp_path):
         sys.meta_path.insert(0, Interrupting())
         sys.exit(main())
     """
-    done = python(
-        "-c", textwrap.dedent(program), "sample", CALREL, "-n", "1e7", "-o", tmp_path / "x"
-    )
+    done = python("-c", textwrap.dedent(program), "sample", CALREL, "-o", tmp_path / "x")
     assert (done.returncode, done.stderr) == (130, "ot-norta: interrupted\n")
     assert not list(tmp_path.iterdir())
 
@@ -108,3 +106,25 @@ def test_termination_in_the_middle_of_a_sample():
         process.send_signal(signal.SIGTERM)
         _, errors = process.communicate(timeout=60)
     assert (process.returncode, errors) == (130, b"ot-norta: interrupted\n")
+
+
+@needs_signals
+def test_ctrl_c_in_a_finaliser():
+    program = """
+        import signal
+        from ot_norta.cli.interrupts import Interrupts
+
+        class Interrupting:
+            def __del__(self):
+                signal.raise_signal(signal.SIGINT)
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            with Interrupts():
+                Interrupting()
+                print("went on")
+        except KeyboardInterrupt:
+            print("stopped")
+    """
+    done = python("-c", textwrap.dedent(program))
+    assert (done.stdout, done.stderr) == ("stopped\n", "")
