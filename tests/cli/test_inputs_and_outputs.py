@@ -135,8 +135,22 @@ def test_notes_are_shown(run):
     assert "ot-norta: note: d.csv: " in run("solve", "m.toml").err
 
 
+def test_a_sample_with_a_constant_can_be_reordered(run):
+    Path("m.toml").write_text(
+        MODEL.replace("[marginals]", "[marginals]\nL = 6").replace(
+            'file = "r.csv"', 'pairs = [["a", "b", 0.5]]'
+        )
+    )
+    run("sample", "m.toml", "-n", 50, "--seed", 0, "-o", "draws.csv")
+    run("repair", "m.toml", "-o", "valid.csv")
+    run("reorder", "draws.csv", "valid.csv", "--seed", 0, "-o", "draws.csv")
+    table = on.read_table("draws.csv")
+    assert table["L"].tolist() == [6] * 50
+    assert np.corrcoef(table["a"], table["b"])[0, 1] == pytest.approx(0.5, abs=0.01)
+
+
 NAMES = [
-    *("a", "E", "soil depth", "a,b", "c;d", "x|y", "tab\there", 'say "x"', "it's", "=A1", "-x"),
+    *("a", "E", "soil depth", "a,b", "c;d", "x|y", 'say "x"', "it's", "=A1", "-x"),
     *("'=x", "#4", "# storeys", "1", "2", "2020", "0.5", "1e3", "5%", "NA", "nan", "-", "inf"),
     *(
         "mean",

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ot_norta.cli.options import add_choice, add_reading_options, add_seed_option
+from ot_norta.cli.options import add_choice, add_reading_options, add_seed_option, given
 
 SUMMARY = "permute a table's columns to a target correlation"
 EXAMPLE = "draws.csv target.xlsx -o matched.csv"
@@ -35,9 +35,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Write the reordered table as CSV."""
+    from ot_norta.cli.constant_columns import columns_to_reorder
     from ot_norta.cli.inputs import load_matrix, load_table
     from ot_norta.cli.messages import remark
     from ot_norta.cli.overwriting import check_output
+    from ot_norta.errors import NortaError
     from ot_norta.files.output import output, write_table
     from ot_norta.sampling.reorder import reorder
     from ot_norta.support.names import default_names
@@ -53,14 +55,21 @@ def run(args: Namespace) -> None:
     has_header = table.names != default_names(len(table.names))
     names = table.names if has_header else None
     target = load_matrix(args, args.correlation, names=names, prefix=_MATRIX_PREFIX)
+    if len(target.matrix) != len(table.names):
+        raise NortaError(
+            f"{args.correlation}: it has {len(target.matrix)} rows, but {args.data} has "
+            f"{len(table.names)} columns. Give one row for each."
+        )
+    names = target.names or table.names
+
+    moving = columns_to_reorder(table.data, target.matrix)
     result = reorder(
-        table if has_header else table.data,
-        target,
-        method=args.method,
-        measure=args.measure,
-        tolerance=args.tolerance,
-        rng=args.rng,
+        {names[k]: table.data[:, k] for k in moving},
+        target.matrix[moving][:, moving],
+        **given(args, ("method", "measure", "tolerance", "rng")),
     )
+    sample = table.data.copy()
+    sample[:, moving] = result.sample
     with output(args.output) as file:
-        write_table(file, result.names, [result.sample])
+        write_table(file, names, [sample])
     remark(f"The largest error in the sample's correlation is {result.max_error:.2g}.")
