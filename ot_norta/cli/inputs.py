@@ -18,7 +18,7 @@ from ot_norta.correlation.matrices.repair import RepairMode
 from ot_norta.files.read_correlation import read_correlation
 from ot_norta.files.read_model import ModelFile, read_model
 from ot_norta.files.read_table import DataTable, read_table
-from ot_norta.files.text import MAX_BYTES
+from ot_norta.files.text import MAX_BYTES, source_name
 
 #: A command's second file takes these from its first, unless it has its own.
 _SHARED_OPTIONS = ("encoding", "decimal")
@@ -43,7 +43,7 @@ def load_table(args: Namespace, path: str) -> DataTable:
     """Read a table under the reading options and ``--columns``."""
     table = read_table(path, columns=args.columns, **given(args, READING_OPTIONS))
     for text in table.notes:
-        note(f"{path}: {text}")
+        note(f"{source_name(path)}: {text}")
     return table
 
 
@@ -55,7 +55,7 @@ def load_matrix(
     with advising(Vocabulary.of(args).with_prefix(prefix)):
         matrix = read_correlation(path, names=names, **options)
         for text in matrix.notes:
-            note(f"{path}: {text}")
+            note(f"{source_name(path)}: {text}")
     return matrix
 
 

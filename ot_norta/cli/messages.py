@@ -5,12 +5,27 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 
 from ot_norta.cli.advice import Vocabulary, reword
 from ot_norta.errors import NortaError
 from ot_norta.support.extras import MissingExtraError
 
-_vocabulary: ContextVar[Vocabulary] = ContextVar("the vocabulary of advice")
+
+@dataclass(frozen=True)
+class _Speaker:
+    """Says each thing once: a reader's doubt comes both as a warning and among its notes."""
+
+    vocabulary: Vocabulary
+    said: set[str] = field(default_factory=set)
+
+    def say(self, kind: str, text: str) -> None:
+        if text not in self.said:
+            self.said.add(text)
+            tell(f"{kind}: {reword(text, self.vocabulary)}")
+
+
+_speaker: ContextVar[_Speaker] = ContextVar("the speaker of the innermost block")
 
 
 class CommandError(Exception):
@@ -24,11 +39,12 @@ def advising(vocabulary: Vocabulary) -> Iterator[None]:
     A warning is shown as one line, without the place in the code that it came from. An error that
     is not expected here is a bug, and keeps its traceback.
     """
+    speaker = _Speaker(vocabulary)
 
     def show(message: Warning | str, *_args: object, **_kwargs: object) -> None:
-        tell(f"warning: {reword(str(message), vocabulary)}")
+        speaker.say("warning", str(message))
 
-    token = _vocabulary.set(vocabulary)
+    token = _speaker.set(speaker)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
@@ -44,12 +60,12 @@ def advising(vocabulary: Vocabulary) -> Iterator[None]:
     except (MissingExtraError, OSError) as error:
         raise CommandError(str(error)) from error
     finally:
-        _vocabulary.reset(token)
+        _speaker.reset(token)
 
 
 def note(text: str) -> None:
     """Say what was skipped or guessed."""
-    tell(f"note: {reword(text, _vocabulary.get())}")
+    _speaker.get().say("note", text)
 
 
 def tell(message: str) -> None:

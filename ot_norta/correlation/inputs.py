@@ -39,11 +39,14 @@ class LabelledMatrix(Printable):
         The labels of the rows and columns, or None if the file has none.
     notes : tuple of str
         What was left out or guessed in reading the file.
+    lossless : bool
+        Whether `matrix` and `names` hold all that the file did.
     """
 
     matrix: Array
     names: tuple[str, ...] | None
     notes: tuple[str, ...] = ()
+    lossless: bool = True
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.matrix, dtype=dtype, copy=copy)

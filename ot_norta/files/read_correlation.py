@@ -101,7 +101,7 @@ def read_correlation(
             matrix = matrix[np.ix_(order, order)]
             found = tuple(names)
     notes.warn_of_doubts(source_name(path))
-    return LabelledMatrix(matrix, found, notes.all())
+    return LabelledMatrix(matrix, found, notes.all(), notes.lossless)
 
 
 def _entries(grid: Grid, overrides: Overrides, decimal: str | None, notes: Notes) -> Entries:

@@ -11,7 +11,7 @@ from ot_norta.files.model_file.keys import LABEL_KEYS, Entry, check_keys
 from ot_norta.files.model_file.limit_states import NamedSystem, read_limit_states, read_system
 from ot_norta.files.model_file.marginals import read_marginal
 from ot_norta.files.model_file.named_files import NamedFiles
-from ot_norta.files.text import FilePath
+from ot_norta.files.text import FilePath, source_name
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.model import Norta
 from ot_norta.support.checks import about
@@ -117,7 +117,7 @@ def read_model(path: FilePath, *, repair: RepairMode | None = None) -> ModelFile
     >>> content.model.names
     ('R', 'S')
     """
-    with about(str(path)):
+    with about(source_name(path)):
         document = read_document(path)
         check_keys(document, ("version", "marginals"), _OPTIONAL_KEYS)
         files = NamedFiles(Path(path).parent)

@@ -149,8 +149,36 @@ def test_a_sample_with_a_constant_can_be_reordered(run):
     assert np.corrcoef(table["a"], table["b"])[0, 1] == pytest.approx(0.5, abs=0.01)
 
 
+def test_a_doubt_is_said_once_and_a_chosen_column_needs_no_note(run):
+    Path("d.csv").write_text("\n".join(["a,b,site", *(f"{row},north" for row in ROWS)]))
+    assert run("reorder", "d.csv", "r.csv").err.count("'site'") == 1
+    assert run("solve", "m.toml").err == ""
+
+
+def test_a_reader_s_advice_fits_the_file_at_fault(run):
+    Path("d.csv").write_text("a\tb\n1.250\t1\n980\t2\n2.100\t4\n")
+    assert '--decimal ","' in run("reorder", "d.csv", "r.csv", status=1).err
+    assert 'decimal = ","' in run("solve", "m.toml", status=1).err
+    Path("r.csv").write_text("nothing here")
+    error = run("reorder", "d.csv", "r.csv", "--decimal", ",", status=1).err
+    assert "--correlation-separator" in error
+
+
 NAMES = [
-    *("a", "E", "soil depth", "a,b", "c;d", "x|y", 'say "x"', "it's", "=A1", "-x"),
+    *(
+        "a",
+        "E",
+        "soil depth",
+        "a,b",
+        "c;d",
+        "tab\there",
+        " a ",
+        "x|y",
+        'say "x"',
+        "it's",
+        "=A1",
+        "-x",
+    ),
     *("'=x", "#4", "# storeys", "1", "2", "2020", "0.5", "1e3", "5%", "NA", "nan", "-", "inf"),
     *(
         "mean",

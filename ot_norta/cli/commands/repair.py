@@ -37,7 +37,7 @@ def run(args: Namespace) -> None:
             repaired = model.achieved_correlation
         else:
             target = load_matrix(args, args.file)
-            if target.notes or args.rows is not None:
+            if not target.lossless:
                 check_output(args, args.file, "the matrix, and lose whatever else the file holds")
             check_no_blanks(target, args.file)
             repaired = nearest_correlation(target)

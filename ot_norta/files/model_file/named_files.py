@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,9 +12,12 @@ from ot_norta.files.grid import read_grid
 from ot_norta.files.model_file.document import BACKSLASH_ADVICE
 from ot_norta.files.model_file.keys import READING_KEYS, Entry
 from ot_norta.files.read_correlation import read_correlation
-from ot_norta.files.read_table import table_of
+from ot_norta.files.read_table import DataTable, table_of
 from ot_norta.support.checks import about
 from ot_norta.support.types import Array
+
+#: The words of the table reader's note on the columns that it was told to leave.
+_UNASKED = "were not asked for"
 
 
 class NamedFiles:
@@ -40,7 +42,8 @@ class NamedFiles:
     def matrix(self, entry: Entry, names: Sequence[str]) -> LabelledMatrix:
         """The matrix in an entry's ``file``, in the order of the names."""
         path = self._path("file", entry["file"])
-        matrix = read_correlation(path, names=names, **_reading_options(entry))
+        options = {key: entry[key] for key in READING_KEYS if key in entry}
+        matrix = read_correlation(path, names=names, **options)
         self._notes += [f"{path}: {note}" for note in matrix.notes]
         return matrix
 
@@ -49,14 +52,9 @@ class NamedFiles:
         path = self._path("data", entry["data"])
         name = entry["column"]
         with about(str(path)):
-            # Only a name beyond ASCII bears on the choice of code page, so the other columns share
-            # one reading.
-            expected = () if name.isascii() else (name,)
-            grid = self._read_grid(
-                path, expected=expected, **{k: entry.get(k) for k in READING_KEYS[:3]}
-            )
-            table = table_of(grid, path, [name], entry.get("decimal"))
-        self._notes += [f"{path}: {note}" for note in table.notes]
+            table = self._table_of_column(path, name, entry)
+        # To take one column and leave the others is what the entry asks for, and no news.
+        self._notes += [f"{path}: {note}" for note in table.notes if _UNASKED not in note]
 
         missing = np.isnan(table[name])
         if missing.any():
@@ -67,6 +65,21 @@ class NamedFiles:
             )
         return table[name][~missing]
 
+    def _table_of_column(self, path: Path, name: str, entry: Entry) -> DataTable:
+        grid = self._read_grid(
+            path,
+            sheet=entry.get("sheet"),
+            encoding=entry.get("encoding"),
+            decimal=entry.get("decimal"),
+            separator=entry.get("separator"),
+            # Only a name beyond ASCII bears on the choice of code page, so the other columns share
+            # one reading.
+            expected=() if name.isascii() else (name,),
+        )
+        header = entry.get("header")
+        rows = entry.get("rows")
+        return table_of(grid, path, [name], entry.get("decimal"), header=header, rows=rows)
+
     def _path(self, key: str, text: str) -> Path:
         path = self._folder / text.replace("\\", "/")
         # TOML takes "data\new.csv" without complaint, as a name with a line break in it.
@@ -74,11 +87,3 @@ class NamedFiles:
             raise NortaError(f"{key} = {text!r} holds a control character. {BACKSLASH_ADVICE}")
         self._paths.append(path)
         return path
-
-
-def _reading_options(entry: Entry) -> dict[str, Any]:
-    """The readers' keyword arguments that an entry sets."""
-    options = {key: entry[key] for key in READING_KEYS if key in entry}
-    if isinstance(options.get("rows"), list):
-        options["rows"] = tuple(options["rows"])
-    return options
