@@ -37,8 +37,10 @@ _NUMPY_PUNCTUATION = str.maketrans("[](),", "     ")
 _SAMPLE_LINES = 30
 #: And from so many characters of each.
 _SAMPLE_WIDTH = 400
-#: Four times the longest line that the most variables need. A line is split into cells at once.
-_MAX_LINE_BYTES = 2**20
+#: The cells of a longer line are counted before they are made.
+_LONG_LINE_BYTES = 2**20
+#: A dozen lines are held as cells at once, and a dozen of this width fit in 1 GB.
+_MAX_CELLS_IN_LONG_LINE = 150_000
 #: Line ends are found in pieces of this many bytes, to keep the work arrays small.
 _PIECE_BYTES = 2**20
 
@@ -104,11 +106,19 @@ class _TextGrid(Grid):
         # Line k runs from after _breaks[k - 1] up to _breaks[k].
         self._breaks = _line_breaks(self._data)
         self.lines = range(1, len(self._breaks))
-        too_long = np.flatnonzero(np.diff(self._breaks) > _MAX_LINE_BYTES)
-        if len(too_long):
+        for index in np.flatnonzero(np.diff(self._breaks) > _LONG_LINE_BYTES):
+            self._check_width(int(index) + 1)
+
+    def _check_width(self, line: int) -> None:
+        text = self.text(range(line, line + 1))
+        if self.is_spaced:
+            count = len(text.split(maxsplit=_MAX_CELLS_IN_LONG_LINE))
+        else:
+            count = text.count(self.separator) + 1
+        if count > _MAX_CELLS_IN_LONG_LINE:
             raise NortaError(
-                f"line {too_long[0] + 1} is longer than the limit of {_MAX_LINE_BYTES // 2**20} "
-                "MB. Give each variable a column, and each observation a line."
+                f"line {line} is longer than the limit of {_MAX_CELLS_IN_LONG_LINE:,} cells. "
+                "Give each variable a column, and each observation a line."
             )
 
     def text(self, lines: range) -> str:

@@ -74,8 +74,8 @@ def _all_rows(grid: Grid, lines: range) -> list[Row]:
         count += len(rows[-1].cells) + 4  # a row takes as much memory as a few cells
         if count > _MAX_CELLS:
             raise NortaError(
-                f"it has more than {_MAX_CELLS:,} cells, and is not a plain square. Save it as "
-                "CSV with one row to a variable, in the order of the columns."
+                f"it has more than {_MAX_CELLS:,} cells, and is not a plain square or triangle. "
+                "Save it as CSV with one line to a variable, and nothing between the lines."
             )
     return rows
 

@@ -1,10 +1,8 @@
-"""A matrix with its rows in the order of its columns, and at most a few lines around it.
+"""A square or a triangle in one block, with at most a few lines around it.
 
 This is the form that we write, and that of most large matrices. It is read in bulk, with no cell
 kept. Whatever departs from it is left to the other recognisers.
 """
-
-from itertools import islice
 
 import numpy as np
 
@@ -13,130 +11,150 @@ from ot_norta.files.cells import Cell, Row, counting, make_cell, not_a_number
 from ot_norta.files.decimal_mark import mark_of_correlations
 from ot_norta.files.grid import Grid
 from ot_norta.files.matrices.entries import Entries
+from ot_norta.files.matrices.outline import NotPlainError, Outline, find_outline
 from ot_norta.files.notes import Notes
 from ot_norta.files.options import Overrides
 from ot_norta.support.checks import check_dimension
 from ot_norta.support.names import loose
+from ot_norta.support.types import Array
 
 #: A smaller matrix is read cell by cell in no time.
 _LEAST_ROWS = 100
-#: So many titles may stand above it, and so many notes below.
-_MOST_OTHER_ROWS = 10
-
-
-class _NotPlainError(Exception):
-    """The file has another layout."""
 
 
 def read_plain(
     grid: Grid, overrides: Overrides, decimal: str | None, notes: Notes
 ) -> Entries | None:
     """The entries, or None if the file has another layout."""
-    if overrides.lines or (overrides.header is not None and not grid.written_names):
-        return None
-    if len(grid.lines) < _LEAST_ROWS and (not grid.written_names or overrides.header is False):
+    is_as_written = grid.written_names and not overrides.lines and overrides.header is not False
+    if len(overrides.lines or grid.lines) < _LEAST_ROWS and not is_as_written:
         return None
     try:
-        return _read(grid, decimal, notes)
-    except _NotPlainError:
+        return _read(grid, overrides, decimal, notes)
+    except NotPlainError:
         return None
 
 
-def _read(grid: Grid, decimal: str | None, notes: Notes) -> Entries:
-    below = _rows_until_numbers(grid, grid.lines[::-1])
-    last = below.pop()
-    above, header, first = _top(grid)
-    labelled = bool(header and not header.cells[0].text) or last.cells[0].is_word
-    width = max(len(first.cells), len(last.cells))
-    d = width - labelled
-    lines = range(first.line, last.line + 1)
-    if d < 1 or (len(lines) != d and not grid.written_names):
-        raise _NotPlainError
-    check_dimension(d)
+def _read(grid: Grid, overrides: Overrides, decimal: str | None, notes: Notes) -> Entries:
+    outline = find_outline(grid, overrides)
+    check_dimension(outline.size)
+    body = _read_body(grid, outline, decimal)
+    if len(body.lines) != outline.size or body.stray:
+        raise NotPlainError
 
-    body = _read_body(grid, lines, width, labelled, decimal, (first, last))
-    if len(body.lines) != d or body.stray:
-        raise _NotPlainError
-    names = _names(grid, body, header, labelled)
-    for column in body.columns[labelled:]:
+    top = _column_labels(outline)
+    side = [_first_cell(grid, int(line)) for line in body.lines] if outline.labelled else []
+    names = _names(grid, top or side, outline.size)
+    order = _row_order(top, side, outline.size)
+    for column in body.columns[outline.labelled :]:
         if column.first_word and column.first_word.text.lower() in ("x", "*"):
-            raise _NotPlainError
+            raise NotPlainError
         if column.first_word:
             raise not_a_number(column.first_word)
-    if np.any(np.round(np.diag(body.values[:, labelled:]), 2) < 1):
-        raise _NotPlainError  # perhaps an upper triangle that is set to the left
 
-    for row in above:
-        notes.skip(row, "a title")
-    for row in reversed(below):
-        notes.skip(row, "a note")
+    values = body.values[:, outline.labelled :]
+    is_set_left = _is_upper_triangle_set_left(values, outline)
+    shifts = np.zeros(outline.size, int)
+    if is_set_left:
+        shifts = np.arange(outline.size) + (not outline.last.numbers)
+        for row, shift in zip(values, shifts):
+            row[:] = np.roll(row, shift)
+    if order != sorted(order):
+        values = values[order]
+        if np.isnan(np.diag(values)).any():
+            raise NotPlainError  # nothing confirms that the entries follow the header
+    if np.any(np.round(np.diag(values), 2) < 1):
+        raise NotPlainError
+
+    _note_lines_around(grid, outline, overrides, notes)
+    if is_set_left:
+        notes.guess("The rows shorten one by one, so they are read as an upper triangle.")
 
     def cell_at(i: int, j: int) -> Cell:
-        return grid.row(int(body.lines[i])).cell(labelled + j + 1)
+        k = order[i]
+        column = (j - int(shifts[k])) % outline.size
+        return grid.row(int(body.lines[k])).cell(outline.labelled + column + 1)
 
-    return Entries(names, body.values[:, labelled:], cell_at)
-
-
-def _rows_until_numbers(grid: Grid, lines: range) -> list[Row]:
-    """The rows up to the first that has numbers and is no comment."""
-    rows = []
-    for row in islice(grid.rows(lines), _MOST_OTHER_ROWS):
-        rows.append(row)
-        if row.numbers and not row.hashed:
-            return rows
-    raise _NotPlainError
+    return Entries(names, values, cell_at)
 
 
-def _top(grid: Grid) -> tuple[list[Row], Row | None, Row]:
-    """The titles, the header and the first row."""
-    *above, first = _rows_until_numbers(grid, grid.lines)
-    has_only_labels = grid.written_names and first.line == 1
-    if has_only_labels or (len(first.numbers) > 2 and counting(first.numbers)):
-        above.append(first)
-        first = _rows_until_numbers(grid, grid.lines[first.line :])[0]
-    if above and len(above[-1].cells) > 1:
-        return above[:-1], above[-1], first
-    return above, None, first
+def _note_lines_around(grid: Grid, outline: Outline, overrides: Overrides, notes: Notes) -> None:
+    grid.note_lines_outside(overrides, outline.header.line if outline.header else None, notes)
+    for row in outline.titles:
+        notes.skip(row, "a title")
+    for row in outline.footnotes:
+        notes.skip(row, "a note")
 
 
-def _read_body(
-    grid: Grid, lines: range, width: int, labelled: bool, decimal: str | None, ends: tuple[Row, Row]
-) -> Body:
-    def arrange(row: Row) -> Row:
-        is_lower_triangle = len(row.cells) == labelled + row.line - lines.start + 1
-        if row.hashed or not is_lower_triangle or row.cells[-1].size != 1:
-            raise _NotPlainError
+def _read_body(grid: Grid, outline: Outline, decimal: str | None) -> Body:
+    """The rows as they stand, each starting in the first column."""
+    has_diagonal = bool(outline.first.numbers and outline.last.numbers)
+    is_lower = len(outline.first.cells) < len(outline.last.cells)
+
+    def check_short_row(row: Row) -> Row:
+        """In spaced text, only the steps of a triangle show which cells are blank."""
+        k = row.line - outline.first.line
+        off_diagonal = k if is_lower else outline.size - k - 1
+        entries = row.cells[outline.labelled :]
+        if row.hashed or len(entries) != off_diagonal + has_diagonal:
+            raise NotPlainError
+        if has_diagonal and entries[-1 if is_lower else 0].size != 1:
+            raise NotPlainError
         return row
 
+    def read(mark: str) -> Body:
+        width = outline.labelled + outline.size
+        return BodyReader(grid, outline.lines, width, mark, check_short_row).read()
+
+    ends = (outline.first, outline.last)
     has_commas = any("," in cell.text for row in ends for cell in row.numbers[-2:])
-    first_mark = decimal or ("," if has_commas else ".")
-    body = BodyReader(grid, lines, width, first_mark, arrange).read()
-    mark = mark_of_correlations((column.marks for column in body.columns[labelled:]), decimal)
-    if mark != body.mark:
-        body = BodyReader(grid, lines, width, mark, arrange).read()
-    return body
+    body = read(decimal or ("," if has_commas else "."))
+    evidence = (column.marks for column in body.columns[outline.labelled :])
+    mark = mark_of_correlations(evidence, decimal)
+    return body if mark == body.mark else read(mark)
 
 
-def _names(grid: Grid, body: Body, header: Row | None, labelled: bool) -> tuple[str, ...] | None:
-    """The labels, which must be distinct, and the same on both sides."""
-    d = len(body.lines)
-    top = header.cells[-d:] if header else []
-    if header and (len(header.cells) - d not in (0, 1) or header.hashed):
-        raise _NotPlainError
-    side = [_first_cell(grid, int(line)) for line in body.lines] if labelled else []
-    if top and side and [loose(x.text) for x in top] != [loose(x.text) for x in side]:
-        raise _NotPlainError
+def _is_upper_triangle_set_left(values: Array, outline: Outline) -> bool:
+    """Whether the rows start in the first column and shorten one by one."""
+    has_diagonal = bool(outline.last.numbers)
+    if outline.size < 2 or (has_diagonal and not np.all(values[:, 0] == 1)):
+        return False
+    lengths = np.arange(outline.size)[::-1] + has_diagonal
+    return all(np.isnan(row[length:]).all() for row, length in zip(values, lengths))
 
-    labels = top or side
+
+def _column_labels(outline: Outline) -> list[Cell]:
+    header = outline.header
+    if header is None:
+        return []
+    if len(header.cells) - outline.size not in (0, 1) or header.hashed:
+        raise NotPlainError
+    return header.cells[-outline.size :]
+
+
+def _names(grid: Grid, labels: list[Cell], size: int) -> tuple[str, ...] | None:
+    """The variables, which must be distinct. None if the labels only count them."""
     if grid.written_names:
-        names = grid.written_names[-d:]
+        names = grid.written_names[-size:]
     elif not labels or (counting(labels) and labels[0].size <= 1):
         return None
     else:
         names = tuple(cell.text for cell in labels)
-    if len(set(names)) < d or not all(names):
-        raise _NotPlainError
+    if len(set(names)) < size or not all(names):
+        raise NotPlainError
     return names
+
+
+def _row_order(top: list[Cell], side: list[Cell], size: int) -> list[int]:
+    """For each column, the row that has its label."""
+    columns = [loose(cell.text) for cell in top]
+    rows = [loose(cell.text) for cell in side]
+    if not columns or not rows or columns == rows:
+        return list(range(size))
+    position = {label: k for k, label in enumerate(rows)}
+    if len(position) < size or set(columns) != set(rows):
+        raise NotPlainError
+    return [position[label] for label in columns]
 
 
 def _first_cell(grid: Grid, line: int) -> Cell:
