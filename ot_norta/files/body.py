@@ -29,7 +29,8 @@ _PLAIN_NUMBER = {
     mark: re.compile(rf" *-?\d{{1,20}}(?:[{mark}]\d*)?(?:[eE][-+]?\d\d?)?", re.ASCII)
     for mark in ".,"
 }
-_TOTAL = re.compile(r"(grand |sub-?)?totals?:?", re.IGNORECASE)
+#: A spreadsheet labels a group's subtotal as "North Total", and people as "Total north".
+_TOTAL = re.compile(r"(.* )?(sub-?)?totals?:?|(sub-?)?totals?:? .*", re.IGNORECASE)
 
 
 @dataclass

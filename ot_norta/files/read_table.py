@@ -175,6 +175,7 @@ def table_of(
     chosen = _choose(name_columns(reader, body, notes), columns, layout, body, notes)
     for name, position in chosen.items():
         _check_column(name, position, reader, body)
+        reader.question_long_integers(body, position, notes)
     positions = list(chosen.values())
     data = body.values if positions == list(range(reader.width)) else body.values[:, positions]
     notes.warn_of_doubts(source_name(path))

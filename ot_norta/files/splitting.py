@@ -21,7 +21,9 @@ _FIELDS = {
     WIDE_BLANKS: re.compile(r'"[^"]*"|[^ \t]+(?: (?!-[\d.])[^ \t]+)*'),
 }
 #: A spreadsheet's error values are no comments, and nor is a column headed "#".
-_HASH = re.compile(r"\s*#(?!N/A|DIV|VALUE|REF|NUM|NAME|[,;\t|])")
+_HASH = re.compile(
+    r"\s*#(?!N/A|DIV|VALUE|REF|NUM|NAME|NULL!|SPILL!|CALC!|NV\b|WERT!|ZAHL!|BEZUG!|[,;\t|])"
+)
 _ODD_QUOTES = re.compile(r'^[^"\n]*+(?:"[^"\n]*+"[^"\n]*+)*+"[^"\n]*+$', re.MULTILINE)
 #: Takes the place of a line break inside quotes. It is white space, but splits nothing.
 _INNER_BREAK = "\v"

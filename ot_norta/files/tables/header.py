@@ -14,6 +14,8 @@ from ot_norta.files.tables.shape import Shape
 from ot_norta.support.names import loose
 
 _IN_BRACKETS = re.compile(r"[\[(<].*[\])>]|-?")
+#: What R prints below each name of a tibble or a data.table, such as <dbl>.
+_COLUMN_TYPE = re.compile(r"<\w+>")
 _CENSORED = re.compile(r"[<>≤≥~]=? ?-?[\d.,]+")
 _UNIT_SYMBOL = (
     r"(?:[GMkhdcmµμun]?(?:m|g|s|N|Nm|Pa|J|W|Wh|V|A|Hz|[lL]|t|bar|mol|rad)"
@@ -102,6 +104,7 @@ def choose_header(
     named = [row for row in rows if asked and asked <= {loose(cell.text) for cell in row.cells}]
     if named:
         return named[-1]
+    rows = [rows[0], *(row for row in rows[1:] if not _are_column_types(row))]
     rows = [row for row in rows if _names_each_column(row, shape)] or rows[-1:]
     rows = [rows[0], *(row for row in rows[1:] if not _are_units_below(row, rows[0]))]
     rows = [row for row in rows if not row.hashed] or rows[-1:]
@@ -114,6 +117,10 @@ def choose_header(
     # Here any title may have as many words as there are columns.
     notes.doubt(f"The {question}. The second is taken; for the first, set header={rows[-2].line}.")
     return rows[-1]
+
+
+def _are_column_types(row: Row) -> bool:
+    return all(_COLUMN_TYPE.fullmatch(cell.text) for cell in row.cells)
 
 
 def _names_each_column(row: Row, shape: Shape) -> bool:

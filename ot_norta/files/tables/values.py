@@ -1,6 +1,7 @@
 """A table's lines read as numbers, under the decimal mark that they show."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from ot_norta.files.tables.layout import Layout, skip_comment
 _LEAST_OF_THREE_DIGITS = 100
 #: So many whole values of a column are looked up in the file, to see how they are written.
 _EXAMINED_CELLS = 100
+#: A float holds every whole number up to this one.
+_EXACT_INTEGERS = 2**53
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,19 @@ class TableReader:
             raise NortaError(mark_or_thousands(cell))
         else:
             notes.doubt(f"The point is read as a decimal mark, but {mark_or_thousands(cell)}")
+
+    def question_long_integers(self, body: Body, column: int, notes: Notes) -> None:
+        """Warn of a whole number, such as a serial number, whose last digits a float has lost."""
+        values = body.values[:, column]
+        for k in np.flatnonzero(np.abs(values) >= _EXACT_INTEGERS)[:_EXAMINED_CELLS]:
+            cell = self.cell(body, int(k), column)
+            if cell.is_whole and Decimal(cell.text) != Decimal(values[k]):
+                notes.leave_out(
+                    f"The number in {cell.place}, is rounded to {values[k]:.0f}. If it is a label, "
+                    "leave its column out with columns=.",
+                    doubtful=True,
+                )
+                return
 
     def check_percentages(self, body: Body, column: int) -> None:
         """Refuse a column in which only some numbers have a % sign."""
