@@ -16,6 +16,7 @@ GROUPS = {
     "reading": COMPARISON,
     "reliability": COMPARISON,
     "hard_problems": ("problem", "truth", "FORM", "SORM", "auto, error", "auto, calls", "covered"),
+    "store": COMPARISON,
     "laws": COMPARISON,
     "command": COMPARISON,
     "fits": ("law", "PWM, degree 11", "percentile, degree 19", "projection, degree 19"),

@@ -49,6 +49,8 @@ if typing.TYPE_CHECKING:
     from ot_norta.marginals.polynomial import PolynomialNormalTransform
     from ot_norta.marginals.three_point import three_point
     from ot_norta.model import Norta
+    from ot_norta.runs.command.command import Command
+    from ot_norta.runs.store.store import Store, StoredRuns
     from ot_norta.sampling.joint import JointLaw
     from ot_norta.sampling.regression_coefficients import Regressions, regression_coefficients
     from ot_norta.sampling.reorder import Reordering, reorder
@@ -58,6 +60,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "Adapter",
+    "Command",
     "Comparison",
     "Conditional",
     "ConvergenceError",
@@ -84,6 +87,8 @@ __all__ = [
     "RepairWarning",
     "Report",
     "Sensitivity",
+    "Store",
+    "StoredRuns",
     "Surrogate",
     "Sweep",
     "WeightedRuns",
@@ -120,6 +125,7 @@ __all__ = [
 _HOMES = {
     "AccuracyWarning": "errors",
     "Adapter": "frameworks",
+    "Command": "runs.command.command",
     "Comparison": "analysis.dependence.compare_copulas",
     "Conditional": "copulas.copula",
     "ConvergenceError": "errors",
@@ -146,6 +152,8 @@ _HOMES = {
     "RepairWarning": "errors",
     "Report": "correlation.report",
     "Sensitivity": "analysis.sensitivity.sensitivity",
+    "Store": "runs.store.store",
+    "StoredRuns": "runs.store.store",
     "Surrogate": "analysis.propagation.chaos",
     "Sweep": "analysis.dependence.sweep",
     "WeightedRuns": "analysis.propagation.statistics",

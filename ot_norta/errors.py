@@ -36,6 +36,13 @@ class ConvergenceError(NortaError):
     outputs: NDArray[Any] | None = None
 
 
+class StoreError(NortaError):
+    """A store cannot be used. As a `ConvergenceError` does, it holds the evaluations so far."""
+
+    inputs: NDArray[Any] | None = None
+    outputs: NDArray[Any] | None = None
+
+
 class ModelError(NortaError):
     """The user's function raised, or returned something unusable.
 

@@ -47,10 +47,17 @@ class FrameworkFunction:
         To run on several processes, it must pickle.
     input_names : tuple of str
         One for each input. Those that are the model's names are matched by name.
+    definition : callable, optional
+        Gives what a store tells the function from another by: text, numbers and Python functions,
+        in tuples.
+    is_pointwise : callable, optional
+        Says whether the function gains nothing from a batch. A store then runs single points.
     """
 
     on_rows: Callable[[Array], Array]
     input_names: tuple[str, ...]
+    definition: Callable[[], object] | None = None
+    is_pointwise: Callable[[], bool] | None = None
 
 
 class Adapter(Protocol):

@@ -1,11 +1,13 @@
 """Runs the user's function on one batch of points. This is the part that an executor runs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ot_norta.support.types import Array, Function
+from ot_norta.support.types import Array
 
 ONE_AT_A_TIME = "If the function takes one point at a time, pass vectorized=False."
 
@@ -47,10 +49,12 @@ def cut_into_batches(n: int, size: int, d: int) -> list[slice]:
 class Job:
     """What is to be done with each batch."""
 
-    function: Function
+    function: Callable[[Array], ArrayLike]
     vectorized: bool
     #: If given, a row at which the function raises gets this many NaN, and the batch goes on.
     width_of_gaps: int | None = None
+    #: Whether each point is a task of its own, so that no finished run waits for another.
+    singly: bool = False
 
 
 def run_batch(job: Job, x: Array, ticket: str = "") -> BatchOutcome:
@@ -88,7 +92,7 @@ def stacked(parts: list[Array]) -> Array:
     return np.vstack(parts) if parts else np.empty((0, 1))
 
 
-def _call(function: Function, x: Array, vectorized: bool) -> Array:
+def _call(function: Callable[[Array], ArrayLike], x: Array, vectorized: bool) -> Array:
     """The outputs as an (n, m) array. The function gets a copy, which it is free to change."""
     returned = function(x.copy() if vectorized else x[0].copy())
     if returned is None:

@@ -1,31 +1,23 @@
 """Runs the user's function in batches, checks what it returns, and loses nothing when it fails."""
 
-import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
+from typing import Any, NoReturn
 
 import numpy as np
 
-from ot_norta.errors import ConvergenceError, ExecutorError, ModelError, warn
-from ot_norta.frameworks import is_interruption
-from ot_norta.runs.batches import ONE_AT_A_TIME, BatchOutcome, Job, cut_into_batches
+from ot_norta.errors import ExecutorError, ModelError, warn
+from ot_norta.runs.batches import ONE_AT_A_TIME, BatchOutcome, Job
 from ot_norta.runs.dispatch import Receiver, checked_executor, run_in_turn, run_on
-from ot_norta.runs.functions import FrameworkCall, SeveralFunctions, jobs_for
-from ot_norta.support.checks import check_count
+from ot_norta.runs.functions import FrameworkCall
+from ot_norta.runs.planning import default_batch_size, planned_batches, points_of
+from ot_norta.runs.store.journal import Journal, Key
+from ot_norta.runs.store.store import StoreLike
+from ot_norta.support.checks import check_count, generator
 from ot_norta.support.progress import progress
-from ot_norta.support.types import Array, ExecutorLike, Function
+from ot_norta.support.types import Array, ExecutorLike, Seed
 
-#: The work is cut into about this many batches: enough to keep an executor's workers busy.
-_BATCHES = 32
-#: A function of one point gains nothing from a batch, and Ctrl-C loses one that a worker has begun.
-#: So it has many more, up to where the executor's own overhead would show.
-_BATCHES_OF_SINGLE_POINTS = 1024
-#: Without workers to feed, a vectorised function gets at least this many rows at once.
-_SMALLEST_BATCH = 4
-#: It gets at most this many, which bounds the memory of its own temporary arrays.
-_LARGEST_BATCH = 2**16
 #: One point's outputs alone and in a batch may differ by this share of their size. That allows for
 #: single precision and for iterative solvers.
 _SAME_OUTPUT = 1e-4
@@ -40,6 +32,8 @@ class RunOptions:
     executor: ExecutorLike | None = None
     vectorized: bool = True
     batch_size: int | None = None
+    store: StoreLike | None = None
+    rng: Seed = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +59,11 @@ class _Round:
     singly: bool = False
     #: NaN where nothing has come back. It is made when the number of outputs is known.
     y: Array | None = None
+    #: For each point, whether a function had to be run because no store had the answer.
+    paid: Array = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.paid = np.zeros(len(self.x), bool)
 
     def good_rows(self) -> Array:
         if self.y is None:
@@ -100,6 +99,9 @@ class Evaluator:
         self._rounds: list[_Round] = []
         #: The number of points asked for so far.
         self.calls = 0
+        #: The source of all the analysis's random numbers.
+        self.rng = generator(options.rng)
+        self.journal: Journal | None = None
         self.bar = progress("Evaluating the model", unit="call")
 
     def __call__(
@@ -127,6 +129,18 @@ class Evaluator:
             self._check_rows_apart(x, this.y)
         return this.y.copy()
 
+    @property
+    def reused(self) -> int:
+        """How many of the `calls` the store has answered."""
+        return self.reused_since(0)
+
+    def reused_since(self, calls: int) -> int:
+        """The same, without the first so many calls."""
+        if self.journal is None:
+            return 0
+        rounds = takewhile(lambda each: each.start >= calls, reversed(self._rounds))
+        return sum(int(np.count_nonzero(~each.paid)) for each in rounds)
+
     def expect(self, calls: int) -> None:
         """Tell the progress bar how many more calls are to come."""
         self.bar.total = self.calls + calls
@@ -143,15 +157,18 @@ class Evaluator:
         return np.vstack(inputs), squeezed(np.vstack(outputs))
 
     def _run(self, this: _Round, job: Job, number: int, gaps: bool) -> None:
-        """Run one function on a round's points."""
+        """Run one function on those of a round's points that the store does not have."""
         if gaps:
             job = replace(job, width_of_gaps=self._width_of_one_function())
-        batches = self._batches(this, job)
+        keys, needed = self._recall(this, number, gaps)
+        this.paid |= needed
+        batches = self._batches(this, job, needed)
         faults: list[_Fault] = []
         interruptions: list[BatchOutcome] = []
 
         def receive(index: int, outcome: BatchOutcome) -> bool:
-            fault = self._keep(this, batches[index].start, number, outcome, gaps)
+            fault = self._keep(this, batches[index], number, outcome, gaps)
+            self._record(keys, batches[index], outcome.outputs, gaps)
             if fault is not None:
                 faults.append(fault)
             if outcome.interrupted:
@@ -163,15 +180,43 @@ class Evaluator:
         if interruptions:
             raise KeyboardInterrupt
         if faults:
-            # The executor's fault comes first, since a caller may put up with the function's.
-            first = min(faults, key=lambda fault: (fault.kind is not ExecutorError, fault.row))
-            raise self._error(this, first) from first.cause
+            self._raise_first(this, keys, faults)
+
+    def _recall(self, this: _Round, number: int, gaps: bool) -> tuple[list[Key], Array]:
+        """Take what the store has. Return the points' keys, and which points are still needed."""
+        needed = np.ones(len(this.x), bool)
+        if self.journal is None:
+            return [], needed
+        stored = self.journal.recall(number, this.x, gaps)
+        fault = self._keep(this, stored.rows, number, BatchOutcome(stored.outputs), gaps)
+        if fault is not None:
+            self._raise_first(this, stored.keys, [fault])
+        if stored.errors and not gaps:
+            faults = [_Fault(row, description) for row, description in stored.errors.items()]
+            self._raise_first(this, stored.keys, faults)
+        needed[stored.rows] = False
+        needed[list(stored.errors)] = False
+        self.bar.update(np.count_nonzero(~needed))
+        return stored.keys, needed
+
+    def _record(self, keys: list[Key], rows: Array, y: Array, gaps: bool) -> None:
+        """Commit a batch's good rows to the store. With `gaps`, a failure is a result too."""
+        if self.journal is not None and y.shape[1] == self._width_of_one_function():
+            good = np.flatnonzero(np.isfinite(y).all(axis=1) | gaps)
+            self.journal.record([keys[row] for row in rows[good]], y[good])
+
+    def _raise_first(self, this: _Round, keys: list[Key], faults: list[_Fault]) -> NoReturn:
+        # The executor's fault comes first, since a caller may put up with the function's.
+        first = min(faults, key=lambda fault: (fault.kind is not ExecutorError, fault.row))
+        if self.journal is not None and first.located:
+            self.journal.note_error(keys[first.row], first.description)
+        raise self._error(this, first) from first.cause
 
     def _dispatch(
-        self, job: Job, x: Array, batches: list[slice], receive: Receiver
+        self, job: Job, x: Array, batches: list[Array], receive: Receiver
     ) -> list[_Fault]:
         """Run the batches, and return the executor's fault if it has one."""
-        points = [x[batch] for batch in batches]
+        points = [points_of(x, rows) for rows in batches]
         if self._executor is None:
             run_in_turn(job, points, receive)
             return []
@@ -182,49 +227,40 @@ class Evaluator:
             f"could not run on the executor ({type(fault.cause).__name__}: {fault.cause}). "
             "Check that the executor is still running. For processes, the function must pickle."
         )
-        row = batches[fault.batch].start
+        row = int(batches[fault.batch][0])
         return [_Fault(row, description, located=False, cause=fault.cause, kind=ExecutorError)]
 
-    def _batches(self, this: _Round, job: Job) -> list[slice]:
+    def _batches(self, this: _Round, job: Job, needed: Array) -> list[Array]:
+        """The rows of each batch."""
         n, d = this.x.shape
-        size = 1 if this.singly else self._batch_size or self._default_batch_size(n, job)
-        batches = cut_into_batches(n, size, d)
-        sizes = {batch.stop - batch.start for batch in batches}
-        if not this.start and len(sizes) == 1:
-            # Batches of two sizes expose a function whose output has a fixed shape.
-            first_size = batches[0].stop
-            batches[:1] = cut_into_batches(first_size, max(first_size - 2, 1), d)
-        return batches
-
-    def _default_batch_size(self, n: int, job: Job) -> int:
-        if not job.vectorized:
-            return math.ceil(n / _BATCHES_OF_SINGLE_POINTS)
-        smallest = _SMALLEST_BATCH if self._executor is None else 1
-        return min(max(math.ceil(n / _BATCHES), smallest), _LARGEST_BATCH)
+        size = self._batch_size or default_batch_size(n, job, self._executor is not None)
+        if this.singly or job.singly:
+            size = 1
+        return planned_batches(needed, size, d, is_first=not this.start)
 
     def _width_of_one_function(self) -> int | None:
         return 1 if len(self.jobs) > 1 else self.width
 
     def _keep(
-        self, this: _Round, start: int, column: int, outcome: BatchOutcome, gaps: bool
+        self, this: _Round, rows: Array, column: int, outcome: BatchOutcome, gaps: bool
     ) -> _Fault | None:
-        """Store a batch's good rows, and return its first fault if it has one."""
+        """Keep a batch's good rows, and return its first fault if it has one."""
         y = outcome.outputs
         finite = np.asarray(np.isfinite(y).all(axis=1))
         if len(y):
             self.width = self.width or y.shape[1]
             if y.shape[1] != self._width_of_one_function():
-                return _Fault(start, self._wrong_width(y.shape[1]), located=False)
+                return _Fault(int(rows[0]), self._wrong_width(y.shape[1]), located=False)
             if this.y is None:
                 this.y = np.full((len(this.x), self.width), np.nan)
-            place = this.y[start : start + len(y), column : column + y.shape[1]]
-            np.copyto(place, y, where=np.isfinite(y) if gaps else finite[:, None])
+            good = np.isfinite(y) if gaps else finite[:, None]
+            this.y[rows[: len(y)], column : column + y.shape[1]] = np.where(good, y, np.nan)
         if not finite.all() and not gaps:
             row = int(np.argmin(finite))
             value = "NaN" if np.isnan(y[row]).any() else "an infinite value"
-            return _Fault(start + row, f"returned {value}.")
+            return _Fault(int(rows[row]), f"returned {value}.")
         if outcome.fault:
-            row = start + len(y) if outcome.located else start
+            row = int(rows[len(y) if outcome.located else 0])
             return _Fault(row, outcome.fault, outcome.located, outcome.cause)
         return None
 
@@ -266,31 +302,6 @@ class Evaluator:
                 "The function gives the first point another result alone than in a batch. Unless "
                 f"it is random, it mixes the rows, and this result is wrong. {ONE_AT_A_TIME}"
             )
-
-
-@contextmanager
-def running(
-    function: Function | SeveralFunctions,
-    names: Sequence[str],
-    options: RunOptions,
-    *,
-    only_one: str | None = None,
-) -> Iterator[Evaluator]:
-    """The evaluator of an analysis. Ctrl-C in the block carries its `inputs` and `outputs`."""
-    evaluate = Evaluator(jobs_for(function, names, options.vectorized), names, options, only_one)
-    try:
-        yield evaluate
-    except ConvergenceError as error:
-        error.inputs, error.outputs = evaluate.evaluations()
-        raise
-    except BaseException as error:
-        if not is_interruption(error):
-            raise
-        interruption: Any = error if isinstance(error, KeyboardInterrupt) else KeyboardInterrupt()
-        interruption.inputs, interruption.outputs = evaluate.evaluations()
-        raise interruption from None
-    finally:
-        evaluate.bar.close()
 
 
 def squeezed(values: Array) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from ot_norta.errors import NortaError
 from ot_norta.frameworks import FrameworkFunction, adapter_for
 from ot_norta.runs.batches import Job
+from ot_norta.runs.command.command import Command, CommandCall
 from ot_norta.support.names import label_order
 from ot_norta.support.types import Array, Function
 
@@ -17,6 +18,16 @@ class SeveralFunctions:
     """Functions of the same inputs, each of which gives one output."""
 
     functions: tuple[Function, ...]
+    #: By which a store knows them. By default it is their positions.
+    names: tuple[str, ...] = ()
+
+
+def by_name(function: Function | SeveralFunctions) -> dict[str, Function]:
+    """Each function under its name, which for a single one is empty."""
+    if not isinstance(function, SeveralFunctions):
+        return {"": function}
+    names = function.names or map(str, range(len(function.functions)))
+    return dict(zip(names, function.functions))
 
 
 class FrameworkCall:
@@ -38,15 +49,20 @@ class FrameworkCall:
 
 
 def jobs_for(
-    function: Function | SeveralFunctions, names: Sequence[str], vectorized: bool
+    function: Function | SeveralFunctions,
+    names: Sequence[str],
+    vectorized: bool,
+    stored: bool = False,
 ) -> list[Job]:
-    """How to run each function."""
+    """How to run each function. If its runs are `stored`, one of single points gets no batches."""
     functions = function.functions if isinstance(function, SeveralFunctions) else [function]
-    return [_job_for(each, names, vectorized) for each in functions]
+    return [_job_for(each, names, vectorized, stored) for each in functions]
 
 
-def _job_for(function: Function, names: Sequence[str], vectorized: bool) -> Job:
-    """A framework's own function always takes many rows at once."""
+def _job_for(function: Function, names: Sequence[str], vectorized: bool, stored: bool) -> Job:
+    """A framework's own function always takes many rows at once, and a command never does."""
+    if isinstance(function, Command):
+        return Job(CommandCall(function, names), vectorized=False, singly=True)
     if not callable(function):
         raise NortaError(
             f"The function is a {type(function).__name__}. Pass a callable or an ot.Function."
@@ -56,5 +72,6 @@ def _job_for(function: Function, names: Sequence[str], vectorized: bool) -> Job:
     if native is None and hasattr(function, "input_names"):  # a surrogate
         native = FrameworkFunction(function, tuple(function.input_names))  # type: ignore[arg-type]
     if native is None:
-        return Job(function, vectorized)
-    return Job(FrameworkCall(native, names), vectorized=True)
+        return Job(function, vectorized, singly=stored and not vectorized)  # type: ignore[arg-type]
+    singly = stored and (not vectorized or bool(native.is_pointwise and native.is_pointwise()))
+    return Job(FrameworkCall(native, names), vectorized=True, singly=singly)

@@ -3,6 +3,7 @@
 The frameworks' objects are described by protocols, so that naming one imports no framework.
 """
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any, Protocol, TypeAlias, TypeVar
@@ -11,6 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
+
+#: A file or a folder.
+FilePath: TypeAlias = str | os.PathLike[str]
 
 #: Where random numbers come from.
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
@@ -89,8 +93,18 @@ MatrixLike: TypeAlias = ArrayLike | OpenTURNSObject | ByPair[float]
 #: Rows of observations: an array, a DataFrame, an OpenTURNS sample, or a mapping of columns.
 TableLike: TypeAlias = ArrayLike | OpenTURNSObject | Mapping[str, ArrayLike]
 
-#: The user's function: an ``openturns.Function``, or a callable from (n, d) to (n,) or (n, m).
-Function: TypeAlias = Callable[[Array], ArrayLike] | OpenTURNSFunction
+
+class NamedFunction(Protocol):
+    """A `Command`, which takes one point by the variables' names."""
+
+    def __call__(
+        self, values: Mapping[str, float] | None = None, /, **named: float
+    ) -> PerOutput: ...
+
+
+#: The user's function: a callable from (n, d) to (n,) or (n, m), an ``openturns.Function``, or a
+#: `Command`.
+Function: TypeAlias = Callable[[Array], ArrayLike] | OpenTURNSFunction | NamedFunction
 
 
 class DaskClient(Protocol):

@@ -9,7 +9,7 @@ from ot_norta.frameworks import FrameworkFunction, OpenTURNSAdapter
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.types import Array, OpenTURNSFunction
-from ot_norta_adapters.openturns import copulas, joints, laws_in, laws_out
+from ot_norta_adapters.openturns import copulas, definitions, joints, laws_in, laws_out
 from ot_norta_adapters.openturns.calls import on_rows
 from ot_norta_adapters.openturns.formula import compile_formula
 
@@ -41,7 +41,12 @@ class OpenTURNS(OpenTURNSAdapter):
     def read_function(self, source: Any) -> FrameworkFunction | None:
         if not hasattr(source, "getInputDimension"):
             return None
-        return FrameworkFunction(partial(on_rows, source), tuple(source.getInputDescription()))
+        return FrameworkFunction(
+            partial(on_rows, source),
+            tuple(source.getInputDescription()),
+            definition=partial(definitions.definition, source),
+            is_pointwise=partial(definitions.is_pointwise, source),
+        )
 
     def compile_formula(self, formula: str, names: Sequence[str]) -> OpenTURNSFunction:
         return compile_formula(formula, names)

@@ -20,6 +20,7 @@ from ot_norta.copulas.student import LEAST_DF
 from ot_norta.copulas.target import Target
 from ot_norta.errors import NortaError
 from ot_norta.model import Norta
+from ot_norta.runs.store.store import StoreLike
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.checks import check_choice, check_number
 from ot_norta.support.tables import Printable, Table
@@ -42,6 +43,8 @@ class Comparison(Printable):
         The families that cannot have this correlation, and why.
     calls : int
         The points at which the function was needed, for all structures together.
+    reused : int
+        How many of the calls a store answered.
     """
 
     statistic: str
@@ -51,6 +54,7 @@ class Comparison(Printable):
     results: tuple[Result, ...]
     skipped: Mapping[str, str]
     calls: int
+    reused: int = 0
 
     def __getitem__(self, family: str) -> float:
         check_choice("family", family, self.families)
@@ -79,6 +83,7 @@ def compare_copulas(
     df: float = 4.0,
     rng: Seed = None,
     share: bool = True,
+    store: StoreLike | None = None,
     **options: object,
 ) -> Comparison:
     """A failure probability or an output statistic under each copula of the model's correlation.
@@ -101,6 +106,8 @@ def compare_copulas(
         Makes the result repeatable.
     share : bool
         Whether runs of f serve several structures. With False, each has an analysis of its own.
+    store : path or Store, optional
+        As for `propagate`.
     **options
         For `reliability`, whose method is ``"importance"`` by default here, or for `propagate`.
 
@@ -121,7 +128,7 @@ def compare_copulas(
     df = check_number("df", df, LEAST_DF)
     if is_of_failure(statistic):
         options = {"method": "importance", **options}
-    quantity = Quantity(f, statistic, rng, share, options)
+    quantity = Quantity(f, statistic, share, {**options, "rng": rng, "store": store})
     if isinstance(families, str):
         families = [families]
 
@@ -148,6 +155,7 @@ def compare_copulas(
         results=tuple(outcome.result for outcome in outcomes),
         skipped=skipped,
         calls=evaluate.calls,
+        reused=evaluate.reused,
     )
 
 

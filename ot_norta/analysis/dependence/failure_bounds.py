@@ -7,7 +7,9 @@ from ot_norta.analysis.dependence.bounds.rearrangement import attained
 from ot_norta.analysis.dependence.bounds.tails import Tails
 from ot_norta.analysis.models import ModelLike, joint_law
 from ot_norta.errors import NortaError
-from ot_norta.runs.evaluator import RunOptions, running
+from ot_norta.runs.evaluator import RunOptions
+from ot_norta.runs.running import running
+from ot_norta.runs.store.store import StoreLike
 from ot_norta.support.checks import check_count
 from ot_norta.support.tables import Printable, Table
 from ot_norta.support.types import ExecutorLike, Function
@@ -26,6 +28,8 @@ class FailureBounds(Printable):
     directions : dict
         For each variable, 1 if g rises with it, -1 if it falls, and 0 if no effect was seen.
     calls : int
+    reused : int
+        How many of the calls a store answered.
     """
 
     low: float
@@ -33,6 +37,7 @@ class FailureBounds(Printable):
     attained: float
     directions: dict[str, int]
     calls: int
+    reused: int = 0
 
     def _table(self) -> Table:
         title = f"The failure probability over all copulas: {self.calls:,} calls"
@@ -51,6 +56,7 @@ def failure_bounds(
     executor: ExecutorLike | None = None,
     vectorized: bool = True,
     batch_size: int | None = None,
+    store: StoreLike | None = None,
 ) -> FailureBounds:
     """The least and the greatest probability that g < 0, over every copula.
 
@@ -65,7 +71,7 @@ def failure_bounds(
     n : int
         The rows of the rearrangement that gives `attained`. It falls short of the worst case by a
         few times 1 / n of itself. With 0, it is left at `low`.
-    executor, vectorized, batch_size
+    executor, vectorized, batch_size, store
         As for `propagate`.
 
     Returns
@@ -94,7 +100,7 @@ def failure_bounds(
     """
     n = check_count("n", n, 0)
     law = joint_law(model)
-    run_options = RunOptions(executor, vectorized, batch_size)
+    run_options = RunOptions(executor, vectorized, batch_size, store)
     with running(
         g, law.names, run_options, only_one="Bound one limit state at a time."
     ) as evaluate:
@@ -108,7 +114,7 @@ def failure_bounds(
     low = 1 - survival.bound()
     high = failure.bound()
     directions = dict(zip(law.names, (-monotone.harm).astype(int).tolist()))
-    return FailureBounds(low, high, max(reached, low), directions, evaluate.calls)
+    return FailureBounds(low, high, max(reached, low), directions, evaluate.calls, evaluate.reused)
 
 
 def _least_tails_of_failure(g: Monotone) -> Tails:

@@ -21,10 +21,11 @@ from ot_norta.analysis.reliability.reliability import opened, reliability
 from ot_norta.analysis.reliability.result import Reliability
 from ot_norta.analysis.reliability.system import LimitStates
 from ot_norta.errors import holding_accuracy_warnings, warn
-from ot_norta.runs.evaluator import Evaluator, RunOptions, running
+from ot_norta.runs.evaluator import Evaluator, RunOptions
+from ot_norta.runs.running import running
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.checks import check_choice, check_number, generator, listing
-from ot_norta.support.types import Array, Seed
+from ot_norta.support.types import Array
 
 #: The first two are of a limit state's failure, and the others of an output.
 NamedStatistic = Literal["probability", "beta", "mean", "std"]
@@ -55,7 +56,6 @@ class Quantity:
         self,
         f: LimitStates,
         statistic: Statistic,
-        rng: Seed,
         share: bool,
         options: Mapping[str, object],
     ) -> None:
@@ -68,8 +68,6 @@ class Quantity:
         self._f: Any = f
         self._statistic = statistic
         self._share = share
-        # One seed for all analyses, so that their differences are not drowned in sampling noise.
-        self._seed = int(generator(rng).integers(2**63))
         call = inspect.signature(reliability if self._of_failure else propagate).bind(
             None, f, **options
         )
@@ -87,21 +85,23 @@ class Quantity:
             plan = self._built(checked_plan)
             advice = f"The {self.label} is followed for one, so return only that."
             with running(self._f, law.names, run_options, only_one=advice) as evaluate:
+                seed = _common_seed(evaluate)
                 self._study: Study = Apart(
-                    lambda each: propagate_by(plan, each, evaluate, generator(self._seed))
+                    lambda each: propagate_by(plan, each, evaluate, generator(seed))
                 )
                 if self._share:
-                    self._study = SharedOutputs(evaluate, plan, self._seed)
+                    self._study = SharedOutputs(evaluate, plan, seed)
                 yield evaluate
             return
 
         options = self._built(checked_options)
         with opened(law, self._f, self._arguments["system"], run_options) as (runs, system):
+            seed = _common_seed(runs.evaluate)
             self._study = Apart(
-                lambda each: Analysis(each, runs, system, options).run(generator(self._seed))
+                lambda each: Analysis(each, runs, system, options).run(generator(seed))
             )
             if self._share and options.method in ("auto", "importance"):
-                self._study = SharedFailures(runs, system, options, self._seed)
+                self._study = SharedFailures(runs, system, options, seed)
             elif self._share and options.is_approximation and system is None:
                 self._study = SharedApproximations(runs, options)
             yield runs.evaluate
@@ -146,6 +146,11 @@ class Quantity:
             value = result.quantile(self._statistic)
             low, high = result.quantile_interval(self._statistic)
         return float(value), float(low), float(high)
+
+
+def _common_seed(evaluate: Evaluator) -> int:
+    """One seed for all analyses, so that their differences are not drowned in sampling noise."""
+    return int(evaluate.rng.integers(2**63))
 
 
 def is_of_failure(statistic: Statistic) -> bool:

@@ -22,6 +22,7 @@ from ot_norta.analysis.models import ModelLike, gaussian_model
 from ot_norta.analysis.reliability.system import LimitStates
 from ot_norta.errors import InfeasibleCorrelationError, NortaError
 from ot_norta.numerics.definite import is_valid
+from ot_norta.runs.store.store import StoreLike
 from ot_norta.support.checks import as_correlations, check_count
 from ot_norta.support.tables import Printable, Table
 from ot_norta.support.types import Array, ByPair, Pair, Seed
@@ -51,6 +52,8 @@ class Sweep(Printable):
         The combinations of a grid that make no valid matrix.
     calls : int
         The points at which the function was needed, for all structures together.
+    reused : int
+        How many of the calls a store answered.
     """
 
     statistic: str
@@ -61,6 +64,7 @@ class Sweep(Printable):
     results: tuple[Result, ...]
     skipped: Array
     calls: int
+    reused: int = 0
 
     def _table(self) -> Table:
         header = (*(", ".join(pair) for pair in self.pairs), self.statistic, "interval")
@@ -83,6 +87,7 @@ def sweep(
     points: int = 11,
     rng: Seed = None,
     share: bool = True,
+    store: StoreLike | None = None,
     **options: object,
 ) -> Sweep:
     """A failure probability or an output statistic along one correlation, or on a grid of several.
@@ -101,6 +106,8 @@ def sweep(
         As for `compare_copulas`.
     points : int
         The number of values for a pair that has none given.
+    store : path or Store, optional
+        As for `propagate`.
     **options
         For `reliability` or `propagate`.
 
@@ -119,7 +126,7 @@ def sweep(
     """
     values_by_pair = _values_by_pair(correlations)
     free = Variation(gaussian_model(model, "sweep"), values_by_pair)
-    quantity = Quantity(f, statistic, rng, share, options)
+    quantity = Quantity(f, statistic, share, {**options, "rng": rng, "store": store})
     points = check_count("points", points, 2)
 
     axes = [_axis(free, k, given, points) for k, given in enumerate(values_by_pair.values())]
@@ -146,6 +153,7 @@ def sweep(
         results=tuple(outcome.result for outcome in outcomes),
         skipped=targets[~valid],
         calls=evaluate.calls,
+        reused=evaluate.reused,
     )
 
 

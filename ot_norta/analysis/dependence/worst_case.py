@@ -13,7 +13,8 @@ from ot_norta.analysis.dependence.variation import Variation
 from ot_norta.analysis.models import ModelLike, gaussian_model
 from ot_norta.analysis.reliability.system import LimitStates
 from ot_norta.errors import NortaError, warn
-from ot_norta.support.checks import as_correlations, check_count, generator
+from ot_norta.runs.store.store import StoreLike
+from ot_norta.support.checks import as_correlations, check_count
 from ot_norta.support.tables import Printable, Table
 from ot_norta.support.types import Array, ByPair, Seed
 
@@ -38,6 +39,8 @@ class WorstCase(Printable):
         How many matrices were tried.
     calls : int
         The points at which the function was needed, for all structures together.
+    reused : int
+        How many of the calls a store answered.
     """
 
     statistic: str
@@ -51,6 +54,7 @@ class WorstCase(Printable):
     high_result: Result
     analyses: int
     calls: int
+    reused: int = 0
 
     def _table(self) -> Table:
         rows = [(self.statistic, self.low, self.high)]
@@ -73,6 +77,7 @@ def worst_case(
     starts: int = 5,
     rng: Seed = None,
     share: bool = True,
+    store: StoreLike | None = None,
     **options: object,
 ) -> WorstCase:
     """The lowest and highest result when some correlations are known only to lie in intervals.
@@ -92,6 +97,8 @@ def worst_case(
     starts : int
         The searches start from the middle, from the two extreme corners, and then from random
         points.
+    store : path or Store, optional
+        As for `propagate`.
     **options
         For `reliability` or `propagate`.
 
@@ -116,15 +123,14 @@ def worst_case(
         )
     starts = check_count("starts", starts)
     free = Variation(gaussian_model(model, "worst_case"), intervals)
-    source = generator(rng)
     box = np.array([_gaussian_interval(free, k, ends) for k, ends in enumerate(intervals.values())])
-    quantity = Quantity(f, statistic, source, share, options)
+    quantity = Quantity(f, statistic, share, {**options, "rng": rng, "store": store})
 
     search = Search(free, box, quantity)
     low_corner, high_corner = box.T
-    random_points = source.uniform(low_corner, high_corner, (starts, len(box)))
-    points = [search.center, low_corner, high_corner, *random_points][:starts]
     with quantity.running(free.model) as evaluate:
+        random_points = evaluate.rng.uniform(low_corner, high_corner, (starts, len(box)))
+        points = [search.center, low_corner, high_corner, *random_points][:starts]
         search.prepare([*points, low_corner, high_corner])
         for start in points:
             search.descend(start, sign=1)
@@ -145,6 +151,7 @@ def worst_case(
         high_result=highest.outcome.result,
         analyses=search.analyses,
         calls=evaluate.calls,
+        reused=evaluate.reused,
     )
 
 

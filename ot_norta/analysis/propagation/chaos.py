@@ -17,9 +17,11 @@ from ot_norta.errors import NortaError, warn
 from ot_norta.frameworks import adapter_named
 from ot_norta.model import Norta
 from ot_norta.numerics.designs import normal_stream
-from ot_norta.runs.evaluator import RunOptions, running, squeezed
+from ot_norta.runs.evaluator import RunOptions, squeezed
+from ot_norta.runs.running import running
+from ot_norta.runs.store.store import StoreLike
 from ot_norta.sampling.joint import JointLaw, require_full_rank, values_at_standard
-from ot_norta.support.checks import check_choice, check_count, generator
+from ot_norta.support.checks import check_choice, check_count
 from ot_norta.support.tables import Printable, Table
 from ot_norta.support.types import (
     Array,
@@ -59,6 +61,8 @@ class Surrogate(Printable):
         or a chaospy polynomial, which takes the standard points of ``model.to_standard``.
     inputs, outputs : ndarray
         The evaluations that it was fitted to.
+    reused : int
+        How many of the calls a store answered.
     """
 
     backend: str
@@ -70,6 +74,7 @@ class Surrogate(Printable):
     result: OpenTURNSObject | ChaospyObject
     inputs: Array
     outputs: Array
+    reused: int = 0
     _law: JointLaw = field(kw_only=True)
 
     @property
@@ -143,6 +148,7 @@ def chaos(
     executor: ExecutorLike | None = None,
     vectorized: bool = True,
     batch_size: int | None = None,
+    store: StoreLike | None = None,
 ) -> Surrogate:
     """Fit a polynomial chaos surrogate by least squares on Sobol' points, at n calls.
 
@@ -158,7 +164,7 @@ def chaos(
         The framework that fits the expansion, and whose result is returned.
     n : int, optional
         By default, the first power of two from 256 that gives three points for each term.
-    rng, executor, vectorized, batch_size
+    rng, executor, vectorized, batch_size, store
         As for `propagate`.
 
     Returns
@@ -190,9 +196,10 @@ def chaos(
     require_full_rank(law, "chaos expansion")
 
     u = np.zeros((n, len(law.names)))
-    u[:, varying] = normal_stream("sobol", n, len(varying), generator(rng))(n)
-    x = values_at_standard(law, u)
-    with running(f, law.names, RunOptions(executor, vectorized, batch_size)) as evaluate:
+    run_options = RunOptions(executor, vectorized, batch_size, store, rng)
+    with running(f, law.names, run_options) as evaluate:
+        u[:, varying] = normal_stream("sobol", n, len(varying), evaluate.rng)(n)
+        x = values_at_standard(law, u)
         evaluate.expect(n)
         y = evaluate(x)
         # The fit can take long, and Ctrl-C during it is to keep the evaluations too.
@@ -216,6 +223,7 @@ def chaos(
         result=fit.result,
         inputs=x,
         outputs=squeezed(y),
+        reused=evaluate.reused,
         _law=law,
     )
 

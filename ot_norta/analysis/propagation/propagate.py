@@ -10,9 +10,11 @@ from ot_norta.analysis.models import ModelLike, joint_law
 from ot_norta.analysis.propagation.statistics import Propagation
 from ot_norta.errors import warn
 from ot_norta.numerics.designs import normal_stream
-from ot_norta.runs.evaluator import Evaluator, RunOptions, running
+from ot_norta.runs.evaluator import Evaluator, RunOptions
+from ot_norta.runs.running import running
+from ot_norta.runs.store.store import StoreLike
 from ot_norta.sampling.joint import JointLaw, values_at_standard
-from ot_norta.support.checks import check_choice, check_count, check_number, generator, read_only
+from ot_norta.support.checks import check_choice, check_count, check_number, read_only
 from ot_norta.support.types import Array, ExecutorLike, Function, Seed
 
 Method = Literal["sobol", "shifted", "lhs", "random"]
@@ -33,6 +35,7 @@ def propagate(
     max_calls: int = 2**22,
     vectorized: bool = True,
     batch_size: int | None = None,
+    store: StoreLike | None = None,
 ) -> Propagation:
     """Estimate the mean, deviation, quantiles and exceedance probabilities of f.
 
@@ -41,7 +44,7 @@ def propagate(
     Parameters
     ----------
     model : Norta, or an OpenTURNS joint distribution
-    f : callable from (n, d) to (n,) or (n, m), or ``ot.Function``
+    f : callable from (n, d) to (n,) or (n, m), ``ot.Function``, or `Command`
     n : int
         Points in each replicate, best a power of two.
     replicates : int
@@ -65,6 +68,9 @@ def propagate(
         checks that it does not mix the rows.
     batch_size : int, optional
         Points in each call of f. By default the work is cut into about 32 batches.
+    store : path or Store, optional
+        A file that keeps each run as it finishes, and the seed if `rng` is not given. After a
+        crash, the same call goes on without paying for those runs again.
 
     Returns
     -------
@@ -89,9 +95,9 @@ def propagate(
     """
     plan = checked_plan(n, replicates, method, confidence, atol, rtol, max_calls)
     law = joint_law(model)
-    source = generator(rng)
-    with running(f, law.names, RunOptions(executor, vectorized, batch_size)) as evaluate:
-        return propagate_by(plan, law, evaluate, source)
+    run_options = RunOptions(executor, vectorized, batch_size, store, rng)
+    with running(f, law.names, run_options) as evaluate:
+        return propagate_by(plan, law, evaluate, evaluate.rng)
 
 
 @dataclass(frozen=True)
@@ -145,6 +151,7 @@ def propagate_by(
     # Each has the axes of the replicate, the point, and the variable or output.
     inputs: list[Array] = []
     outputs: list[Array] = []
+    earlier_calls = evaluate.calls
     for x in _doubling_rounds(law, plan.method, plan.n, plan.replicates, rng):
         evaluate.expect(len(x))
         per_replicate = (plan.replicates, len(x) // plan.replicates, -1)
@@ -153,6 +160,7 @@ def propagate_by(
         result = Propagation(
             plan.method,
             plan.confidence,
+            reused=evaluate.reused_since(earlier_calls),
             _points=read_only(np.concatenate(inputs, axis=1)),
             _values=read_only(np.concatenate(outputs, axis=1)),
         )

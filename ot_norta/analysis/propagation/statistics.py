@@ -69,10 +69,13 @@ class Propagation(Printable):
     ----------
     method : str
     confidence : float
+    reused : int
+        How many of the calls a store answered.
     """
 
     method: str
     confidence: float
+    reused: int = 0
     #: By replicate and point, and then by variable or output.
     _points: Array = field(kw_only=True)
     _values: Array = field(kw_only=True)

@@ -82,6 +82,10 @@ class Analysis:
     def _calls(self) -> int:
         return self._evaluate.calls - self._earlier_calls
 
+    @property
+    def _reused(self) -> int:
+        return self._evaluate.reused_since(self._earlier_calls)
+
     def _detached(self, system: System) -> DetachedMargin:
         return DetachedMargin(self._evaluate.jobs, self._law.names, system)
 
@@ -99,6 +103,7 @@ class Analysis:
             approximation.beta,
             self._calls,
             route=method,
+            reused=self._reused,
             _record=self._design(approximation, component),
         )
 
@@ -115,6 +120,7 @@ class Analysis:
             float(-special.ndtri(probability)),
             self._calls,
             route=method,
+            reused=self._reused,
             _record=Linearised(probability),
         )
         return self._with_components(result, approximations)
@@ -149,6 +155,7 @@ class Analysis:
             interval=estimate.interval,
             standard_error=error,
             route=estimate.route if self._options.method == "auto" else self._options.method,
+            reused=self._reused,
             _record=Sampled(
                 self._law, self._detached(self._system), p, error, estimate.draws, design
             ),

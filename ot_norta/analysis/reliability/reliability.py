@@ -18,10 +18,11 @@ from ot_norta.analysis.reliability.system import (
     read_system,
 )
 from ot_norta.errors import NortaError
-from ot_norta.runs.evaluator import RunOptions, running
+from ot_norta.runs.evaluator import RunOptions
 from ot_norta.runs.functions import SeveralFunctions
+from ot_norta.runs.running import running
+from ot_norta.runs.store.store import StoreLike
 from ot_norta.sampling.joint import JointLaw, values_at_standard
-from ot_norta.support.checks import generator
 from ot_norta.support.types import ExecutorLike, Seed
 
 _ONLY_ONE = 'For several limit states, pass system="series", "parallel" or cut sets.'
@@ -42,6 +43,7 @@ def reliability(
     explore: bool = True,
     vectorized: bool = True,
     batch_size: int | None = None,
+    store: StoreLike | None = None,
 ) -> Reliability:
     """The probability that g < 0, or that a system of such limit states fails.
 
@@ -73,7 +75,7 @@ def reliability(
     explore : bool
         Whether FORM and SORM check themselves. They probe for other failure modes up to 10 standard
         deviations out, and for the surface's shape around the design point.
-    rng, executor, vectorized, batch_size
+    rng, executor, vectorized, batch_size, store
         As for `propagate`.
 
     Returns
@@ -110,10 +112,9 @@ def reliability(
     """
     options = checked_options(method, n, cov, confidence, step, explore)
     law = joint_law(model)
-    source = generator(rng)
-    run_options = RunOptions(executor, vectorized, batch_size)
+    run_options = RunOptions(executor, vectorized, batch_size, store, rng)
     with opened(law, g, system, run_options) as (runs, structure):
-        return Analysis(law, runs, structure, options, earlier_calls=0).run(source)
+        return Analysis(law, runs, structure, options, earlier_calls=0).run(runs.evaluate.rng)
 
 
 @contextmanager
@@ -125,7 +126,7 @@ def opened(
     if names == ():
         raise NortaError("g is an empty mapping. Give at least one limit state.")
     check_form(system, names)
-    function = SeveralFunctions(tuple(g.values())) if isinstance(g, Mapping) else g
+    function = SeveralFunctions(tuple(g.values()), names or ()) if isinstance(g, Mapping) else g
     only_one = _ONLY_ONE if system is None else None
     if names is not None:
         only_one = "Each function of a mapping is one component."

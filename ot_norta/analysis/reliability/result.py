@@ -35,6 +35,8 @@ class Reliability(Printable):
         -Φ⁻¹(probability), which is negative if failure is the likelier outcome.
     calls : int
         The points at which g was needed.
+    reused : int
+        How many of the calls a store answered.
     interval : (float, float)
     standard_error : float
         Of the probability, from simulation.
@@ -58,6 +60,7 @@ class Reliability(Printable):
     components: Components | None = None
     component_correlation: Array | None = None
     bounds: tuple[float, float] | None = None
+    reused: int = 0
     _record: Record = field(kw_only=True)
 
     @cached_property

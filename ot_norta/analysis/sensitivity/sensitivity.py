@@ -15,9 +15,11 @@ from ot_norta.analysis.sensitivity.schemes import Permutations, Scheme, Subsets
 from ot_norta.errors import NortaError, warn
 from ot_norta.model import Norta
 from ot_norta.numerics.designs import normal_stream
-from ot_norta.runs.evaluator import Evaluator, RunOptions, running
+from ot_norta.runs.evaluator import Evaluator, RunOptions
+from ot_norta.runs.running import running
+from ot_norta.runs.store.store import StoreLike
 from ot_norta.sampling.joint import values_at_scores
-from ot_norta.support.checks import check_choice, check_count, check_number, generator
+from ot_norta.support.checks import check_choice, check_count, check_number
 from ot_norta.support.tables import Printable, Table
 from ot_norta.support.types import Array, ExecutorLike, Function, Seed
 
@@ -60,6 +62,8 @@ class Sensitivity(Printable):
     variance, confidence : float
     method : str
     calls : int
+    reused : int
+        How many of the calls a store answered.
     """
 
     names: tuple[str, ...]
@@ -73,6 +77,7 @@ class Sensitivity(Printable):
     confidence: float
     method: str
     calls: int
+    reused: int = 0
 
     def _table(self) -> Table:
         columns = [
@@ -143,6 +148,7 @@ def sensitivity(
     confidence: float = 0.95,
     vectorized: bool = True,
     batch_size: int | None = None,
+    store: StoreLike | None = None,
 ) -> Sensitivity:
     """Shapley effects and first-order and total Sobol' indices, valid for correlated inputs.
 
@@ -161,7 +167,7 @@ def sensitivity(
         Variables that count as one input. The others stay single.
     method : {"auto", "subsets", "permutations"}
         ``"auto"`` takes all subsets of up to six inputs, and random permutations of more.
-    confidence, rng, executor, vectorized, batch_size
+    confidence, rng, executor, vectorized, batch_size, store
         As for `propagate`.
 
     Returns
@@ -189,12 +195,12 @@ def sensitivity(
     array([0.5, 0.3, 0.3])
     """
     law = gaussian_model(model, "sensitivity")
-    source = generator(rng)
     plan = _plan(law.names, n, groups, method)
     confidence = check_number("confidence", confidence, 0, 1)
-    redraw = Redraw(law, source)
-    run_options = RunOptions(executor, vectorized, batch_size)
+    run_options = RunOptions(executor, vectorized, batch_size, store, rng)
     with running(f, law.names, run_options, only_one="Analyse one output at a time.") as evaluate:
+        source = evaluate.rng
+        redraw = Redraw(law, source)
         evaluate.expect(plan.calls)
         replicates = np.array(
             [_replicate(law, plan, redraw, evaluate, source) for _ in range(_REPLICATES)]
@@ -223,6 +229,7 @@ def sensitivity(
         confidence=confidence,
         method=plan.method,
         calls=evaluate.calls,
+        reused=evaluate.reused,
     )
 
 

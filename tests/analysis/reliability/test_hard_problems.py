@@ -18,7 +18,8 @@ import ot_norta as on
 from ot_norta.analysis.reliability.careful_search import careful_search
 from ot_norta.analysis.reliability.limit_state import LimitState, Runs
 from ot_norta.analysis.reliability.search import skew
-from ot_norta.runs.evaluator import RunOptions, running
+from ot_norta.runs.evaluator import RunOptions
+from ot_norta.runs.running import running
 from tests import oracles
 from tests.reliability_problems import CORNER, PROBLEMS, call_count_problem, variant
 

@@ -37,7 +37,9 @@ class SharedOutputs(Study):
         self._evaluate = evaluate
         self._plan = plan
         self._seed = seed
-        self._pool = Pool(evaluate, plan.method, plan.replicates, generator(seed))
+        self._pool = Pool(self._run_for_pool, plan.method, plan.replicates, generator(seed))
+        #: How many of the pool's runs a store has answered.
+        self._reused = 0
 
     def prepare(self, laws: Laws) -> None:
         self.findings(laws)
@@ -61,6 +63,12 @@ class SharedOutputs(Study):
                 else:
                     findings.append(Finding.of(partial(self._apart, law)))
         return findings
+
+    def _run_for_pool(self, x: Array) -> Array:
+        earlier_calls = self._evaluate.calls
+        outputs = self._evaluate(x)
+        self._reused += self._evaluate.reused_since(earlier_calls)
+        return outputs
 
     def _apart(self, law: JointLaw) -> Propagation:
         return propagate_by(self._plan, law, self._evaluate, generator(self._seed))
@@ -110,6 +118,7 @@ class SharedOutputs(Study):
         return Propagation(
             self._plan.method,
             self._plan.confidence,
+            reused=self._reused,
             _points=pool.by_replicate(pool.inputs),
             _values=pool.by_replicate(pool.outputs),
             _weighting=Weighting(pool.by_replicate(weights / weights.mean()), self._seed),

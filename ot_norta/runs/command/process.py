@@ -1,0 +1,89 @@
+"""Starts a program, waits for it, and ends it with its children."""
+
+import math
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+#: What a program prints goes to files in its folder. A pipe would fill the memory, and would keep
+#: us waiting for any child that inherits it.
+STDOUT = "stdout.txt"
+STDERR = "stderr.txt"
+
+#: Seconds between two looks at the clock and at the stop file.
+POLL = 0.05
+#: Seconds for which a program may clean up, as mpirun must, before it is killed.
+_GRACE = 1.0
+
+
+class RunFailed(Exception):
+    """One attempt failed. The message completes the sentence "The program ..."."""
+
+
+def run_program(
+    arguments: Sequence[str], folder: Path, timeout: float | None, stop_file: Path | None
+) -> None:
+    """Run a program to a successful end. Once `stop_file` exists, act as on Ctrl-C."""
+    _heed(stop_file)
+    with (folder / STDOUT).open("wb") as stdout, (folder / STDERR).open("wb") as stderr:
+        try:
+            # A session of its own makes the program and its children one group of processes.
+            process = subprocess.Popen(
+                arguments,
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                stdout=stdout,
+                stderr=stderr,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise RunFailed(f"could not be started ({error})") from None
+        try:
+            status = _wait(process, timeout, stop_file)
+        except BaseException:
+            _end_with_children(process)
+            raise
+    if status < 0:
+        raise RunFailed(f"was ended by signal {-status} (exit status {status})")
+    if status:
+        raise RunFailed(f"ended with exit status {status}")
+
+
+def _wait(process: subprocess.Popen[bytes], timeout: float | None, stop_file: Path | None) -> int:
+    deadline = time.monotonic() + (timeout or math.inf)
+    while True:
+        with suppress(subprocess.TimeoutExpired):
+            return process.wait(POLL)
+        _heed(stop_file)
+        if time.monotonic() > deadline:
+            raise RunFailed(f"was stopped at its timeout of {timeout:g} s")
+
+
+def _heed(stop_file: Path | None) -> None:
+    if stop_file is not None and stop_file.exists():
+        raise KeyboardInterrupt
+
+
+def _end_with_children(process: subprocess.Popen[bytes]) -> None:
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/T", "/F", "/PID", str(process.pid)], capture_output=True)
+        process.wait()
+        return
+    try:
+        _signal_group(process, signal.SIGTERM)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(_GRACE)
+    finally:  # also on a second Ctrl-C
+        _signal_group(process, signal.SIGKILL)
+        process.wait()
+
+
+def _signal_group(process: subprocess.Popen[bytes], number: int) -> None:
+    # Linux gives the first error for a group that has ended, and macOS the second.
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, number)

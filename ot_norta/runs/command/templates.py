@@ -1,0 +1,125 @@
+"""Text with ``${name}`` placeholders: a program's arguments and its input files."""
+
+import codecs
+import re
+import stat
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+
+from ot_norta.errors import NortaError
+from ot_norta.support.checks import suggestion
+from ot_norta.support.types import FilePath
+
+_PLACEHOLDER = re.compile(
+    r"""
+    (?P<escape>\$\$\{)                          # $${ stands for a plain ${
+    | \$\{ (?P<field>[^}\n]*) (?P<end>\})?
+    """,
+    re.VERBOSE,
+)
+_ESCAPE_ADVICE = "For a plain ${, write $${."
+#: With this handler, bytes that are not UTF-8 are written back as they were read.
+_KEEP_BYTES = "surrogateescape"
+
+
+def check_placeholders(text: str, names: Collection[str], where: str) -> None:
+    """Refuse a placeholder that is not closed, names no variable, or has no valid format."""
+    for match in _PLACEHOLDER.finditer(text):
+        if match["escape"]:
+            continue
+        subject = f"The placeholder {match[0]} in {where}"
+        if not match["end"]:
+            raise NortaError(f"{subject} has no closing brace. {_ESCAPE_ADVICE}")
+        name, form = _name_and_format(match["field"], names)
+        if name not in names:
+            raise NortaError(
+                f"{subject} names no variable. {suggestion(name, names)} {_ESCAPE_ADVICE}"
+            )
+        try:
+            format(1.0, form)
+        except ValueError:
+            raise NortaError(
+                f"{subject} has no format of a real number. Use one such as .12e, or .0f for a "
+                "whole number."
+            ) from None
+
+
+def filled(text: str, values: Mapping[str, float]) -> str:
+    """The text with its values. Without a format, each reads back as the very same float."""
+
+    def replacement(match: re.Match[str]) -> str:
+        if match["escape"]:
+            return "${"
+        name, form = _name_and_format(match["field"], values)
+        return format(values[name], form)
+
+    return _PLACEHOLDER.sub(replacement, text)
+
+
+def _name_and_format(field: str, names: Collection[str]) -> tuple[str, str]:
+    """A variable's name may itself hold a colon."""
+    if field in names or ":" not in field:
+        return field, ""
+    name, _, form = field.rpartition(":")
+    return name, form
+
+
+@dataclass(frozen=True)
+class Template:
+    """A file of each run. It is read once, so all runs and all workers get the same content."""
+
+    #: Its path within a run's folder.
+    name: str
+    content: bytes
+    is_executable: bool
+
+    @classmethod
+    def read(cls, name: FilePath, source: FilePath) -> "Template":
+        """The template at `source`."""
+        check_inside("templates", name)
+        try:
+            content = Path(source).read_bytes()
+            mode = Path(source).stat().st_mode
+        except (OSError, TypeError) as error:
+            raise NortaError(
+                f"The template {str(source)!r} cannot be read ({error}). templates maps the name "
+                "of a file in each run's folder to the path of its template."
+            ) from None
+        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            raise NortaError(f"The template {str(source)!r} is in UTF-16. Save it as UTF-8.")
+        return cls(PurePath(name).as_posix(), content, bool(mode & stat.S_IXUSR))
+
+    def check(self, names: Collection[str]) -> None:
+        """Refuse a placeholder that these variables cannot fill."""
+        if self._is_text:
+            check_placeholders(self._text, names, f"the template of {self.name!r}")
+
+    def write(self, folder: Path, values: Mapping[str, float]) -> None:
+        """Write the file of one run. A binary file, such as a mesh, is copied as it is."""
+        content = self.content
+        if self._is_text:
+            content = filled(self._text, values).encode("utf-8", _KEEP_BYTES)
+        path = folder / self.name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+        if self.is_executable:
+            path.chmod(path.stat().st_mode | stat.S_IXUSR)
+
+    @property
+    def _is_text(self) -> bool:
+        return b"\0" not in self.content
+
+    @property
+    def _text(self) -> str:
+        return self.content.decode("utf-8", _KEEP_BYTES)
+
+
+def check_inside(argument: str, name: FilePath) -> None:
+    """Refuse a file outside a run's folder, which all runs would share."""
+    path = PurePath(name)
+    if path.anchor or ".." in path.parts or not path.parts:
+        raise NortaError(
+            f"{argument} names the file {str(name)!r}, which is not inside a run's folder. "
+            "Give a relative name, such as 'job.inp'."
+        )

@@ -1,0 +1,103 @@
+"""The block in which an analysis runs its function: its random numbers, its store, and its end."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ot_norta.errors import ConvergenceError, ModelError, StoreError
+from ot_norta.frameworks import is_interruption
+from ot_norta.runs.batches import Job
+from ot_norta.runs.command.command import CommandCall
+from ot_norta.runs.evaluator import Evaluator, RunOptions
+from ot_norta.runs.functions import SeveralFunctions, by_name, jobs_for
+from ot_norta.runs.store.identity import claim
+from ot_norta.runs.store.journal import Journal
+from ot_norta.runs.store.seeds import repeatable_generator
+from ot_norta.runs.store.store import Store, database_of
+from ot_norta.support.types import Array, Function
+
+
+@contextmanager
+def running(
+    function: Function | SeveralFunctions,
+    names: Sequence[str],
+    options: RunOptions,
+    *,
+    only_one: str | None = None,
+) -> Iterator[Evaluator]:
+    """The evaluator of an analysis. Ctrl-C in the block carries its `inputs` and `outputs`.
+
+    An analysis that takes all its random numbers from the evaluator's `rng` can resume from a
+    store.
+    """
+    stored = options.store is not None
+    jobs = jobs_for(function, names, options.vectorized, stored)
+    evaluate = Evaluator(jobs, names, options, only_one)
+    try:
+        with _storing(evaluate, function, names, options) if stored else nullcontext():
+            yield evaluate
+    except (ConvergenceError, StoreError) as error:
+        error.inputs, error.outputs = evaluate.evaluations()
+        raise
+    except BaseException as error:
+        if not is_interruption(error):
+            raise
+        if options.executor is not None:
+            _stop_programs(evaluate.jobs)
+        interruption: Any = error if isinstance(error, KeyboardInterrupt) else KeyboardInterrupt()
+        interruption.inputs, interruption.outputs = evaluate.evaluations()
+        raise interruption from None
+    finally:
+        evaluate.bar.close()
+
+
+@contextmanager
+def _storing(
+    evaluate: Evaluator,
+    function: Function | SeveralFunctions,
+    names: Sequence[str],
+    options: RunOptions,
+) -> Iterator[None]:
+    """Give the evaluator the store's runs and random numbers, for the length of the block."""
+    assert options.store is not None
+    store = options.store if isinstance(options.store, Store) else Store(options.store)
+    with closing(database_of(store, create=True)) as database:
+        rerun = partial(_run_again, evaluate.jobs, names, options)
+        journal = Journal(database, claim(database, by_name(function), names, store.version, rerun))
+        evaluate.journal = journal
+        evaluate.rng = repeatable_generator(database, options.rng)
+        start = evaluate.rng.bit_generator.state
+        try:
+            yield
+        except ConvergenceError:  # that is an answer, which the same draws would give again
+            journal.put_up_with_error()
+            raise
+        except BaseException as error:
+            # The same call is to resume, also with the very generator that this one was given.
+            evaluate.rng.bit_generator.state = start
+            if isinstance(error, ModelError):
+                journal.end_on_error()
+            raise
+        journal.put_up_with_error()
+
+
+def _run_again(
+    jobs: Sequence[Job], names: Sequence[str], options: RunOptions, position: int, point: Array
+) -> Array:
+    """One function's outputs at a stored point. That call is no point of the analysis."""
+    evaluate = Evaluator([jobs[position]], names, replace(options, store=None, rng=None))
+    try:
+        return evaluate(point[None])[0]
+    except ModelError as error:
+        error.args = (f"A point of the store was run again, as a check, and failed. {error}",)
+        raise
+    finally:
+        evaluate.bar.close()
+
+
+def _stop_programs(jobs: Sequence[Job]) -> None:
+    for job in jobs:
+        if isinstance(job.function, CommandCall):
+            job.function.stop_workers()

@@ -1,0 +1,1 @@
+"""Runs that survive a crash: the file, what identifies its function, and the replay."""
