@@ -82,6 +82,11 @@ class _Dispatch:
                 return
             self._numbers[future] = number
             future.add_done_callback(self._finished.put)
+            # Sending many batches takes a while, and a store is not to wait for the end of it.
+            while not self._finished.empty():
+                self._take(self._finished.get())
+            if self._stopping:
+                return
 
     def wait(self) -> None:
         while self._numbers:

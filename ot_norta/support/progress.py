@@ -3,6 +3,7 @@
 import sys
 
 from tqdm import tqdm
+from tqdm.std import TqdmDefaultWriteLock
 
 #: Seconds of work before a bar appears, so that quick calls print nothing.
 DELAY = 2.0
@@ -12,6 +13,9 @@ class ProgressBar(tqdm):
     """A ``tqdm`` bar without the background thread, which makes forking a process pool unsafe."""
 
     monitor_interval = 0
+    # Only the threads' half of tqdm's lock. Forked processes share the other half, so one that is
+    # killed while it holds it would block them all for ever.
+    _lock = TqdmDefaultWriteLock.th_lock
 
 
 def progress(description: str, total: int | None = None, unit: str = "step") -> ProgressBar:

@@ -38,11 +38,18 @@ def propagate(command, **options):
 
 @contextmanager
 def dask_client():
-    from distributed import Client
+    from distributed import Client, LocalCluster
 
-    with Client(
-        processes=False, protocol="inproc://", host="127.0.0.1", dashboard_address=None
-    ) as client:
+    with (
+        LocalCluster(
+            n_workers=1,
+            processes=False,
+            protocol="tcp://",
+            host="127.0.0.1",
+            dashboard_address=None,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 

@@ -95,7 +95,8 @@ def test_docstrings_and_line_breaks_do_not_count_and_operators_do():
         "count = {'n': 0}\ndef f(x):\n    count['n'] += 1",
         "count = np.zeros(1)\ndef f(x):\n    count[0] += 1",
         "n = 0\ndef tick():\n    global n\n    n += 1\ndef f(x):\n    tick()\n    return n",
-        "def make(n):\n    def f(x):\n        nonlocal n\n        n += 1\n    return f\nf = make(0)",
+        "def make(n):\n    def f(x):\n        nonlocal n\n        n += 1\n"
+        "    return f\nf = make(0)",
         "def f(x):\n    f.calls += 1\nf.calls = 0",
         "class F:\n    n = 0\n    def __call__(self, x):\n        self.n += 1\nf = F()",
         "class C:\n    pass\nc = C()\nc.n = 0\ndef f(x):\n    c.n += 1",

@@ -64,6 +64,7 @@ def kill_at_any_moment(workers):
         os.kill(pid, signal.SIGKILL)
         os.waitpid(pid, 0)
         delay *= random.uniform(1.1, 1.3)
+        assert delay < 10, "the analysis does not end"
         assert len(known & set(paid())) <= 1, "a stored run was paid again, beside the check"
         assert known <= stored(), "a stored run was lost"
         assert workers or len(set(paid()) - stored()) <= 1, "a finished run was not stored"
