@@ -16,6 +16,7 @@ from ot_norta.runs.store.journal import Journal, Key
 from ot_norta.runs.store.store import StoreLike
 from ot_norta.support.checks import check_count, generator
 from ot_norta.support.progress import progress
+from ot_norta.support.signals import reclaim_ctrl_c
 from ot_norta.support.types import Array, ExecutorLike, Seed
 
 #: One point's outputs alone and in a batch may differ by this share of their size. That allows for
@@ -117,6 +118,7 @@ class Evaluator:
             # The first point goes alone, so that a wrong number of outputs costs one call.
             parts = [self(part, output, gaps=gaps, singly=singly) for part in (x[:1], x[1:])]
             return np.vstack(parts)
+        reclaim_ctrl_c()
         this = _Round(self.calls, x, singly)
         self._rounds.append(this)
         self.calls += len(x)

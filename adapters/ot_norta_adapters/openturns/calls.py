@@ -5,14 +5,13 @@ C++ exception. If the function is written in Python, that exception tears throug
 So Python's handler is put back by a first step, inside the same call.
 """
 
-import signal
-import threading
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
 from ot_norta.frameworks import OPENTURNS_ERRORS, is_interruption
+from ot_norta.support.signals import reclaim_ctrl_c
 from ot_norta.support.types import Array
 
 
@@ -28,16 +27,12 @@ def on_rows(function: Any, x: Array) -> Array:
 
 
 def _guarded(function: Any, points: Any) -> Any:
-    handler = signal.getsignal(signal.SIGINT)
-    # Only the main thread may set a handler, and a formula runs no Python.
-    if threading.current_thread() is not threading.main_thread() or handler is None:
-        return function
     function = ot.Function(function)
     if isinstance(function.getEvaluation().getImplementation(), ot.SymbolicEvaluation):
-        return function
+        return function  # a formula runs no Python
 
     def restore_handler(_: object) -> Any:
-        signal.signal(signal.SIGINT, handler)
+        reclaim_ctrl_c()
         return points
 
     d = function.getInputDimension()

@@ -1,0 +1,15 @@
+"""Keeps Ctrl-C in Python's hands."""
+
+import signal
+import threading
+
+
+def reclaim_ctrl_c() -> None:
+    """Install Python's own handler again. OpenTURNS puts one in its place that kills the process.
+
+    Release 1.27 does so during each of its calls, and 1.25 leaves it there for good.
+    """
+    handler = signal.getsignal(signal.SIGINT)
+    # Only the main thread may set a handler. None stands for one that Python did not install.
+    if handler is not None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, handler)
