@@ -11,12 +11,12 @@ from ot_norta.files.model_file.keys import LABEL_KEYS, Entry, check_keys
 from ot_norta.files.model_file.limit_states import NamedSystem, read_limit_states, read_system
 from ot_norta.files.model_file.marginals import read_marginal
 from ot_norta.files.model_file.named_files import NamedFiles
-from ot_norta.files.text import FilePath, source_name
+from ot_norta.files.text import source_name
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.model import Norta
 from ot_norta.support.checks import about
 from ot_norta.support.tables import Printable, Table
-from ot_norta.support.types import OpenTURNSFunction
+from ot_norta.support.types import FilePath, OpenTURNSFunction
 
 _OPTIONAL_KEYS = ("correlation", "limit_state", "limit_states", "system", *LABEL_KEYS)
 

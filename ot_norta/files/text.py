@@ -10,8 +10,8 @@ from typing import IO
 from ot_norta.errors import NortaError
 from ot_norta.files.encodings import detect_encoding
 from ot_norta.files.notes import Notes
+from ot_norta.support.types import FilePath
 
-FilePath = str | os.PathLike[str]
 #: A path, "-" for standard input, or a file that is open for reading.
 Source = FilePath | IO[bytes] | IO[str]
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from ot_norta.errors import NortaError
 from ot_norta.runs.batches import BatchOutcome, Job, run_batch
+from ot_norta.support.signals import ctrl_c_deferred
 from ot_norta.support.types import Array, ExecutorLike
 
 #: Takes a batch's number and its outcome, and says whether batches that have not begun should run.
@@ -42,8 +43,10 @@ def checked_executor(executor: ExecutorLike | None) -> Any:
 def run_in_turn(job: Job, batches: Sequence[Array], receive: Receiver) -> None:
     """Run the batches one after another."""
     for number, x in enumerate(batches):
-        if not receive(number, run_batch(job, x)):
-            return
+        outcome = run_batch(job, x)
+        with ctrl_c_deferred():
+            if not receive(number, outcome):
+                return
 
 
 def run_on(
@@ -101,6 +104,7 @@ class _Dispatch:
         for future in [future for future in self._numbers if future.done()]:
             self._take(future)
 
+    @ctrl_c_deferred()
     def _take(self, future: Future[BatchOutcome]) -> None:
         number = self._numbers.pop(future)
         if future.cancelled():

@@ -2,6 +2,8 @@
 
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 def reclaim_ctrl_c() -> None:
@@ -13,3 +15,20 @@ def reclaim_ctrl_c() -> None:
     # Only the main thread may set a handler. None stands for one that Python did not install.
     if handler is not None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, handler)
+
+
+@contextmanager
+def ctrl_c_deferred() -> Iterator[None]:
+    """Let a short step of bookkeeping end before Ctrl-C takes effect, so that it loses no run."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pressed: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            handler(signal.SIGINT, None)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from importlib.metadata import version
 from multiprocessing import get_context
 
 import numpy as np
@@ -38,6 +39,8 @@ analyses = [
     lambda g: on.propagate(model, g, n=32, executor=pool, **one),
     lambda g: on.reliability(model, ot.PythonFunction(2, 1, lambda x: [g(x)]), batch_size=1),
 ]
+if ot.__version__.startswith("1.25"):
+    analyses.pop()  # any use of its points within the function installs its fatal handler again
 for analysis in analyses:
     done, released = [], threading.Event()
 
@@ -73,7 +76,8 @@ def test_ctrl_c():
                 process.send_signal(signal.SIGINT)
             else:
                 answers.append(line.strip())
-    assert (answers, process.returncode) == (["True"] * 14, 0)
+    count = 13 if version("openturns").startswith("1.25") else 14
+    assert (answers, process.returncode) == (["True"] * count, 0)
 
 
 @pytest.mark.parametrize(

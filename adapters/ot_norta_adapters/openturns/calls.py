@@ -28,7 +28,7 @@ def on_rows(function: Any, x: Array) -> Array:
 
 def _guarded(function: Any, points: Any) -> Any:
     function = ot.Function(function)
-    if isinstance(function.getEvaluation().getImplementation(), ot.SymbolicEvaluation):
+    if repr(function.getEvaluation()).startswith("class=SymbolicEvaluation"):
         return function  # a formula runs no Python
 
     def restore_handler(_: object) -> Any:
