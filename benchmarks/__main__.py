@@ -13,10 +13,13 @@ GROUPS = {
     "solving": COMPARISON,
     "repairing": COMPARISON,
     "sampling": COMPARISON,
+    "reading": COMPARISON,
     "reliability": COMPARISON,
     "hard_problems": ("problem", "truth", "FORM", "SORM", "auto, error", "auto, calls", "covered"),
     "active": ("problem", "truth", "median calls", "largest error", "covered", "warned"),
+    "store": COMPARISON,
     "laws": COMPARISON,
+    "command": COMPARISON,
     "fits": ("law", "PWM, degree 11", "percentile, degree 19", "projection, degree 19"),
 }
 

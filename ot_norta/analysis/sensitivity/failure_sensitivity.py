@@ -26,8 +26,9 @@ from ot_norta.analysis.sensitivity.groups import Groups, read_groups
 from ot_norta.analysis.sensitivity.sensitivity import Sensitivity
 from ot_norta.errors import ConvergenceError, NortaError, warn
 from ot_norta.runs.evaluator import RunOptions
+from ot_norta.runs.store.store import StoreLike
 from ot_norta.sampling.joint import values_at_scores
-from ot_norta.support.checks import check_count, generator
+from ot_norta.support.checks import check_count
 from ot_norta.support.tables import Table, cell_text
 from ot_norta.support.types import Array, ExecutorLike, Seed
 
@@ -84,6 +85,7 @@ def failure_sensitivity(
     step: float = 1e-4,
     vectorized: bool = True,
     batch_size: int | None = None,
+    store: StoreLike | None = None,
 ) -> FailureSensitivity:
     """Each input's share in deciding whether g < 0, valid for correlated inputs and rare failure.
 
@@ -103,7 +105,7 @@ def failure_sensitivity(
         As for `sensitivity`.
     system, step
         As for `reliability`.
-    confidence, rng, executor, vectorized, batch_size
+    confidence, rng, executor, vectorized, batch_size, store
         As for `propagate`.
 
     Returns
@@ -140,13 +142,14 @@ def failure_sensitivity(
     options = checked_options("auto", None, None, confidence, step, explore=True)
     inputs = read_groups(law.names, groups)
     budget = _checked_budget(n, len(inputs))
-    source = generator(rng)
     most_orders = int(_LEAST_SECOND_SHARE * budget) // (REPLICATES * (len(inputs) - 1))
-    orders = [balanced_orders(len(inputs), most_orders, source) for _ in range(REPLICATES)]
-    second_draws = SecondDraws(law, list(inputs.values()), source)
-    second_draws.refuse_if_impossible(np.vstack(orders))
 
-    with opened(law, g, system, RunOptions(executor, vectorized, batch_size)) as (runs, structure):
+    run_options = RunOptions(executor, vectorized, batch_size, store, rng)
+    with opened(law, g, system, run_options) as (runs, structure):
+        source = runs.evaluate.rng
+        orders = [balanced_orders(len(inputs), most_orders, source) for _ in range(REPLICATES)]
+        second_draws = SecondDraws(law, list(inputs.values()), source)
+        second_draws.refuse_if_impossible(np.vstack(orders))
         groundwork = Analysis(law, runs, structure, options).groundwork()
         outcome = RarerOutcome(groundwork, int(_PILOT_SHARE * budget), source)
         left = max(budget - runs.calls, budget // 2)
@@ -166,7 +169,8 @@ def failure_sensitivity(
     estimated = jackknife(indices, np.array(replicates), options.confidence)
     estimated = _widened_for_unseen(estimated, REPLICATES * used * rows, options.confidence)
     _warn_if_unsure(estimated, samples, list(inputs))
-    return _result(tuple(inputs), estimated, rarer, outcome.is_survival, options.confidence)
+    result = _result(tuple(inputs), estimated, rarer, outcome.is_survival, options.confidence)
+    return replace(result, reused=runs.evaluate.reused)
 
 
 def _checked_budget(n: int | None, count: int) -> int:
