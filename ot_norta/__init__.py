@@ -9,14 +9,19 @@ import typing
 if typing.TYPE_CHECKING:
     from ot_norta import plot
     from ot_norta.analysis.dependence.compare_copulas import Comparison, compare_copulas
+    from ot_norta.analysis.dependence.failure_bounds import FailureBounds, failure_bounds
     from ot_norta.analysis.dependence.match_copula import match_copula
     from ot_norta.analysis.dependence.sweep import Sweep, sweep
     from ot_norta.analysis.dependence.worst_case import WorstCase, worst_case
     from ot_norta.analysis.propagation.chaos import Surrogate, chaos
     from ot_norta.analysis.propagation.propagate import propagate
-    from ot_norta.analysis.propagation.statistics import Propagation
+    from ot_norta.analysis.propagation.statistics import Propagation, WeightedRuns
     from ot_norta.analysis.reliability.reliability import reliability
     from ot_norta.analysis.reliability.result import Reliability
+    from ot_norta.analysis.sensitivity.failure_sensitivity import (
+        FailureSensitivity,
+        failure_sensitivity,
+    )
     from ot_norta.analysis.sensitivity.from_data import sensitivity_from_data
     from ot_norta.analysis.sensitivity.result import Sensitivity
     from ot_norta.analysis.sensitivity.sensitivity import sensitivity, sensitivity_cost
@@ -51,6 +56,8 @@ if typing.TYPE_CHECKING:
     from ot_norta.marginals.polynomial import PolynomialNormalTransform
     from ot_norta.marginals.three_point import three_point
     from ot_norta.model import Norta
+    from ot_norta.runs.command.command import Command
+    from ot_norta.runs.store.store import Store, StoredRuns
     from ot_norta.sampling.joint import JointLaw
     from ot_norta.sampling.regression_coefficients import Regressions, regression_coefficients
     from ot_norta.sampling.reorder import Reordering, reorder
@@ -60,12 +67,15 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "Adapter",
+    "Command",
     "Comparison",
     "Conditional",
     "ConvergenceError",
     "Copula",
     "CorrelationMap",
     "DataTable",
+    "FailureBounds",
+    "FailureSensitivity",
     "FamilyFit",
     "FrameworkFunction",
     "InfeasibleCorrelationError",
@@ -86,8 +96,11 @@ __all__ = [
     "RepairWarning",
     "Report",
     "Sensitivity",
+    "Store",
+    "StoredRuns",
     "Surrogate",
     "Sweep",
+    "WeightedRuns",
     "WorstCase",
     "censored",
     "chaos",
@@ -95,6 +108,8 @@ __all__ = [
     "correlation_bounds",
     "correlation_map",
     "empirical",
+    "failure_bounds",
+    "failure_sensitivity",
     "from_moments",
     "from_quantiles",
     "match_copula",
@@ -121,12 +136,15 @@ __all__ = [
 _HOMES = {
     "AccuracyWarning": "errors",
     "Adapter": "frameworks",
+    "Command": "runs.command.command",
     "Comparison": "analysis.dependence.compare_copulas",
     "Conditional": "copulas.copula",
     "ConvergenceError": "errors",
     "Copula": "copulas.copula",
     "CorrelationMap": "correlation.maps.correlation_map",
     "DataTable": "files.read_table",
+    "FailureBounds": "analysis.dependence.failure_bounds",
+    "FailureSensitivity": "analysis.sensitivity.failure_sensitivity",
     "FamilyFit": "correlation.dependence",
     "FrameworkFunction": "frameworks",
     "InfeasibleCorrelationError": "errors",
@@ -147,8 +165,11 @@ _HOMES = {
     "RepairWarning": "errors",
     "Report": "correlation.report",
     "Sensitivity": "analysis.sensitivity.result",
+    "Store": "runs.store.store",
+    "StoredRuns": "runs.store.store",
     "Surrogate": "analysis.propagation.chaos",
     "Sweep": "analysis.dependence.sweep",
+    "WeightedRuns": "analysis.propagation.statistics",
     "WorstCase": "analysis.dependence.worst_case",
     "censored": "marginals.censored",
     "chaos": "analysis.propagation.chaos",
@@ -156,6 +177,8 @@ _HOMES = {
     "correlation_bounds": "correlation.maps.correlation_map",
     "correlation_map": "correlation.maps.correlation_map",
     "empirical": "marginals.empirical",
+    "failure_bounds": "analysis.dependence.failure_bounds",
+    "failure_sensitivity": "analysis.sensitivity.failure_sensitivity",
     "from_moments": "marginals.from_moments",
     "from_quantiles": "marginals.from_quantiles",
     "match_copula": "analysis.dependence.match_copula",

@@ -10,9 +10,11 @@ from ot_norta.analysis.models import ModelLike, joint_law
 from ot_norta.analysis.propagation.statistics import Propagation
 from ot_norta.errors import warn
 from ot_norta.numerics.designs import normal_stream
-from ot_norta.runs.evaluator import RunOptions, running
+from ot_norta.runs.evaluator import Evaluator, RunOptions
+from ot_norta.runs.running import running
+from ot_norta.runs.store.store import StoreLike
 from ot_norta.sampling.joint import JointLaw, values_at_standard
-from ot_norta.support.checks import check_choice, check_count, check_number, generator, read_only
+from ot_norta.support.checks import check_choice, check_count, check_number, read_only
 from ot_norta.support.types import Array, ExecutorLike, Function, Seed
 
 Method = Literal["sobol", "shifted", "lhs", "random"]
@@ -33,6 +35,7 @@ def propagate(
     max_calls: int = 2**22,
     vectorized: bool = True,
     batch_size: int | None = None,
+    store: StoreLike | None = None,
 ) -> Propagation:
     """Estimate the mean, deviation, quantiles and exceedance probabilities of f.
 
@@ -41,7 +44,7 @@ def propagate(
     Parameters
     ----------
     model : Norta, or an OpenTURNS joint distribution
-    f : callable from (n, d) to (n,) or (n, m), or ``ot.Function``
+    f : callable from (n, d) to (n,) or (n, m), ``ot.Function``, or `Command`
     n : int
         Points in each replicate, best a power of two.
     replicates : int
@@ -65,6 +68,9 @@ def propagate(
         checks that it does not mix the rows.
     batch_size : int, optional
         Points in each call of f. By default the work is cut into about 32 batches.
+    store : path or Store, optional
+        A file that keeps each run as it finishes, and the seed if `rng` is not given. After a
+        crash, the same call goes on without paying for those runs again.
 
     Returns
     -------
@@ -87,36 +93,80 @@ def propagate(
     >>> print(f"{result.mean:.2f} {result.std**2:.1f}")
     2.00 2.8
     """
-    check_choice("method", method, get_args(Method))
-    n = check_count("n", n)
-    replicates = check_count("replicates", replicates, 2)
-    confidence = check_number("confidence", confidence, 0, 1)
-    max_calls = check_count("max_calls", max_calls)
-    goal = _Precision.asked_for(atol, rtol)
+    plan = checked_plan(n, replicates, method, confidence, atol, rtol, max_calls)
     law = joint_law(model)
-    d = len(law.names)
+    run_options = RunOptions(executor, vectorized, batch_size, store, rng)
+    with running(f, law.names, run_options) as evaluate:
+        return propagate_by(plan, law, evaluate, evaluate.rng)
 
+
+@dataclass(frozen=True)
+class Plan:
+    """The checked options that say which points are run."""
+
+    n: int
+    replicates: int
+    method: Method
+    confidence: float
+    precision: "_Precision | None"
+    max_calls: int
+
+    def is_done(self, result: Propagation) -> bool:
+        """Whether the points are not to be doubled again."""
+        if self.precision is None or self.precision.is_met(result):
+            return True
+        return 2 * result.calls > self.max_calls
+
+    def warn_of_shortfall(self, result: Propagation) -> None:
+        """Warn if a precision was asked for and not reached."""
+        if self.precision is not None and not self.precision.is_met(result):
+            _warn_of_shortfall(result)
+
+
+def checked_plan(
+    n: int,
+    replicates: int,
+    method: Method,
+    confidence: float,
+    atol: float | None,
+    rtol: float | None,
+    max_calls: int,
+) -> Plan:
+    """Refuse any value that is out of range, before a call is paid for."""
+    check_choice("method", method, get_args(Method))
+    return Plan(
+        check_count("n", n),
+        check_count("replicates", replicates, 2),
+        method,
+        check_number("confidence", confidence, 0, 1),
+        _Precision.asked_for(atol, rtol),
+        check_count("max_calls", max_calls),
+    )
+
+
+def propagate_by(
+    plan: Plan, law: JointLaw, evaluate: Evaluator, rng: np.random.Generator
+) -> Propagation:
+    """`propagate`, for arguments that have been read."""
     # Each has the axes of the replicate, the point, and the variable or output.
     inputs: list[Array] = []
     outputs: list[Array] = []
-    rounds = _doubling_rounds(law, method, n, replicates, generator(rng))
-    with running(f, law.names, RunOptions(executor, vectorized, batch_size)) as evaluate:
-        for x in rounds:
-            evaluate.expect(len(x))
-            per_replicate = (replicates, len(x) // replicates, -1)
-            outputs.append(evaluate(x).reshape(per_replicate))
-            inputs.append(x.reshape(per_replicate))
-            result = Propagation(
-                method,
-                confidence,
-                read_only(np.concatenate(inputs, axis=1).reshape(-1, d)),
-                _values=read_only(np.concatenate(outputs, axis=1)),
-            )
-            if goal is None or goal.is_met(result):
-                break
-            if 2 * result.calls > max_calls:
-                _warn_of_shortfall(result)
-                break
+    earlier_calls = evaluate.calls
+    for x in _doubling_rounds(law, plan.method, plan.n, plan.replicates, rng):
+        evaluate.expect(len(x))
+        per_replicate = (plan.replicates, len(x) // plan.replicates, -1)
+        outputs.append(evaluate(x).reshape(per_replicate))
+        inputs.append(x.reshape(per_replicate))
+        result = Propagation(
+            plan.method,
+            plan.confidence,
+            reused=evaluate.reused_since(earlier_calls),
+            _points=read_only(np.concatenate(inputs, axis=1)),
+            _values=read_only(np.concatenate(outputs, axis=1)),
+        )
+        if plan.is_done(result):
+            break
+    plan.warn_of_shortfall(result)
     return result
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import openturns as ot
 
 from ot_norta.analysis.reliability.records import Design, DetachedMargin, Record, Sampled
+from ot_norta.copulas.vine.copula import VineCopula
 from ot_norta.frameworks import OPENTURNS_ERRORS, openturns_adapter
 from ot_norta.sampling.joint import JointLaw, values_at_standard
 from ot_norta.support.types import Array, OpenTURNSObject
@@ -36,7 +37,18 @@ def native_result(record: Record) -> OpenTURNSObject:
     return result
 
 
+def _is_large_vine(law: JointLaw) -> bool:
+    """OpenTURNS would find the transform of such a law by numerical integration, for minutes."""
+    return isinstance(law.copula, VineCopula) and law.copula.has_higher_trees
+
+
 def _form_result(design: Design) -> OpenTURNSObject:
+    if _is_large_vine(design.law):
+        tangent = design.point.tangent
+        function = _standard_function(design.law, design.margin)
+        function = _knowing(function, tangent.u, np.ones(len(tangent.u)), tangent.by_standard, None)
+        event = _event(function, ot.Normal(len(tangent.u)))
+        return ot.FORMResult(tangent.u, event, design.point.beta < 0)
     point = openturns_adapter().standard_point(design.law.copula, design.point.u)
     event = _event(_physical_function(design), design.law.to_openturns())
     return ot.FORMResult(point, event, design.point.beta < 0)
@@ -61,6 +73,8 @@ def _physical_hessian(design: Design, joint: OpenTURNSObject) -> Array | None:
     """The second derivatives of g that give ours under OpenTURNS' transform, if that is usable."""
     tangent = design.point.tangent
     if not tangent.units.all() or design.law.copula.redundant_variable is not None:
+        return None
+    if _is_large_vine(design.law):
         return None
     try:
         if joint.getStandardDistribution().getImplementation().getClassName() != "Normal":

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ot_norta.analysis.reliability import gradients
-from ot_norta.analysis.reliability.records import Design, Record
+from ot_norta.analysis.reliability.records import Design, Record, Sampled
 from ot_norta.model import Norta
 from ot_norta.support.tables import Printable, Table, cell_text
 from ot_norta.support.types import Array, OpenTURNSObject
@@ -35,6 +35,8 @@ class Reliability(Printable):
         -Φ⁻¹(probability), which is negative if failure is the likelier outcome.
     calls : int
         The points at which g was needed.
+    reused : int
+        How many of the calls a store answered.
     interval : (float, float)
     standard_error : float
         Of the probability, from simulation.
@@ -58,6 +60,7 @@ class Reliability(Printable):
     components: Components | None = None
     component_correlation: Array | None = None
     bounds: tuple[float, float] | None = None
+    reused: int = 0
     _record: Record = field(kw_only=True)
 
     @cached_property
@@ -171,9 +174,9 @@ def design_of(result: Reliability) -> Design | None:
     return result._record if isinstance(result._record, Design) else None
 
 
-def record_of(result: Reliability) -> Record:
-    """What a result keeps of its analysis."""
-    return result._record
+def any_design_of(result: Reliability) -> Design | None:
+    """That, or else the design point that a simulation sampled around."""
+    return result._record.design if isinstance(result._record, Sampled) else design_of(result)
 
 
 def _by_name(design: Design, values: Array) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """The result of a sensitivity analysis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Sensitivity(Printable):
     variance, confidence : float
     method : str
     calls : int
+    reused : int
+        How many of the calls a store answered.
     """
 
     names: tuple[str, ...]
@@ -40,6 +42,7 @@ class Sensitivity(Printable):
     confidence: float
     method: str
     calls: int
+    reused: int = field(default=0, kw_only=True)
 
     def _table(self) -> Table:
         columns = [

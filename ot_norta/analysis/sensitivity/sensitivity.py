@@ -1,7 +1,7 @@
 """Shapley effects and Sobol' indices of dependent inputs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -16,9 +16,11 @@ from ot_norta.analysis.sensitivity.result import Sensitivity, sensitivity_result
 from ot_norta.analysis.sensitivity.schemes import Permutations, Scheme, Subsets
 from ot_norta.errors import NortaError, warn
 from ot_norta.numerics.designs import normal_stream
-from ot_norta.runs.evaluator import Evaluator, RunOptions, running
+from ot_norta.runs.evaluator import Evaluator, RunOptions
+from ot_norta.runs.running import running
+from ot_norta.runs.store.store import StoreLike
 from ot_norta.sampling.joint import JointLaw, values_at_scores, values_at_standard
-from ot_norta.support.checks import check_choice, check_count, check_number, generator
+from ot_norta.support.checks import check_choice, check_count, check_number
 from ot_norta.support.types import Array, ExecutorLike, Function, Seed
 
 Method = Literal["auto", "subsets", "permutations", "neighbours"]
@@ -96,6 +98,7 @@ def sensitivity(
     confidence: float = 0.95,
     vectorized: bool = True,
     batch_size: int | None = None,
+    store: StoreLike | None = None,
 ) -> Sensitivity:
     """Shapley effects and first-order and total Sobol' indices, valid for correlated inputs.
 
@@ -116,7 +119,7 @@ def sensitivity(
         ``"auto"`` takes all subsets of up to six inputs, and random permutations of more. Both need
         the exact conditional draws of a Gaussian or a Student copula. Under any other it takes
         neighbours, which is `sensitivity_from_data` on a sample.
-    confidence, rng, executor, vectorized, batch_size
+    confidence, rng, executor, vectorized, batch_size, store
         As for `propagate`.
 
     Returns
@@ -145,18 +148,19 @@ def sensitivity(
     array([0.5, 0.3, 0.3])
     """
     law = joint_law(model)
-    source = generator(rng)
     plan = _plan(law, n, groups, method)
     confidence = check_number("confidence", confidence, 0, 1)
-    run_options = RunOptions(executor, vectorized, batch_size)
+    run_options = RunOptions(executor, vectorized, batch_size, store, rng)
     with running(f, law.names, run_options, only_one="Analyse one output at a time.") as evaluate:
+        source = evaluate.rng
         evaluate.expect(plan.calls)
         if plan.method == "neighbours":
             u = source.standard_normal((plan.rows, len(law.names)))
             x = values_at_standard(law, u, plan.rows)
             y = evaluate(x).ravel()
             # The search can take long, and Ctrl-C during it is to keep the evaluations too.
-            return by_neighbours(x, y, plan.inputs, confidence, source, evaluate.calls)
+            result = by_neighbours(x, y, plan.inputs, confidence, source, evaluate.calls)
+            return replace(result, reused=evaluate.reused)
         redraw = Redraw(law, source)
         replicates = np.array(
             [_replicate(law, plan, redraw, evaluate, source) for _ in range(_REPLICATES)]
@@ -172,9 +176,10 @@ def sensitivity(
     indices = jackknife(lambda mean: mean / mean[0].sum(), replicates, confidence)
     _warn_if_meaningless(indices.value, indices.high - indices.low, plan)
     variance = float(variances.mean())
-    return sensitivity_result(
+    result = sensitivity_result(
         tuple(plan.inputs), indices, variance, confidence, plan.method, evaluate.calls
     )
+    return replace(result, reused=evaluate.reused)
 
 
 def _warn_if_meaningless(indices: Array, widths: Array, plan: _Plan) -> None:

@@ -1,12 +1,12 @@
 """What all the simulations share: the margin that they sample, their goal, and their outcome."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from ot_norta.analysis.reliability.system import SINGLE, System
 from ot_norta.errors import warn
-from ot_norta.runs.evaluator import Evaluator
 from ot_norta.sampling.joint import JointLaw, values_at_standard
 from ot_norta.support.types import Array
 
@@ -14,8 +14,17 @@ from ot_norta.support.types import Array
 DEFAULT_COV = 0.025
 #: A result earns a warning if its coefficient of variation is above this, as at under ten failures.
 _TOO_ROUGH = 0.3
+#: g may fail at draws that hold this share of the probability. They widen the interval.
+MOST_UNKNOWN = 0.01
 #: Points are made and run in blocks of at most this many values, or 32 MB.
 _BLOCK_VALUES = 2**22
+
+
+class Components(Protocol):
+    """The evaluator of g, or what stands in for it."""
+
+    def __call__(self, x: Array, *, gaps: bool = False) -> Array:
+        """A column for each component, at rows of values."""
 
 
 class Margin:
@@ -27,7 +36,7 @@ class Margin:
     def __init__(
         self,
         law: JointLaw,
-        evaluate: Evaluator,
+        evaluate: Components,
         system: System = SINGLE,
         scales: Array | float = 1.0,
     ) -> None:
@@ -45,11 +54,29 @@ class Margin:
         """The most points to make at a time."""
         return max(_BLOCK_VALUES // self.d, 1)
 
-    def __call__(self, u: Array) -> Array:
+    def __call__(self, u: Array, *, gaps: bool = False) -> Array:
+        """The margin at some points. With `gaps`, it is NaN where g fails, in place of an error."""
+        return self.of_cut_sets(u, gaps=gaps).min(axis=1)
+
+    def of_cut_sets(self, u: Array, *, gaps: bool = False) -> Array:
+        """A column for each cut set. The margin is the least of them."""
         self.draws += len(u)
         x = values_at_standard(self.law, u, self.draws)
-        values = self.system.margin(self.evaluate(x) / self.scales)
-        self.zeros += int(np.count_nonzero(values == 0))
+        values = self.system.margins_of_cut_sets(self.evaluate(x, gaps=gaps) / self.scales)
+        self.zeros += int(np.count_nonzero(values.min(axis=1) == 0))
+        return values
+
+    def weighted(self, u: Array, weights: Array, expected: float) -> Array:
+        """The margin at weighted draws, of which some go far out where g need not be defined.
+
+        It is NaN there, unless those draws weigh enough to matter beside the failures, or beside an
+        `expected` probability. Then the function's fault is raised.
+        """
+        values = self(u, gaps=True)
+        unknown = np.flatnonzero(np.isnan(values))
+        scale = max(weights[values < 0].sum(), expected * len(u))
+        if weights[unknown].sum() > MOST_UNKNOWN * scale:
+            values[unknown] = self(u[unknown])
         return values
 
 
@@ -88,12 +115,12 @@ class Estimate:
         return self.standard_error / self.probability if self.probability else np.inf
 
 
-def warn_if_imprecise(estimate: Estimate, goal: Goal, margin: Margin) -> None:
+def warn_if_imprecise(estimate: Estimate, goal: Goal, margin: Margin, method: str) -> None:
     """Warn of an estimate that says little, or that fell short of its goal."""
     p = estimate.probability
     low, high = estimate.interval
     remedy = "Raise n."
-    if estimate.route == "monte-carlo" and p < 0.5:
+    if method == "monte-carlo" and p < 0.5:
         remedy = 'Raise n, or use method="auto".'
 
     if p == 1:

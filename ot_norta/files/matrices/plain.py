@@ -1,0 +1,165 @@
+"""A square or a triangle in one block, with at most a few lines around it.
+
+This is the form that we write, and that of most large matrices. It is read in bulk, with no cell
+kept. Whatever departs from it is left to the other recognisers.
+"""
+
+import numpy as np
+
+from ot_norta.files.body import Body, BodyReader
+from ot_norta.files.cells import Cell, Row, counting, make_cell, not_a_number
+from ot_norta.files.decimal_mark import mark_of_correlations
+from ot_norta.files.grid import Grid
+from ot_norta.files.matrices.entries import Entries
+from ot_norta.files.matrices.outline import NotPlainError, Outline, find_outline
+from ot_norta.files.notes import Notes
+from ot_norta.files.options import Overrides
+from ot_norta.support.checks import check_dimension
+from ot_norta.support.names import loose
+from ot_norta.support.types import Array
+
+#: A smaller matrix is read cell by cell in no time.
+_LEAST_ROWS = 100
+
+
+def read_plain(
+    grid: Grid, overrides: Overrides, decimal: str | None, notes: Notes
+) -> Entries | None:
+    """The entries, or None if the file has another layout."""
+    is_as_written = grid.written_names and not overrides.lines and overrides.header is not False
+    if len(overrides.lines or grid.lines) < _LEAST_ROWS and not is_as_written:
+        return None
+    try:
+        return _read(grid, overrides, decimal, notes)
+    except NotPlainError:
+        return None
+
+
+def _read(grid: Grid, overrides: Overrides, decimal: str | None, notes: Notes) -> Entries:
+    outline = find_outline(grid, overrides)
+    check_dimension(outline.size)
+    body = _read_body(grid, outline, decimal)
+    if len(body.lines) != outline.size or body.stray:
+        raise NotPlainError
+
+    top = _column_labels(outline)
+    side = [_first_cell(grid, int(line)) for line in body.lines] if outline.labelled else []
+    names = _names(grid, top or side, outline.size)
+    order = _row_order(top, side, outline.size)
+    for column in body.columns[outline.labelled :]:
+        if column.first_word and column.first_word.text.lower() in ("x", "*"):
+            raise NotPlainError
+        if column.first_word:
+            raise not_a_number(column.first_word)
+
+    values = body.values[:, outline.labelled :]
+    is_set_left = _is_upper_triangle_set_left(values, outline)
+    shifts = np.zeros(outline.size, int)
+    if is_set_left:
+        shifts = np.arange(outline.size) + (not outline.last.numbers)
+        for row, shift in zip(values, shifts):
+            row[:] = np.roll(row, shift)
+    if order != sorted(order):
+        values = values[order]
+        if np.isnan(np.diag(values)).any():
+            raise NotPlainError  # nothing confirms that the entries follow the header
+    if np.any(np.round(np.diag(values), 2) < 1):
+        raise NotPlainError
+
+    _note_lines_around(grid, outline, overrides, notes)
+    if is_set_left:
+        notes.guess("The rows shorten one by one, so they are read as an upper triangle.")
+
+    def cell_at(i: int, j: int) -> Cell:
+        k = order[i]
+        column = (j - int(shifts[k])) % outline.size
+        return grid.row(int(body.lines[k])).cell(outline.labelled + column + 1)
+
+    return Entries(names, values, cell_at)
+
+
+def _note_lines_around(grid: Grid, outline: Outline, overrides: Overrides, notes: Notes) -> None:
+    grid.note_lines_outside(overrides, outline.header.line if outline.header else None, notes)
+    for row in outline.titles:
+        notes.skip(row, "a title")
+    for row in outline.footnotes:
+        notes.skip(row, "a note")
+
+
+def _read_body(grid: Grid, outline: Outline, decimal: str | None) -> Body:
+    """The rows as they stand, each starting in the first column."""
+    has_diagonal = bool(outline.first.numbers and outline.last.numbers)
+    is_lower = len(outline.first.cells) < len(outline.last.cells)
+
+    def check_short_row(row: Row) -> Row:
+        """In spaced text, only the steps of a triangle show which cells are blank."""
+        k = row.line - outline.first.line
+        off_diagonal = k if is_lower else outline.size - k - 1
+        entries = row.cells[outline.labelled :]
+        if row.hashed or len(entries) != off_diagonal + has_diagonal:
+            raise NotPlainError
+        if has_diagonal and entries[-1 if is_lower else 0].size != 1:
+            raise NotPlainError
+        return row
+
+    def read(mark: str) -> Body:
+        width = outline.labelled + outline.size
+        return BodyReader(grid, outline.lines, width, mark, check_short_row).read()
+
+    ends = (outline.first, outline.last)
+    has_commas = any("," in cell.text for row in ends for cell in row.numbers[-2:])
+    body = read(decimal or ("," if has_commas else "."))
+    evidence = (column.marks for column in body.columns[outline.labelled :])
+    mark = mark_of_correlations(evidence, decimal)
+    return body if mark == body.mark else read(mark)
+
+
+def _is_upper_triangle_set_left(values: Array, outline: Outline) -> bool:
+    """Whether the rows start in the first column and shorten one by one."""
+    has_diagonal = bool(outline.last.numbers)
+    if outline.size < 2 or (has_diagonal and not np.all(values[:, 0] == 1)):
+        return False
+    lengths = np.arange(outline.size)[::-1] + has_diagonal
+    return all(np.isnan(row[length:]).all() for row, length in zip(values, lengths))
+
+
+def _column_labels(outline: Outline) -> list[Cell]:
+    header = outline.header
+    if header is None:
+        return []
+    if len(header.cells) - outline.size not in (0, 1) or header.hashed:
+        raise NotPlainError
+    return header.cells[-outline.size :]
+
+
+def _names(grid: Grid, labels: list[Cell], size: int) -> tuple[str, ...] | None:
+    """The variables, which must be distinct. None if the labels only count them."""
+    if grid.written_names:
+        names = grid.written_names[-size:]
+    elif not labels or (counting(labels) and labels[0].size <= 1):
+        return None
+    else:
+        names = tuple(cell.text for cell in labels)
+    if len(set(names)) < size or not all(names):
+        raise NotPlainError
+    return names
+
+
+def _row_order(top: list[Cell], side: list[Cell], size: int) -> list[int]:
+    """For each column, the row that has its label."""
+    columns = [loose(cell.text) for cell in top]
+    rows = [loose(cell.text) for cell in side]
+    if not columns or not rows or columns == rows:
+        return list(range(size))
+    position = {label: k for k, label in enumerate(rows)}
+    if len(position) < size or set(columns) != set(rows):
+        raise NotPlainError
+    return [position[label] for label in columns]
+
+
+def _first_cell(grid: Grid, line: int) -> Cell:
+    """A line's label, without the cost of splitting all of it where that can be avoided."""
+    text = grid.text(range(line, line + 1))
+    if text is None or text.lstrip().startswith('"'):
+        return make_cell(grid.fields(range(line, line + 1))[0][0], line, 1)
+    return make_cell(text.split(None if grid.is_spaced else grid.separator, 1)[0], line, 1)

@@ -1,0 +1,89 @@
+"""The data and matrix files that a model file names."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from ot_norta.correlation.inputs import LabelledMatrix
+from ot_norta.errors import NortaError, warn
+from ot_norta.files.grid import read_grid
+from ot_norta.files.model_file.document import BACKSLASH_ADVICE
+from ot_norta.files.model_file.keys import READING_KEYS, Entry
+from ot_norta.files.read_correlation import read_correlation
+from ot_norta.files.read_table import DataTable, table_of
+from ot_norta.support.checks import about
+from ot_norta.support.types import Array
+
+#: The words of the table reader's note on the columns that it was told to leave.
+_UNASKED = "were not asked for"
+
+
+class NamedFiles:
+    """Reads files from a model file's folder, and keeps their paths and the readers' notes."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._read_grid = cache(read_grid)
+        self._paths: list[Path] = []
+        self._notes: list[str] = []
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """Each file that was read, once."""
+        return tuple(dict.fromkeys(self._paths))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was skipped or guessed, each after its file's path."""
+        return tuple(dict.fromkeys(self._notes))
+
+    def matrix(self, entry: Entry, names: Sequence[str]) -> LabelledMatrix:
+        """The matrix in an entry's ``file``, in the order of the names."""
+        path = self._path("file", entry["file"])
+        options = {key: entry[key] for key in READING_KEYS if key in entry}
+        matrix = read_correlation(path, names=names, **options)
+        self._notes += [f"{path}: {note}" for note in matrix.notes]
+        return matrix
+
+    def observations(self, entry: Entry) -> Array:
+        """The numbers in an entry's ``column`` of its ``data``."""
+        path = self._path("data", entry["data"])
+        name = entry["column"]
+        with about(str(path)):
+            table = self._table_of_column(path, name, entry)
+        # To take one column and leave the others is what the entry asks for, and no news.
+        self._notes += [f"{path}: {note}" for note in table.notes if _UNASKED not in note]
+
+        missing = np.isnan(table[name])
+        if missing.any():
+            warn(
+                f"{entry['data']}: the column {name!r} has {missing.sum()} missing cells, "
+                "which are left out.",
+                UserWarning,
+            )
+        return table[name][~missing]
+
+    def _table_of_column(self, path: Path, name: str, entry: Entry) -> DataTable:
+        grid = self._read_grid(
+            path,
+            sheet=entry.get("sheet"),
+            encoding=entry.get("encoding"),
+            decimal=entry.get("decimal"),
+            separator=entry.get("separator"),
+            # Only a name beyond ASCII bears on the choice of code page, so the other columns share
+            # one reading.
+            expected=() if name.isascii() else (name,),
+        )
+        header = entry.get("header")
+        rows = entry.get("rows")
+        return table_of(grid, path, [name], entry.get("decimal"), header=header, rows=rows)
+
+    def _path(self, key: str, text: str) -> Path:
+        path = self._folder / text.replace("\\", "/")
+        # TOML takes "data\new.csv" without complaint, as a name with a line break in it.
+        if any(letter in text for letter in "\b\t\n\f\r") and not path.exists():
+            raise NortaError(f"{key} = {text!r} holds a control character. {BACKSLASH_ADVICE}")
+        self._paths.append(path)
+        return path
