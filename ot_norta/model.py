@@ -10,7 +10,7 @@ import numpy as np
 
 from ot_norta.copulas.choice import CopulaChoice, CopulaLike, read_choice
 from ot_norta.copulas.copula import Copula
-from ot_norta.copulas.gaussian import GaussianCopula
+from ot_norta.copulas.gaussian import EXPORT_FLOOR, GaussianCopula
 from ot_norta.copulas.matching import describe_student, match
 from ot_norta.copulas.measured import Measured
 from ot_norta.copulas.outcome import Request
@@ -28,8 +28,9 @@ from ot_norta.correlation.solve import Problem, describe, solve
 from ot_norta.errors import NortaError
 from ot_norta.marginals.collection import read_marginals
 from ot_norta.marginals.fits import Method
-from ot_norta.marginals.marginal import Marginal
+from ot_norta.numerics.definite import floored
 from ot_norta.numerics.designs import DESIGNS, normal_stream
+from ot_norta.numerics.pairs import set_pairs
 from ot_norta.sampling.conditioning import condition
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.sampling.matched import MATCHED_METHODS, matched_sample
@@ -49,6 +50,9 @@ from ot_norta.support.types import (
 Missing = Literal["raise", "complete"]
 Design = Literal["random", "sobol", "halton", "lhs"]
 SampleMethod = Design | Literal["matched", "lurie-goldberg", "lurie-goldberg-modified"]
+
+#: A pair this near its target has met it. A repair or a polynomial fit leaves it further off.
+_MET_WITHIN = 1e-8
 
 
 @dataclass(frozen=True)
@@ -643,23 +647,44 @@ class Norta(JointLaw):
 
 
 def with_same_trees(model: Norta, correlation: MatrixLike) -> Norta:
-    """As `with_correlation`, but a vine keeps its trees, so that nothing jumps as a target moves.
+    """As `with_correlation` with no repair, but a vine keeps its trees, so that nothing jumps.
 
     It may end with no pair of its family, if all turn negative. That earns only the usual warning.
     """
-    options = model._options
+    options = replace(model._options, repair="never")
     target = read_target(correlation, model.names, complete=options.missing == "complete")
     return model._variant(options, target, like=model.copula)
 
 
-def with_marginals(model: Norta, laws: Sequence[Marginal]) -> Norta:
-    """The model's target and choice of copula, with the same trees, solved for other marginals."""
-    variant = Norta.__new__(Norta)
-    variant._initialise(model._measured.with_marginals(laws))
-    variant._solve(model._options, model._asked, like=model.copula)
-    return variant
+def under_family(model: Norta, family: str, df: float) -> Norta:
+    """The model with the correlations that this one has, under a family, with no repair."""
+    choice = read_choice(family, df, model.names, "family")
+    own = model._options.choice
+    if choice.label == own.label and (choice.label != "student" or choice.df == own.df):
+        return model
+    options = replace(model._options, repair="never", choice=choice)
+    return model._variant(options, held_target(model, keep_unknown=True))
 
 
-def asked_target(model: Norta) -> Array:
-    """A copy of the target as it was given, with NaN for the pairs that the model completes."""
-    return model._asked.copy()
+def held_target(model: Norta, *, keep_unknown: bool) -> Array:
+    """The correlations that a model has, as a target. A pair that it completed may stay NaN."""
+    asked, achieved = model._asked, model.achieved_correlation
+    # A target that was met keeps its own digits, since ties among them decide a vine's trees.
+    target = np.where(np.abs(asked - achieved) <= _MET_WITHIN, asked, achieved)
+    return np.where(np.isnan(asked), np.nan, target) if keep_unknown else target
+
+
+def gaussian_twin(model: Norta) -> Norta:
+    """The Gaussian model with the correlations that this one has, or one near them."""
+    achieved = model.achieved_correlation
+    gaussian = np.eye(len(achieved))
+    i, j = np.nonzero(np.triu(achieved, 1))
+    set_pairs(gaussian, i, j, model._measured.maps.solve(i, j, achieved[i, j]).rho)
+    twin = copy.copy(model)
+    twin._describe(_Options(), floored(gaussian, EXPORT_FLOOR))
+    return twin
+
+
+def measured_of(model: Norta) -> Measured:
+    """The model's marginals, with the work that has been done on them."""
+    return model._measured

@@ -107,3 +107,15 @@ def test_limit_surface_shows_every_design_point_and_component():
     sway, sag = on.plot.limit_surface(result, functions, pair=(0, 2), grid=5).lines
     assert_allclose(np.sort(sway.get_xdata()), [-3, 3], atol=1e-4)
     assert_allclose(sag.get_xydata(), [[0, 2]], atol=1e-4)
+
+
+@pytest.mark.parametrize("statistic", ["probability", "beta"])
+def test_the_copulas_are_drawn_within_their_bounds(statistic):
+    table = on.compare_copulas(MODEL, margin, statistic=statistic, families=["gaussian"], rng=0)
+    ax = on.plot.copulas(table, on.failure_bounds(MODEL, margin))
+    assert ax.get_yticklabels()[-1].get_text() == "any copula"
+    band = ax.collections[-1].get_segments()[0][:, 0]
+    assert band.min() < table["gaussian"] < band.max()
+    # Makarov's bound for R - S, with unit normals three apart.
+    worst = 2 * st.norm.cdf(-1.5)
+    assert_allclose(band[1], worst if statistic == "probability" else st.norm.isf(worst), rtol=1e-3)

@@ -3,6 +3,10 @@
 from typing import TypeAlias
 
 from ot_norta.copulas.gaussian import GaussianCopula
+from ot_norta.copulas.matching import describe_student
+from ot_norta.copulas.measured import Measured
+from ot_norta.copulas.student import StudentCopula
+from ot_norta.correlation.maps.measures import Measure
 from ot_norta.errors import NortaError
 from ot_norta.frameworks import adapter_for, not_a_model
 from ot_norta.model import Norta
@@ -23,21 +27,29 @@ def joint_law(model: ModelLike) -> JointLaw:
     return adapter.read_joint(model)
 
 
-def gaussian_model(model: ModelLike, analysis: str) -> Norta:
-    """The model as a `Norta`, for an analysis that needs a Gaussian copula."""
+def solved_model(model: ModelLike, analysis: str) -> Norta:
+    """The model as a `Norta`, for an analysis that solves it for other correlations or copulas."""
     law = joint_law(model)
-    if not isinstance(law.copula, GaussianCopula):
-        raise NortaError(
-            f"{analysis} needs a Gaussian copula. "
-            "Pass a Norta that has one, or an OpenTURNS joint with a NormalCopula."
-        )
     if isinstance(law, Norta):
         return law
-    by_name = dict(zip(law.names, law.marginals))
+    if not isinstance(law.copula, GaussianCopula | StudentCopula):
+        raise NortaError(
+            f"{analysis} solves the model for other targets, which cannot be done for a "
+            f"{law.copula.family} copula that was built elsewhere. Pass Norta(marginals, "
+            "correlation, copula=...), or a joint with a Gaussian or a Student copula."
+        )
     try:
-        return Norta.from_gaussian(by_name, law.copula.matrix)
+        return _described(law, law.copula, "pearson")
     except NortaError:  # a marginal of infinite variance has no Pearson correlation
-        return Norta.from_gaussian(by_name, law.copula.matrix, measure="spearman")
+        return _described(law, law.copula, "spearman")
+
+
+def _described(law: JointLaw, copula: GaussianCopula | StudentCopula, measure: Measure) -> Norta:
+    by_name = dict(zip(law.names, law.marginals))
+    if isinstance(copula, GaussianCopula):
+        return Norta.from_gaussian(by_name, copula.matrix, measure=measure)
+    target = describe_student(Measured.of(law.names, law.marginals, measure), copula).achieved
+    return Norta(by_name, target, measure=measure, copula="student", df=copula.df)
 
 
 def first_variable_with_atoms(law: JointLaw) -> str | None:

@@ -39,7 +39,7 @@ def record_student(
     """Record the correlations that a shape matrix gives to the chosen pairs."""
     untied, tied = _split_pairs(measured, chosen)
     if len(untied[0]):
-        values = _maps(measured, df).evaluate(*untied, shape[untied])
+        values = student_maps(measured, df).evaluate(*untied, shape[untied])
         outcome.store(*untied, values.value, values.error)
     for i, j in zip(*tied):
         estimate = pair_correlation(measured, i, j, StudentPair(shape[i, j], df))
@@ -53,7 +53,7 @@ def _solve_pairs(measured: Measured, df: float, outcome: Outcome) -> Array:
     shape[np.isnan(goal) & np.outer(measured.varies, measured.varies)] = np.nan
     untied, tied = _split_pairs(measured, ~np.isnan(goal))
     if len(untied[0]):
-        solution = _maps(measured, df).solve(*untied, goal[untied])
+        solution = student_maps(measured, df).solve(*untied, goal[untied])
         set_pairs(shape, *untied, solution.rho)
         outcome.store(*untied, goal[untied], solution.error)
     for i, j in zip(*tied):
@@ -66,7 +66,7 @@ def _solve_pairs(measured: Measured, df: float, outcome: Outcome) -> Array:
 def _split_pairs(
     measured: Measured, chosen: Array
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    """The chosen pairs that `_maps` holds for, and those that need Kendall's tau with ties.
+    """The chosen pairs that `student_maps` holds for, and those that need Kendall's tau with ties.
 
     A pair with a constant is in neither.
     """
@@ -76,7 +76,8 @@ def _split_pairs(
     return (i[~tied], j[~tied]), (i[tied], j[tied])
 
 
-def _maps(measured: Measured, df: float) -> PairMaps:
+def student_maps(measured: Measured, df: float) -> PairMaps:
+    """Each pair's correlation as a function of its entry in the shape matrix."""
     if measured.measure == "kendall":
         return ArcsineMaps("kendall")  # it holds for any elliptical copula
     return measured.memo.get(
@@ -93,5 +94,9 @@ def _repaired(measured: Measured, own: Array, request: Request, outcome: Outcome
     outcome.causes[cause] = diagnosis.sentence
     outcome.conflict = diagnosis.conflict
     # With ties, the Gaussian maps of Kendall's tau are near enough to steer the search.
-    maps = measured.maps if measured.measure == "kendall" else _maps(measured, request.choice.df)
+    maps = (
+        measured.maps
+        if measured.measure == "kendall"
+        else student_maps(measured, request.choice.df)
+    )
     return repair_gaussian(maps, outcome.goal, own, request.weights).matrix

@@ -5,11 +5,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import special
 
 from ot_norta.analysis.dependence.compare_copulas import Comparison
+from ot_norta.analysis.dependence.failure_bounds import FailureBounds
+from ot_norta.analysis.dependence.quantity import is_of_failure
 from ot_norta.analysis.dependence.sweep import Sweep
 from ot_norta.analysis.propagation.statistics import Propagation
 from ot_norta.analysis.sensitivity.result import Sensitivity
+from ot_norta.errors import NortaError
 from ot_norta.plot.figures import axes_for, error_bars, escaped
 from ot_norta.support.types import Array
 
@@ -112,7 +116,9 @@ def _draw_sweep_line(ax: Axes, result: Sweep, rows: Array, label: str) -> None:
     )
 
 
-def copulas(result: Comparison, *, ax: Axes | None = None) -> Axes:
+def copulas(
+    result: Comparison, bounds: FailureBounds | None = None, *, ax: Axes | None = None
+) -> Axes:
     """Draw a statistic and its interval under each copula, in increasing order.
 
     Parameters
@@ -120,6 +126,9 @@ def copulas(result: Comparison, *, ax: Axes | None = None) -> Axes:
     result : Comparison
         The result of `ot_norta.compare_copulas`. A dotted line marks the Gaussian copula's value,
         if it has one. Probabilities that differ by more than a factor of 5 get a log scale.
+    bounds : FailureBounds, optional
+        The result of `ot_norta.failure_bounds`, for a comparison of probabilities or of β. It is
+        drawn as a band in a row of its own, with a mark at the value that one copula attains.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default on a new figure.
 
@@ -138,25 +147,50 @@ def copulas(result: Comparison, *, ax: Axes | None = None) -> Axes:
     >>> on.plot.copulas(result).get_xlabel()
     'probability'
     """
-    count = len(result.families)
-    ax = axes_for(ax, size=(6, 1.2 + 0.35 * count))
+    if bounds is not None and not is_of_failure(result.statistic):
+        raise NortaError(
+            f"The bounds are those of a failure probability, but this comparison is of the "
+            f"{result.statistic}. Leave them out."
+        )
     order = np.argsort(result.values)
+    labels = [result.families[k] for k in order]
+    if bounds is not None:
+        labels.append("any copula")
+    ax = axes_for(ax, size=(6, 1.2 + 0.35 * len(labels)))
     errors = error_bars(result.values, result.interval)
-    ax.errorbar(result.values[order], range(count), xerr=errors[:, order], fmt="o", capsize=3)
+    ax.errorbar(result.values[order], range(len(order)), xerr=errors[:, order], fmt="o", capsize=3)
     if "gaussian" in result.families:
         ax.axvline(result["gaussian"], linestyle=":", color="gray")
 
-    ax.set_yticks(range(count), [result.families[k] for k in order])
+    ax.set_yticks(range(len(labels)), labels)
     ax.set(
         xlabel=result.statistic,
-        xscale=_scale(result),
-        ylim=(-0.6, count - 0.4),
+        xscale=_scale(result, bounds),
+        ylim=(-0.6, len(labels) - 0.4),
         title="Equal marginals and correlation",
     )
+    if bounds is not None:
+        _draw_bounds(ax, bounds, row=len(order), as_beta=result.statistic == "beta")
     if ax.get_xscale() == "linear":
         # Small probabilities have long labels, which overlap at the default number of ticks.
         ax.locator_params(axis="x", nbins=6)
     return ax
+
+
+def _draw_bounds(ax: Axes, bounds: FailureBounds, row: int, as_beta: bool) -> None:
+    """A bound that has no place on the axis, such as 0 on a log scale, runs off its end."""
+    values = np.array([bounds.low, bounds.high, bounds.attained])
+    if as_beta:
+        values = -special.ndtri(values)
+    has_place = values > 0 if ax.get_xscale() == "log" else np.isfinite(values)
+    ends, attained = values[:2], values[2]
+    ax.plot(ends[has_place[:2]], [row] * has_place[:2].sum(), "|", color="C3", markersize=14)
+    if has_place[2]:
+        ax.plot(attained, row, "D", color="C3", markersize=5, label="attained, at any correlation")
+    limits = ax.get_xlim()
+    ax.hlines(row, *np.clip(ends, *limits), color="C3", alpha=0.3, linewidth=9, label="bounds")
+    ax.set_xlim(limits)
+    ax.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
 
 
 def sensitivity(result: Sensitivity, *, most: int = 15, ax: Axes | None = None) -> Axes:
@@ -209,11 +243,12 @@ def sensitivity(result: Sensitivity, *, most: int = 15, ax: Axes | None = None) 
     return axes
 
 
-def _scale(result: Sweep | Comparison) -> str:
+def _scale(result: Sweep | Comparison, bounds: FailureBounds | None = None) -> str:
     """The name of the scale that suits a result's values."""
     if result.statistic != "probability":
         return "linear"
     least = result.values.min()
-    if least > 0 and result.values.max() > _LOG_SCALE_RATIO * least:
+    most = result.values.max() if bounds is None else bounds.high
+    if least > 0 and most > _LOG_SCALE_RATIO * least:
         return "log"
     return "linear"

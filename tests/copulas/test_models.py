@@ -12,7 +12,7 @@ from scipy import special
 
 import ot_norta as on
 from ot_norta.analysis.models import joint_law
-from ot_norta.model import with_marginals, with_same_trees
+from ot_norta.model import with_same_trees
 from ot_norta_adapters.chaospy.importing import cp
 from tests.cases import symmetric
 from tests.copulas.peer import as_pyvinecopulib
@@ -251,10 +251,8 @@ def test_variants_keep_the_choice_and_on_request_the_trees(vine):
     assert vine.with_correlation(other).report["a", "b"].family == "gumbel"
     kept = with_same_trees(vine, other)
     assert kept.copula.edges.keys() == vine.copula.edges.keys()
-    laws = [on.from_moments("gamma", 3, 2), *vine.marginals[1:]]
-    for variant in (kept, with_marginals(vine, laws)):
-        x = variant.sample(2**16, method="sobol", rng=0)
-        assert_allclose(np.corrcoef(x.T), variant.target, atol=1.5e-3)
+    x = kept.sample(2**16, method="sobol", rng=0)
+    assert_allclose(np.corrcoef(x.T), other, atol=1.5e-3)
 
 
 def test_parameters_follow_the_target_smoothly(vine):

@@ -73,7 +73,7 @@ ANALYSES = {
 @pytest.mark.parametrize("name", ANALYSES)
 def test_every_analysis_resumes_with_the_kept_seed(name, path):
     analysis, options, answer = ANALYSES[name]
-    broken = Margin(budget=20)
+    broken = Margin(budget=10 if name == "active" else 20)  # which needs fewer than 20 in all
     with pytest.raises(KeyboardInterrupt):
         analysis(MODEL, broken, store=path, **options)
     second = Margin()

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ot_norta.analysis.dependence.match_copula import DISTINCT_FAMILIES, family_named, matching_law
 from ot_norta.analysis.dependence.quantity import (
     Quantity,
     Statistic,
@@ -14,14 +13,13 @@ from ot_norta.analysis.dependence.quantity import (
     values_of,
 )
 from ot_norta.analysis.dependence.sharing.study import Result
-from ot_norta.analysis.models import ModelLike, gaussian_model
+from ot_norta.analysis.models import ModelLike, solved_model
 from ot_norta.analysis.reliability.system import LimitStates
+from ot_norta.copulas.choice import DISTINCT_FAMILIES, family_named
 from ot_norta.copulas.student import LEAST_DF
-from ot_norta.copulas.target import Target
 from ot_norta.errors import NortaError
-from ot_norta.model import Norta
+from ot_norta.model import Norta, under_family
 from ot_norta.runs.store.store import StoreLike
-from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.checks import check_choice, check_number
 from ot_norta.support.tables import Printable, Table
 from ot_norta.support.types import Array, Seed
@@ -92,14 +90,15 @@ def compare_copulas(
 
     Parameters
     ----------
-    model : Norta, or an OpenTURNS joint with a Gaussian copula
+    model : Norta, or an OpenTURNS joint with a Gaussian or a Student copula
+        A pair whose correlation it completed is completed anew under each copula.
     f : callable or ``ot.Function``
         The limit state, or the output.
     statistic : {"probability", "beta", "mean", "std"}, or float
         The first two are of the event f < 0. A number is the level of a quantile.
     families : sequence of str, optional
         As for `match_copula`. By default, all that can have the correlation. One that is named and
-        cannot have it raises.
+        cannot have it raises. A model with families for named pairs is listed too, as ``"vine"``.
     df : float
         The degrees of freedom of the Student copula.
     rng : int or numpy.random.Generator, optional
@@ -124,7 +123,7 @@ def compare_copulas(
     >>> table["gumbel"] > 10 * table["clayton"]
     True
     """
-    norta = gaussian_model(model, "compare_copulas")
+    norta = solved_model(model, "compare_copulas")
     df = check_number("df", df, LEAST_DF)
     if is_of_failure(statistic):
         options = {"method": "importance", **options}
@@ -132,11 +131,13 @@ def compare_copulas(
     if isinstance(families, str):
         families = [families]
 
-    laws = {}
+    laws: dict[str, Norta] = {}
+    if not families and norta.copula.family == "vine":
+        laws["vine"] = norta
     skipped = {}
     for family in families or DISTINCT_FAMILIES:
         try:
-            laws[family] = _with_family(norta, family_named(family), df)
+            laws[family] = under_family(norta, family_named(family), df)
         except NortaError as error:
             if families:
                 raise
@@ -157,10 +158,3 @@ def compare_copulas(
         calls=evaluate.calls,
         reused=evaluate.reused,
     )
-
-
-def _with_family(model: Norta, family: str, df: float) -> JointLaw:
-    if family == "gaussian":
-        return model
-    target = Target(model.names, model.marginals, model.achieved_correlation, model.measure)
-    return matching_law(target, family, df)

@@ -1,7 +1,8 @@
 """A local search for a quantity's extremes over the valid matrices in a box of correlations.
 
 It is sequential quadratic programming in the free pairs' Gaussian correlations, `rho`, under a
-floor on the matrix's least eigenvalue.
+floor on the matrix's least eigenvalue. A Student copula or a vine may reach less far than that, so
+every point is also drawn back to where its model exists.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,6 @@ from scipy import optimize
 
 from ot_norta.analysis.dependence.quantity import Outcome, Quantity
 from ot_norta.analysis.dependence.variation import Variation
-from ot_norta.analysis.reliability.gradients import gaussian_gradient
 from ot_norta.analysis.reliability.result import Reliability, design_of
 from ot_norta.correlation.matrices.repair import REPAIR_FLOOR
 from ot_norta.errors import ConvergenceError, InfeasibleCorrelationError
@@ -66,6 +66,9 @@ class Search:
         #: A point well inside the valid matrices, towards which invalid ones are drawn.
         self.center = self._find_center()
         self._floor = self._choose_floor()
+        if not free.exists(self.center):
+            self.center = self._center_within_reach()
+            self._floor = self._choose_floor()
 
     @property
     def analyses(self) -> int:
@@ -138,6 +141,13 @@ class Search:
         )
         return best if self._least_eigenvalue(best) > at_middle else middle
 
+    def _center_within_reach(self) -> Array:
+        """Half way from the point of the box nearest the model's own to the edge of its reach."""
+        nearest = np.clip(self._free.own, *self._box.T)
+        if not self._free.exists(nearest):
+            raise self._free.refusal(nearest)
+        return (nearest + self._free.furthest(nearest, self.center)) / 2
+
     def _choose_floor(self) -> float:
         """The least eigenvalue to allow, which must leave some room around the center."""
         at_center = self._least_eigenvalue(self.center)
@@ -166,17 +176,20 @@ class Search:
         def height_above_floor(share: float) -> float:
             return self._least_eigenvalue(self.center + share * way) - self._floor
 
-        if height_above_floor(1) >= 0:
-            return self.center + way
-        return self.center + way * optimize.brentq(height_above_floor, 0, 1, xtol=_ROUNDING)
+        if height_above_floor(1) < 0:
+            way *= optimize.brentq(height_above_floor, 0, 1, xtol=_ROUNDING)
+        return self._free.furthest(self.center, self.center + way)
 
     def _outcome(self, rho: Array) -> Outcome:
+        return self._trial_at(rho).outcome
+
+    def _trial_at(self, rho: Array) -> Trial:
         rho = self._made_valid(rho)
         rho[np.abs(rho) < _ROUNDING] = 0  # an interval that ends at independence reports just that
         key = np.round(rho, _SAME_POINT_DECIMALS).tobytes()
         if key not in self._trials:
             self._trials[key] = self._nearest_answer(rho)
-        return self._trials[key].outcome
+        return self._trials[key]
 
     def _nearest_answer(self, rho: Array) -> Trial:
         """Near a singular matrix, failure can be too rare to locate. Then the point gives way."""
@@ -202,12 +215,21 @@ class Search:
         """FORM gives the slopes for nothing. Otherwise each pair costs one more analysis."""
         result = self._outcome(rho).result
         design = design_of(result) if isinstance(result, Reliability) else None
-        if design is not None and design.hessian is None:
-            return gaussian_gradient(design.point)[self._free.i, self._free.j]
         rho = self._made_valid(rho)
+        inwards = self._inwards(rho)
+        if design is not None and design.hessian is None:
+            slopes = self._free.beta_slopes(self._trial_at(rho).rho, design.point, inwards)
+            if slopes is not None:
+                return slopes
         # The steps go inwards, where matrices are valid. One that is still cut back is no longer
         # along its axis, hence the least squares.
-        steps = np.diag(np.where(rho > self.center, -_DIFFERENCE_STEP, _DIFFERENCE_STEP))
+        steps = np.diag(_DIFFERENCE_STEP * inwards)
         moves = np.array([self._made_valid(rho + step) - rho for step in steps])
         changes = [self._objective(rho + move) - self._objective(rho) for move in moves]
         return np.linalg.lstsq(moves, changes, rcond=_SHORTEST_STEP)[0]
+
+    def _inwards(self, rho: Array) -> Array:
+        """The signs of steps towards the center, or down if that is at the top of the box."""
+        low, high = self._box.T
+        has_no_room_above = high - rho < np.minimum(_DIFFERENCE_STEP, rho - low)
+        return np.where((rho > self.center) | has_no_room_above, -1.0, 1.0)

@@ -1,13 +1,10 @@
 """The same marginals and the same correlation, under another copula."""
 
-from ot_norta.copulas.choice import DISTINCT_FAMILIES, FAMILIES, family_named
-from ot_norta.copulas.target import Target
+from ot_norta.copulas.choice import family_named
 from ot_norta.copulas.vine.copula import VineCopula
 from ot_norta.correlation.maps.measures import Measure
 from ot_norta.model import Norta
 from ot_norta.support.types import MarginalsLike, MatrixLike, OpenTURNSObject
-
-__all__ = ["DISTINCT_FAMILIES", "FAMILIES", "family_named", "match_copula", "matching_law"]
 
 
 def match_copula(
@@ -61,11 +58,3 @@ def match_copula(
         # Independence belongs to every such family, and the Gaussian form of it can do the most.
         model = model.with_copula("gaussian")
     return model.to_openturns()
-
-
-def matching_law(target: Target, family: str, df: float) -> Norta:
-    """The model that gives a target under a family, with no repair."""
-    marginals = dict(zip(target.names, target.marginals))
-    return Norta(
-        marginals, target.matrix, measure=target.measure, repair="never", copula=family, df=df
-    )

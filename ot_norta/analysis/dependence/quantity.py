@@ -158,7 +158,7 @@ def _common_seed(evaluate: Evaluator) -> int:
     return int(evaluate.rng.integers(2**63))
 
 
-def is_of_failure(statistic: Statistic) -> bool:
+def is_of_failure(statistic: str | float) -> bool:
     """Whether a statistic is that of a limit state, and not of an output."""
     return statistic in ("probability", "beta")
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,11 +17,11 @@ from ot_norta.analysis.dependence.quantity import (
     values_of,
 )
 from ot_norta.analysis.dependence.sharing.study import Result
-from ot_norta.analysis.dependence.variation import Variation
-from ot_norta.analysis.models import ModelLike, gaussian_model
+from ot_norta.analysis.dependence.variation import Variation, variation_of
+from ot_norta.analysis.models import ModelLike, solved_model
 from ot_norta.analysis.reliability.system import LimitStates
-from ot_norta.errors import InfeasibleCorrelationError, NortaError
-from ot_norta.numerics.definite import is_valid
+from ot_norta.errors import NortaError
+from ot_norta.model import Norta
 from ot_norta.runs.store.store import StoreLike
 from ot_norta.support.checks import as_correlations, check_count
 from ot_norta.support.tables import Printable, Table
@@ -65,6 +65,7 @@ class Sweep(Printable):
     skipped: Array
     calls: int
     reused: int = 0
+    _trees_differ: bool = field(default=False, kw_only=True)
 
     def _table(self) -> Table:
         header = (*(", ".join(pair) for pair in self.pairs), self.statistic, "interval")
@@ -75,6 +76,11 @@ class Sweep(Printable):
         notes = []
         if len(self.skipped):
             notes.append(f"{len(self.skipped)} combinations make no valid matrix and are left out.")
+        if self._trees_differ:
+            notes.append(
+                "The vine's first tree changes with the correlations, and the result can jump "
+                "there. To keep one tree, name its pairs in the model's copula."
+            )
         return Table(f"The {self.statistic} along the correlation", header, rows, notes)
 
 
@@ -97,7 +103,8 @@ def sweep(
 
     Parameters
     ----------
-    model : Norta, or an OpenTURNS joint with a Gaussian copula
+    model : Norta, or an OpenTURNS joint with a Gaussian or a Student copula
+        Each point has its choice of copula, as with `Norta.with_correlation`.
     f : callable or ``ot.Function``
     correlations : pair, list of pairs, or mapping from pair to values
         A pair without values runs over the range that it can have while all others stay as they
@@ -125,17 +132,18 @@ def sweep(
     array([1.7321, 2.1213, 3.    ])
     """
     values_by_pair = _values_by_pair(correlations)
-    free = Variation(gaussian_model(model, "sweep"), values_by_pair)
+    free = variation_of(solved_model(model, "sweep"), values_by_pair)
     quantity = Quantity(f, statistic, share, {**options, "rng": rng, "store": store})
     points = check_count("points", points, 2)
 
     axes = [_axis(free, k, given, points) for k, given in enumerate(values_by_pair.values())]
     targets = _grid(axes)
     gaussian = _grid([_gaussian_axis(free, k, axis) for k, axis in enumerate(axes)])
-    valid = np.array([is_valid(free.matrix(rho)) for rho in gaussian])
+    valid = np.array([free.exists(rho) for rho in gaussian])
     # A grid's corners may well be invalid. Along one pair, an invalid value is a mistake.
     if not valid.any() or (len(axes) == 1 and not valid.all()):
-        raise _no_valid_matrix(free, targets[~valid][0])
+        raise free.refusal(gaussian[~valid][0])
+    free.pass_on_warnings(gaussian[valid])
 
     labels = [", ".join(f"{value:.3g}" for value in point) for point in targets[valid]]
     laws = [
@@ -154,7 +162,14 @@ def sweep(
         skipped=targets[~valid],
         calls=evaluate.calls,
         reused=evaluate.reused,
+        _trees_differ=_trees_differ([law for _, law in laws]),
     )
+
+
+def _trees_differ(models: Sequence[Norta]) -> bool:
+    """Whether one pair has taken another's place. A pair that comes in from 0 makes no jump."""
+    trees = {frozenset(model.report.first_tree) for model in models}
+    return any(not tree <= max(trees, key=len) for tree in trees)
 
 
 def _values_by_pair(correlations: object) -> Mapping[Any, ArrayLike | None]:
@@ -173,11 +188,24 @@ def _values_by_pair(correlations: object) -> Mapping[Any, ArrayLike | None]:
 def _axis(free: Variation, k: int, given: ArrayLike | None, points: int) -> Array:
     """The targets of pair k."""
     if given is None:
-        low, high = free.attainable(k)
-        return low + (high - low) * np.linspace(_END_MARGIN, 1 - _END_MARGIN, points)
+        return np.linspace(*_whole_range(free, k), points)
     targets = as_correlations(f"The correlation of {free.pairs[k]}", given).ravel()
     check_count(f"The number of values for {free.pairs[k]}", len(targets))
     return targets
+
+
+def _whole_range(free: Variation, k: int) -> tuple[float, float]:
+    """The first and the last target of pair k, within what the model's copula can have."""
+    least, most = free.attainable(k)
+    margin = _END_MARGIN * (most - least)
+    ends = np.array([least + margin, most - margin])
+    if free.is_one_sided(k):
+        ends[0] = 0
+    low, high = (
+        float(free.maps[k](free.furthest(free.own, free.moved(k, rho))[k]))
+        for rho in _gaussian_axis(free, k, ends)
+    )
+    return low, high
 
 
 def _gaussian_axis(free: Variation, k: int, targets: Array) -> Array:
@@ -193,12 +221,3 @@ def _gaussian_axis(free: Variation, k: int, targets: Array) -> Array:
 def _grid(axes: Sequence[Array]) -> Array:
     """All combinations, by point and pair."""
     return np.array(list(itertools.product(*axes)))
-
-
-def _no_valid_matrix(free: Variation, targets: Array) -> InfeasibleCorrelationError:
-    low, high = free.attainable(0)
-    return InfeasibleCorrelationError(
-        f"The correlations {targets.tolist()} make no valid matrix with the others, which leave "
-        f"{free.pairs[0]} the range {low:.6g} to {high:.6g}. "
-        "Sweep within that, or change the others too."
-    )

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ot_norta.analysis.dependence.extremes import Search
 from ot_norta.analysis.dependence.quantity import Quantity, Statistic, pass_on_warnings
 from ot_norta.analysis.dependence.sharing.study import Result
-from ot_norta.analysis.dependence.variation import Variation
-from ot_norta.analysis.models import ModelLike, gaussian_model
+from ot_norta.analysis.dependence.variation import Variation, variation_of
+from ot_norta.analysis.models import ModelLike, solved_model
 from ot_norta.analysis.reliability.system import LimitStates
 from ot_norta.errors import NortaError, warn
 from ot_norta.runs.store.store import StoreLike
@@ -82,13 +82,13 @@ def worst_case(
 ) -> WorstCase:
     """The lowest and highest result when some correlations are known only to lie in intervals.
 
-    This is a local search among the valid matrices of the Gaussian copula, so it can miss an
+    This is a local search among the matrices that the model's copula can have, so it can miss an
     extreme. The steps share their runs of f: with FORM, each costs about d + 2 calls.
 
     Parameters
     ----------
-    model : Norta, or an OpenTURNS joint with a Gaussian copula
-        It supplies the pairs that have no interval.
+    model : Norta, or an OpenTURNS joint with a Gaussian or a Student copula
+        It supplies the choice of copula, and the pairs that have no interval.
     f : callable or ``ot.Function``
     intervals : mapping from pair to (low, high)
         The part of an interval that the marginals cannot reach is not searched.
@@ -122,7 +122,7 @@ def worst_case(
             "{('R', 'S'): (0.2, 0.6)}."
         )
     starts = check_count("starts", starts)
-    free = Variation(gaussian_model(model, "worst_case"), intervals)
+    free = variation_of(solved_model(model, "worst_case"), intervals)
     box = np.array([_gaussian_interval(free, k, ends) for k, ends in enumerate(intervals.values())])
     quantity = Quantity(f, statistic, share, {**options, "rng": rng, "store": store})
 
@@ -138,6 +138,7 @@ def worst_case(
         lowest, highest = search.extremes()
     if search.unanswered is not None:
         _warn_of_gap(free, search.unanswered)
+    free.pass_on_warnings([lowest.rho, highest.rho])
     pass_on_warnings([lowest.outcome, highest.outcome], ["lowest", "highest"])
     return WorstCase(
         quantity.label,
@@ -164,7 +165,14 @@ def _gaussian_interval(free: Variation, k: int, given: ArrayLike) -> list[float]
     # Independence is always within reach, so ends on either side of it have some range between.
     if solved == [None, None] and ends[0] * ends[1] > 0:
         raise free.out_of_reach(k, min(ends, key=abs), "Move the interval.")
-    return [float(np.sign(end)) if rho is None else rho for end, rho in zip(ends, solved)]
+    low, high = (float(np.sign(end)) if rho is None else rho for end, rho in zip(ends, solved))
+    if low < 0 <= high and free.is_one_sided(k):
+        warn(
+            f"The interval of {free.pairs[k]} is searched from 0 up, since this model's copula has "
+            'only positive dependence. For the rest of it, use a "frank" or a "student" copula.'
+        )
+        low = 0.0
+    return [low, high]
 
 
 def _warn_of_gap(free: Variation, rho: Array) -> None:

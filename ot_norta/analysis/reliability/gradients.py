@@ -5,22 +5,35 @@ slides. If a parameter moves the variables by dx at the same standard point, the
 and β by that over G's steepness.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy import stats
 
 from ot_norta.analysis.reliability.search import DesignPoint
-from ot_norta.correlation.maps.measures import true_maps
+from ot_norta.copulas.copula import Copula
+from ot_norta.copulas.gaussian import GaussianCopula
+from ot_norta.copulas.measured import Measured
+from ot_norta.copulas.student import StudentCopula, student_values
+from ot_norta.copulas.student_matching import student_maps
+from ot_norta.copulas.vine.copula import VineCopula
+from ot_norta.copulas.vine.slopes import rough_correlations, slopes_by_correlation
 from ot_norta.errors import NortaError
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.marginals.moved_moments import with_moments
-from ot_norta.model import Norta
+from ot_norta.model import Norta, measured_of
+from ot_norta.numerics.pairs import set_pairs
+from ot_norta.numerics.student import log_spherical_density
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.types import Array
 
 #: A moment is moved by this share of the standard deviation, either way. The central difference is
 #: then good to about 1e-7, and the correlation maps' own errors stay below that.
 _MOMENT_STEP = 1e-4
+#: Above its first tree, a vine's correlations are sampled, and follow only a wider step smoothly.
+_WIDE_MOMENT_STEP = 1e-2
 #: A design point is moved along its ray by this, to see how the reported β follows its distance.
 _RAY_STEP = 1e-4
 
@@ -43,30 +56,68 @@ def gaussian_gradient(point: DesignPoint) -> Array:
     return gradient
 
 
+def beta_shift(copula: Copula, near: Copula, point: DesignPoint) -> float:
+    """What β gains, to first order, if a copula gives way to a near one of the same build."""
+    u = point.u[None]
+    rise = point.tangent.by_score @ (near.to_scores(u) - copula.to_scores(u))[0]
+    return float(rise) / point.tangent.steepness * _index_slope(copula, point)
+
+
 def correlation_gradient(model: Norta, point: DesignPoint) -> Array:
     """dβ by each pair's correlation in the model's measure."""
+    copula = model.copula
+    if isinstance(copula, VineCopula):
+        shift = partial(beta_shift, copula, point=point)
+        return slopes_by_correlation(copula, measured_of(model), model.achieved_correlation, shift)
+    if isinstance(copula, StudentCopula):
+        by_entry = _shape_gradient(copula, point)
+        slopes = np.zeros(by_entry.shape)
+        measured = measured_of(model)
+        i, j = np.nonzero(np.triu(np.outer(measured.varies, measured.varies), 1))
+        maps = student_maps(measured, copula.df)
+        set_pairs(slopes, i, j, maps.evaluate(i, j, copula.matrix[i, j]).slope)
+    else:
+        by_entry = gaussian_gradient(point)
+        slopes = model.correlation_slopes()
     # A pair with a constant has a slope of 0, and cannot move β.
-    slopes = model.correlation_slopes()
-    return gaussian_gradient(point) / np.where(slopes > 0, slopes, np.inf)
+    return by_entry / np.where(slopes > 0, slopes, np.inf)
 
 
-def moment_gradients(law: JointLaw, point: DesignPoint) -> MomentGradients:
+def _shape_gradient(copula: StudentCopula, point: DesignPoint) -> Array:
+    """dβ by each entry of a Student copula's shape matrix R, when both of a pair's change."""
+    # As in the Gaussian case, but with g's slopes b along the Student values t, whose scores z have
+    # dz/dt = f(t) / φ(z). At the design point, G then rises by (b·t) b_i b_j / (bᵀ R b).
+    scores = copula.to_scores(point.u[None])[0]
+    values = student_values(scores, copula.df)
+    stretch = np.exp(log_spherical_density(values, copula.df) - stats.norm.logpdf(scores))
+    slopes = point.tangent.by_score * stretch
+    rise = (slopes @ values) * np.outer(slopes, slopes) / (slopes @ copula.matrix @ slopes)
+    np.fill_diagonal(rise, 0)
+    return rise / point.tangent.steepness * _index_slope(copula, point)
+
+
+def moment_gradients(
+    law: JointLaw, point: DesignPoint, by_correlation: Callable[[], Array]
+) -> MomentGradients:
     """The gradients at a fixed correlation or, for a law that has no target, a fixed copula.
 
     They are NaN for a variable that has no finite, positive standard deviation to move.
+    `by_correlation` gives `correlation_gradient`, and is called only if that is needed.
     """
     d = len(law.names)
     scores = law.copula.to_scores(point.u[None])[0]
-    by_value = point.tangent.by_value / point.tangent.steepness * _index_slope(law, point)
+    by_value = point.tangent.by_value / point.tangent.steepness * _index_slope(law.copula, point)
     # By variable, moment, and step up or down.
     changes = np.full((d, 2, 2), np.nan)
     steps = np.ones(d)
+    is_sampled = isinstance(law.copula, VineCopula) and law.copula.has_higher_trees
+    share = _WIDE_MOMENT_STEP if is_sampled else _MOMENT_STEP
     reshaped: dict[tuple[int, int, int], Marginal] = {}
     for k, marginal in enumerate(law.marginals):
         mean, std = _moments(marginal)
         if not 0 < std < np.inf:
             continue
-        steps[k] = step = _MOMENT_STEP * std
+        steps[k] = step = share * std
         for moment, way in np.ndindex(2, 2):
             moved = [mean, std]
             moved[moment] += -step if way else step
@@ -76,8 +127,13 @@ def moment_gradients(law: JointLaw, point: DesignPoint) -> MomentGradients:
             )
             reshaped[k, moment, way] = other
     if isinstance(law, Norta) and law.measure == "pearson":
-        for place, change in zip(reshaped, _through_the_copula(law, point, reshaped)):
-            changes[place] += change
+        variables = np.array([variable for variable, _, _ in reshaped], dtype=int)
+        drifts = _drifts(law, variables, list(reshaped.values()))
+        if drifts.any():
+            # Under the old copula the correlations would drift, so the copula takes that much back.
+            gains = np.where(drifts != 0, -by_correlation()[variables] * drifts, 0).sum(axis=1)
+            for place, gain in zip(reshaped, gains):
+                changes[place] += gain
     by_mean, by_std = (changes[:, :, 0] - changes[:, :, 1]).T / (2 * steps)
     return MomentGradients(by_mean, by_std)
 
@@ -89,29 +145,47 @@ def _moments(marginal: Marginal) -> tuple[float, float]:
         return np.nan, np.nan
 
 
-def _index_slope(law: JointLaw, point: DesignPoint) -> float:
+def _index_slope(copula: Copula, point: DesignPoint) -> float:
     """How the reported β follows the design point's distance. It is 1 but for a Student copula."""
     distance = max(abs(point.beta), _RAY_STEP)
-    outer = law.copula.plane_index((distance + _RAY_STEP) * point.direction)
-    inner = law.copula.plane_index((distance - _RAY_STEP) * point.direction)
+    outer = copula.plane_index((distance + _RAY_STEP) * point.direction)
+    inner = copula.plane_index((distance - _RAY_STEP) * point.direction)
     return (outer - inner) / (2 * _RAY_STEP)
 
 
-def _through_the_copula(
-    model: Norta, point: DesignPoint, reshaped: dict[tuple[int, int, int], Marginal]
-) -> Array:
-    """For each changed marginal, what β gains as the copula moves to keep the correlations."""
+def _drifts(model: Norta, variables: Array, laws: list[Marginal]) -> Array:
+    """How each variable's Pearson correlations move if it takes the law, and the copula stays.
+
+    There is a row for each law, and a column for each variable of the model.
+    """
+    copula = model.copula
+    if isinstance(copula, VineCopula):
+        return np.array([_vine_drift(model, copula, *change) for change in zip(variables, laws)])
+    assert isinstance(copula, GaussianCopula | StudentCopula)
     d = len(model.names)
-    variables = np.array([variable for variable, _, _ in reshaped], dtype=int)
-    is_linked = (model.gaussian_correlation != 0) & ~np.eye(d, dtype=bool)
+    varies = measured_of(model).varies
+    # A Student copula links even the pairs whose entry is 0.
+    is_linked = (copula.matrix != 0) | isinstance(copula, StudentCopula)
+    is_linked &= np.outer(varies, varies) & ~np.eye(d, dtype=bool)
+    drifts = np.zeros((len(laws), d))
     changed, others = np.nonzero(is_linked[variables])
     if not len(changed):
-        return np.zeros(len(reshaped))
+        return drifts
     own = variables[changed]
     names = [*model.names, *(model.names[k] for k in variables)]
-    maps = true_maps([*model.marginals, *reshaped.values()], names, "pearson")
-    drift = maps.evaluate(others, d + changed, model.gaussian_correlation[own, others]).value
-    drift -= model.achieved_correlation[own, others]
-    # Under the old copula the correlation would drift, so the copula takes that much back.
-    gains = -correlation_gradient(model, point)[own, others] * drift
-    return np.bincount(changed, gains, len(reshaped))
+    extended = Measured.of(names, [*model.marginals, *laws], "pearson")
+    maps = student_maps(extended, copula.df) if isinstance(copula, StudentCopula) else extended.maps
+    drifted = maps.evaluate(others, d + changed, copula.matrix[own, others]).value
+    drifts[changed, others] = drifted - model.achieved_correlation[own, others]
+    return drifts
+
+
+def _vine_drift(model: Norta, vine: VineCopula, variable: int, law: Marginal) -> Array:
+    """It includes the error of a rough integration, which cancels between two steps."""
+    laws = list(model.marginals)
+    laws[variable] = law
+    measured = measured_of(model).with_marginals(laws)
+    achieved = model.achieved_correlation
+    return (rough_correlations(vine, measured, achieved, frozenset([variable])) - achieved)[
+        variable
+    ]

@@ -103,8 +103,9 @@ class Reliability(Printable):
     def correlation_gradient(self) -> Array | None:
         """How FORM's β moves with each pair's correlation, in the model's measure.
 
-        It is a (d, d) array for FORM and SORM under a Gaussian copula. Both of a pair's entries are
-        taken to change together.
+        It is a (d, d) array for FORM and SORM. Both of a pair's entries are taken to change
+        together. A vine keeps its trees, and has NaN for two variables that it does not link. Its
+        gradient is good to about 1%, and takes a few times as long as solving the vine.
         """
         design = design_of(self)
         if design is None or not isinstance(design.law, Norta):
@@ -130,7 +131,8 @@ class Reliability(Printable):
     @cached_property
     def _moment_gradients(self) -> gradients.MomentGradients:
         assert isinstance(self._record, Design)
-        return gradients.moment_gradients(self._record.law, self._record.point)
+        law, point = self._record.law, self._record.point
+        return gradients.moment_gradients(law, point, lambda: np.array(self.correlation_gradient))
 
     def __getstate__(self) -> dict[str, Any]:
         # OpenTURNS' result is made again when it is asked for.

@@ -14,10 +14,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ot_norta.analysis.models import first_variable_with_atoms, gaussian_model
-from ot_norta.analysis.sensitivity.redraw import Redraw
+from ot_norta.analysis.models import first_variable_with_atoms
+from ot_norta.analysis.sensitivity.redraw import Redraw, can_redraw
 from ot_norta.copulas.copula import Conditional
-from ot_norta.copulas.gaussian import GaussianCopula
 from ot_norta.errors import NortaError
 from ot_norta.numerics.designs import normal_stream
 from ot_norta.sampling.joint import JointLaw
@@ -61,13 +60,13 @@ class SecondDraws:
         self._members = members
         self._rng = rng
         self._conditionals: dict[tuple[int, ...], Conditional] = {}
-        self._gaussian: Redraw | None = None
-        if isinstance(law.copula, GaussianCopula):
-            self._gaussian = Redraw(gaussian_model(law, "failure_sensitivity"), rng)
+        self._elliptical: Redraw | None = None
+        if can_redraw(law):
+            self._elliptical = Redraw(law, rng)
 
     def refuse_if_impossible(self, orders: Array) -> None:
         """Try every conditional law that these orders need, before a call is paid for."""
-        if self._gaussian is not None:
+        if self._elliptical is not None:
             return
         copula = self._law.copula
         name = first_variable_with_atoms(self._law)
@@ -103,8 +102,8 @@ class SecondDraws:
     def _along(self, order: Array, scores: Array, fresh: Array) -> Array:
         variables = np.concatenate([self._members[k] for k in order])
         counts = np.cumsum([len(self._members[k]) for k in order[:-1]]).tolist()
-        if self._gaussian is not None:
-            return self._gaussian(scores, fresh, variables, counts)
+        if self._elliptical is not None:
+            return self._elliptical(scores, fresh, variables, counts)
         draws = np.repeat(scores[None], len(counts), axis=0)
         for draw, count in zip(draws, counts):
             conditional = self._given(tuple(sorted(variables[:count].tolist())))

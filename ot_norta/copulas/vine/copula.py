@@ -1,6 +1,6 @@
 """The copula of a regular vine, or of several that are independent of one another."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -105,15 +105,22 @@ class VineCopula(ChainedCopula):
             i, j = edge.first, edge.second
             value = pair_correlation(measured, i, j, edge.copula).value
             correlation[i, j] = correlation[j, i] = value
+        for order in self.orders_of_higher_pairs():
+            integrator = Integrator(measured, self.first_tree, correlation)
+            values = integrator.precise_estimate(self.edges, order).values
+            correlation[order[0], order[2:]] = correlation[order[2:], order[0]] = values
+        return correlation
+
+    def orders_of_higher_pairs(self) -> Iterator[list[int]]:
+        """Drawing orders, each of a variable and then its partners from the first tree up.
+
+        Every pair above the first tree is the first and a third or later variable of one of them.
+        """
         for block in self.blocks:
             order = self.order(block)
             for count, variable in enumerate(order[2:], start=2):
                 edges = edges_of(self.edges, variable, frozenset(order[:count]))
-                partners = [edge.partner(variable) for edge in edges]
-                integrator = Integrator(measured, self.first_tree, correlation)
-                values = integrator.precise_estimate(self.edges, [variable, *partners]).values
-                correlation[variable, partners[1:]] = correlation[partners[1:], variable] = values
-        return correlation
+                yield [variable, *(edge.partner(variable) for edge in edges)]
 
     def _by_variable(self, points: Array, step: Callable[[VineChain, int, Array], Array]) -> Array:
         """Pass the columns to one step of a chain each, and put the results in their places."""
