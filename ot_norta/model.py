@@ -17,6 +17,7 @@ from ot_norta.copulas.outcome import Request
 from ot_norta.copulas.selection import best_supported
 from ot_norta.copulas.student import LEAST_DF
 from ot_norta.copulas.vine.matching import check_size
+from ot_norta.correlation.dependence import FamilyFit
 from ot_norta.correlation.estimate import estimate_model, read_columns
 from ot_norta.correlation.inputs import labels_of, read_target, read_weights
 from ot_norta.correlation.maps.correlation_map import CorrelationMap
@@ -280,8 +281,7 @@ class Norta(JointLaw):
         model, ranking = best_supported(
             list(marginals), values, target, df, lambda fit: build(fit.family, fit.df)
         )
-        model._report = replace(model._report, ranking=ranking)
-        return cast(Self, model)
+        return cast(Self, with_ranking(model, ranking))
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Norta":
@@ -644,6 +644,13 @@ class Norta(JointLaw):
 
 # What follows serves the analyses. These are functions, not methods, because every method of
 # `Norta` is a promise to users.
+
+
+def with_ranking(model: Norta, ranking: tuple[FamilyFit, ...]) -> Norta:
+    """The same model, whose report ranks the families from which its copula was chosen."""
+    ranked = copy.copy(model)
+    ranked._report = replace(model._report, ranking=ranking)
+    return ranked
 
 
 def with_same_trees(model: Norta, correlation: MatrixLike) -> Norta:

@@ -11,7 +11,7 @@ The rules go by form, so a new message or flag needs nothing here:
 import ast
 import re
 from argparse import Action, Namespace
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -21,12 +21,13 @@ from ot_norta.files.model_file.keys import MARGINAL_KEYS
 
 #: The keys that an analysis may advise, each with the table of the model file that holds it.
 _TABLE_OF_KEY = {
-    **dict.fromkeys(("measure", "repair", "missing", "weights"), "[correlation]"),
+    **dict.fromkeys(("measure", "repair", "missing", "weights", "copula", "df"), "[correlation]"),
     "smooth": "[marginals]",
 }
 #: Python's functions, as a user of the command has them.
 _FUNCTIONS = {
     "nearest_correlation": "ot-norta repair",
+    "compare_copulas": "ot-norta compare",
     "three_point": "the keys low, mode and high",
     "from_quantiles": "percentile keys such as p10 and p90",
     "from_moments": "the key mean",
@@ -35,6 +36,16 @@ _FUNCTIONS = {
     "read_model": "a model file",
     "from_file": "a model file",
 }
+#: Words about running a function that no rule of form could mend, as patterns and replacements.
+_PHRASES = (
+    (r"store=Store\(path, version=(.*?)\)(?=\.( |$))", r"store_version=\1"),
+    (r"list it in templates", "add it with --template"),
+    (r"(?m)^templates names", "--template names"),
+    (r"(?m)^read names", "--read names"),
+    (r" Its arguments are separate items of the list\.", ""),
+    (r" This error's inputs and outputs hold the [\d,]+ good evaluations\.", ""),
+    (r"the function raised NortaError: ", "the program "),
+)
 #: Arguments whose names are no ordinary words, and so mean the argument wherever they stand.
 _UNMISTAKABLE = ("n", "cov", "rng")
 #: After these, a word such as "step" is an argument.
@@ -43,9 +54,10 @@ _BEFORE_AN_ARGUMENT = r"\b(?:[Rr]aise|[Ll]ower|[Pp]ass|[Cc]orrect|[Ll]arger|[Ss]
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
 _BRACKETED = r"\((?:[^()]|\([^()]*\))*\)|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\{[^{}]*\}"
 _VALUE = rf"{_QUOTED}|{_BRACKETED}|[-+]?\w+(?:[-+.]\w+)*|\.\.\.|…"
-#: The parts of a message, tried in this order. Quoted text is the user's, and is left alone.
+#: The parts of a message, tried in this order. Quoted text is the user's, and an indented line is
+#: what their program printed. Both are left alone.
 _PART = rf"""
-    (?P<quoted>{_QUOTED})
+    (?P<quoted>{_QUOTED} | (?<=\n)\ {{4}}.*)
     | (?:\b(?P<verb>[Pp]ass)\ )?(?<![\w./\\-])(?P<argument>[a-z_]+)=(?!=)(?P<value>{_VALUE})?
     | (?<![\w./\\-])(?P<owner>(?:ot_norta|Norta)\.)?(?P<word>[A-Za-z_]\w*)
       (?P<call>\((?:[^()]|\([^()]*\))*\))?(?![\w/\\-]|\.\w)
@@ -79,12 +91,14 @@ class Vocabulary:
         actions = args.parser._actions  # argparse has no public way to list them
         flags = {action.dest: action for action in actions if action.option_strings}
         files = [getattr(args, action.dest) for action in actions if not action.option_strings]
-        paths = tuple(path for path in (*files, args.output) if path and "=" in path)
+        files += [args.output, getattr(args, "store", None)]
+        paths = tuple(path for path in files if path and "=" in path)
         return cls(flags, has_model_file=hasattr(args, "model"), paths=paths)
 
-    def within_model_file(self) -> Self:
+    def within_model_file(self, overridden: Collection[str] = ()) -> Self:
         """For the model file's own faults. Its cov, for one, is not that of ``--cov``."""
-        flags = {name: flag for name, flag in self.flags.items() if name == "repair"}
+        kept = ("repair", *overridden)
+        flags = {name: flag for name, flag in self.flags.items() if name in kept}
         return replace(self, flags=flags, has_model_file=True, is_reading_model_file=True)
 
     def with_prefix(self, prefix: str) -> Self:
@@ -95,6 +109,8 @@ class Vocabulary:
 
 def reword(message: str, vocabulary: Vocabulary) -> str:
     """A message of the library, with flags and keys in the place of Python's names."""
+    for pattern, replacement in _PHRASES:
+        message = re.sub(pattern, replacement, message)
     paths = "".join(f"{re.escape(path)}|" for path in vocabulary.paths)
     parts = re.compile(paths + _PART, re.VERBOSE)
     reworded = parts.sub(lambda part: _reworded_part(part, vocabulary), message)

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import sys
+from argparse import Namespace
 from pathlib import Path
 
 from ot_norta.cli.messages import note
@@ -27,6 +28,14 @@ def check_memory(rows: float, columns: int, copies: int, *, remedy: str) -> None
             f"{rows:,.0f} draws need about {_size(needed)} of memory, "
             f"and this machine allows {_size(limit)}. {remedy}"
         )
+
+
+def check_draws(args: Namespace, d: int) -> None:
+    """Refuse a simulation of d variables that is to make more draws than there is memory for."""
+    if args.method not in ("form", "sorm", "active") and args.n is not None and args.cov is None:
+        # An analysis keeps every point with its output.
+        remedy = "Lower -n, or give --cov to stop at a precision."
+        check_memory(args.n, d + 1, copies=1, remedy=remedy)
 
 
 def memory_limit() -> float:

@@ -4,17 +4,16 @@ import io
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from ot_norta.cli.advice import Vocabulary
 from ot_norta.cli.messages import advising, note
-from ot_norta.cli.options import READING_OPTIONS, given
+from ot_norta.cli.options import MODEL_OPTIONS, READING_OPTIONS, given
 from ot_norta.cli.overwriting import check_output
 from ot_norta.correlation.inputs import LabelledMatrix
-from ot_norta.correlation.matrices.repair import RepairMode
 from ot_norta.files.read_correlation import read_correlation
 from ot_norta.files.read_model import ModelFile, read_model
 from ot_norta.files.read_table import DataTable, read_table
@@ -25,13 +24,19 @@ _SHARED_OPTIONS = ("encoding", "decimal")
 #: A model file starts with its version, so this many bytes show it even below long comments.
 _BYTES_INSPECTED = 2**16
 _MODEL_FILE_SIGN = re.compile(rb"^\s*\[\s*marginals\s*[.\]]|^\s*marginals\s*[.=]", re.MULTILINE)
+_SQLITE_SIGN = b"SQLite format 3\0"
 
 
-def load_model(args: Namespace, path: str, repair: RepairMode | None) -> ModelFile:
-    """Read a model file. The output may replace neither it nor a file that it names."""
+def load_model(args: Namespace, path: str, overrides: Mapping[str, Any] | None = None) -> ModelFile:
+    """Read a model file, by default under the flags that override it.
+
+    The output and the store may replace neither it nor a file that it names.
+    """
+    if overrides is None:
+        overrides = given(args, MODEL_OPTIONS)
     check_output(args, path, "the model file")
-    with advising(Vocabulary.of(args).within_model_file()):
-        content = read_model(path, repair=repair)
+    with advising(Vocabulary.of(args).within_model_file(overrides)):
+        content = read_model(path, **overrides)
         for text in content.notes:
             note(text)
     for named in content.files:
@@ -39,9 +44,9 @@ def load_model(args: Namespace, path: str, repair: RepairMode | None) -> ModelFi
     return content
 
 
-def load_table(args: Namespace, path: str) -> DataTable:
-    """Read a table under the reading options and ``--columns``."""
-    table = read_table(path, columns=args.columns, **given(args, READING_OPTIONS))
+def load_table(args: Namespace, path: str, columns: Sequence[str] | None) -> DataTable:
+    """Read a table, or some of its columns, under the reading options."""
+    table = read_table(path, columns=columns, **given(args, READING_OPTIONS))
     for text in table.notes:
         note(f"{source_name(path)}: {text}")
     return table
@@ -89,13 +94,21 @@ def is_model_file(path: str) -> bool:
     """By its suffix or else by its start. Standard input must have been made `rereadable`."""
     if path.lower().endswith(".toml"):
         return True
+    # Without its zero bytes, ASCII text in UTF-16 is plain ASCII.
+    return _MODEL_FILE_SIGN.search(_start_of(path).replace(b"\0", b"")) is not None
+
+
+def is_database(path: str) -> bool:
+    """Whether a file is SQLite's, as a store is. Standard input must be `rereadable`."""
+    return _start_of(path).startswith(_SQLITE_SIGN)
+
+
+def _start_of(path: str) -> bytes:
     if path == "-":
         start = sys.stdin.buffer.read(_BYTES_INSPECTED)
         sys.stdin.buffer.seek(0)
-    elif Path(path).is_file():
-        with Path(path).open("rb") as file:
-            start = file.read(_BYTES_INSPECTED)
-    else:
-        return False
-    # Without its zero bytes, ASCII text in UTF-16 is plain ASCII.
-    return _MODEL_FILE_SIGN.search(start.replace(b"\0", b"")) is not None
+        return start
+    if not Path(path).is_file():
+        return b""
+    with Path(path).open("rb") as file:
+        return file.read(_BYTES_INSPECTED)

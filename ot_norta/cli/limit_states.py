@@ -1,12 +1,15 @@
-"""What counts as failure: the file's limit states, under ``--limit-state`` and ``--system``."""
+"""What counts as failure: a program, a formula or the file's limit states, and their system."""
 
 import json
 from argparse import Namespace
 from dataclasses import dataclass
 
-from ot_norta.analysis.reliability.system import LimitStates
+from ot_norta.analysis.reliability.system import LimitStates, SystemLike
+from ot_norta.cli.functions import formula_of
+from ot_norta.cli.options import refuse
+from ot_norta.cli.program import program_of
 from ot_norta.errors import NortaError
-from ot_norta.files.model_file.limit_states import NamedSystem, named_system, spelt_as_given
+from ot_norta.files.model_file.limit_states import named_system, spelt_as_given
 from ot_norta.files.read_model import ModelFile
 from ot_norta.support.checks import about, listing, suggestion
 
@@ -16,14 +19,30 @@ class Failure:
     """The two arguments of `reliability` that say what fails."""
 
     g: LimitStates
-    system: NamedSystem | None
+    system: SystemLike | None
 
 
 def chosen_failure(content: ModelFile, args: Namespace) -> Failure:
+    """That which the flags give, or else the file's."""
+    if args.command is not None:
+        refuse(args, ["limit_state"], "chooses among the file's formulas, which --command replaces")
+        with about("--system"):
+            system = None if args.system is None else _system_of_outputs(args.system)
+        return Failure(program_of(content, args), system)
+    if args.formula is not None:
+        refuse(
+            args, ["limit_state", "system"], "is for several limit states, and not for --formula"
+        )
+        return Failure(formula_of(content, args), None)
+    return _failure_in_file(content, args)
+
+
+def _failure_in_file(content: ModelFile, args: Namespace) -> Failure:
     """One limit state alone, or several by name with their system."""
     if not content.limit_states:
         raise NortaError(
-            f'{args.model}: it has no limit state. Add [limit_state] with, say, formula = "R - S".'
+            f'{args.model}: it has no limit state. Add [limit_state] with, say, formula = "R - S", '
+            "or give --formula or --command."
         )
     known = list(content.limit_states)
     with about("--limit-state"):
@@ -42,6 +61,21 @@ def chosen_failure(content: ModelFile, args: Namespace) -> Failure:
         f"{args.model}: it does not say how {listing(list(functions))} combine. Give --system "
         "series, --system parallel or cut sets, or choose one with --limit-state."
     )
+
+
+def _system_of_outputs(text: str) -> SystemLike:
+    """A system of a program's outputs, which are known by their positions."""
+    if text.lower() == "series":
+        return "series"
+    if text.lower() == "parallel":
+        return "parallel"
+    cut_sets = [[each.strip() for each in cut_set.split("+")] for cut_set in text.split(",")]
+    if not all(each.isdecimal() for cut_set in cut_sets for each in cut_set):
+        raise NortaError(
+            f"{text!r} is not known. Give series, parallel, or cut sets of the program's outputs, "
+            "which count from 0, such as 0+1,2."
+        )
+    return [[int(each) for each in cut_set] for cut_set in cut_sets]
 
 
 def _parsed(text: str, known: list[str]) -> object:

@@ -1,12 +1,19 @@
 """The options that several subcommands share."""
 
 import argparse
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 #: The library's choices are repeated as literals, here and in the subcommands, since importing
 #: them would load SciPy before any help is shown. A test holds them equal.
 REPAIR_MODES = ("auto", "always", "never")
+FAMILIES = (
+    *("gaussian", "student", "clayton", "gumbel", "frank"),
+    *("survival-clayton", "survival-gumbel", "survival-frank"),
+)
+#: The flags that override the model file's keys of the same name.
+MODEL_OPTIONS = ("repair", "copula", "df")
 #: The readers' arguments, each of which is a flag of the same name.
 READING_OPTIONS = ("sheet", "encoding", "decimal", "header", "separator", "rows")
 
@@ -15,7 +22,7 @@ _NO = ("no", "false", "none")
 
 
 def add_choice(
-    parser: argparse.ArgumentParser,
+    parser: argparse._ActionsContainer,
     flag: str,
     choices: Sequence[str],
     *,
@@ -25,12 +32,28 @@ def add_choice(
     """An option that takes one of some words, in any case."""
     parser.add_argument(
         flag,
-        type=_plain_word,
+        type=plain_word,
         choices=choices,
         default=default,
         metavar=flag.lstrip("-").upper(),
         help=f"%(choices)s ({remark})",
     )
+
+
+def add_list(
+    parser: argparse._ActionsContainer, *flags: str, item: Callable[[str], object], **settings: Any
+) -> None:
+    """An option that takes several values, with spaces or commas between them."""
+
+    class Extend(argparse.Action):
+        def __call__(self, _parser: Any, args: Any, lists: Any, _flag: Any = None) -> None:
+            earlier = getattr(args, self.dest) or []
+            setattr(args, self.dest, [*earlier, *(value for each in lists for value in each)])
+
+    def items(text: str) -> list[object]:
+        return [item(word.strip()) for word in text.strip(",").split(",")]
+
+    parser.add_argument(*flags, action=Extend, nargs="+", type=items, **settings)
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -47,10 +70,31 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+def add_model_arguments(parser: argparse.ArgumentParser, *, copula: bool = True) -> None:
     """The model file, and what overrides it."""
     parser.add_argument("model", help="a TOML model file, or - for standard input")
-    add_choice(parser, "--repair", REPAIR_MODES, remark="default: the model file's setting")
+    add_model_options(parser, copula=copula)
+
+
+def add_model_options(parser: argparse.ArgumentParser, *, copula: bool = True) -> None:
+    """What overrides a model file."""
+    group = parser.add_argument_group("in the place of the model file's settings")
+    add_choice(group, "--repair", REPAIR_MODES, remark="default: the model file's setting")
+    if copula:
+        remark = "auto needs a correlation from data"
+        add_choice(group, "--copula", (*FAMILIES, "auto"), remark=remark)
+    group.add_argument(
+        "--df",
+        type=number,
+        help="the degrees of freedom of a Student copula (default: the model file's, or 4)",
+    )
+
+
+def add_confidence_option(parser: argparse._ActionsContainer) -> None:
+    """``--confidence``."""
+    parser.add_argument(
+        "--confidence", type=float, metavar="LEVEL", help="of an interval (default: 0.95)"
+    )
 
 
 def add_json_option(parser: argparse.ArgumentParser) -> None:
@@ -94,8 +138,35 @@ def given(args: argparse.Namespace, names: Sequence[str], prefix: str = "") -> d
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _plain_word(text: str) -> str:
-    return text.lower().replace("_", "-")
+def refuse(args: argparse.Namespace, names: Sequence[str], reason: str) -> None:
+    """End with bad usage if any of these options was given. `reason` follows its flag."""
+    for action in args.parser._actions:  # argparse has no public way to list them
+        if action.dest in names and getattr(args, action.dest) != action.default:
+            args.parser.error(f"{action.option_strings[0]} {reason}")
+
+
+def plain_word(text: str) -> str:
+    """A choice in the spelling that the library has."""
+    return text.lower().replace("_", "-").replace(" ", "-")
+
+
+def number(text: str) -> float:
+    """A finite number."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+    return value
+
+
+def level(text: str) -> float:
+    """The level of a quantile, as a fraction or with a percent sign."""
+    value = number(text[:-1]) / 100 if text.endswith("%") else number(text)
+    if not 0 < value < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not between 0 and 1, as 0.95 and 95% are")
+    return value
 
 
 def _seed(text: str) -> int:

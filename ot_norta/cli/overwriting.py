@@ -1,4 +1,4 @@
-"""Keeps ``-o`` from destroying an input."""
+"""Keeps ``-o`` and ``--store`` from destroying an input."""
 
 import os
 import stat
@@ -8,15 +8,36 @@ from pathlib import Path
 
 from ot_norta.errors import NortaError
 
+#: SQLite keeps the latest runs beside the file itself.
+_STORE_SUFFIXES = ("", "-wal", "-shm")
+
 
 def check_output(args: Namespace, source: str | Path, loss: str) -> None:
-    """Refuse an output that is the file `source`, unless forced. `loss` says what would go."""
+    """Refuse an output that is the file `source`, unless forced. `loss` says what would go.
+
+    A store in that place is refused in any case.
+    """
+    store = getattr(args, "store", None)
+    if store is not None and _is_same_file(store, source):
+        raise NortaError(f"--store {store} would replace {loss}. Give the store another path.")
     if args.force or args.output in (None, "-"):
         return
     if _is_same_file(args.output, source):
         raise NortaError(
             f"-o {args.output} would replace {loss}. Write to another file, or add --force."
         )
+
+
+def check_apart_from_store(args: Namespace, store: str) -> None:
+    """Refuse an output that is a store or one of its companions, which need not exist yet."""
+    if args.output in (None, "-"):
+        return
+    for suffix in _STORE_SUFFIXES:
+        part = f"{Path(store).resolve()}{suffix}"
+        if Path(args.output).resolve() == Path(part) or _is_same_file(args.output, part):
+            raise NortaError(
+                f"-o {args.output} would replace the store of runs. Write to another file."
+            )
 
 
 def _is_same_file(output: str, source: str | Path) -> bool:

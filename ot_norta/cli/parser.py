@@ -3,7 +3,16 @@
 import argparse
 
 from ot_norta import __version__
-from ot_norta.cli.commands import reliability, reorder, repair, sample, solve
+from ot_norta.cli.commands import (
+    compare,
+    propagate,
+    reliability,
+    reorder,
+    repair,
+    sample,
+    sensitivity,
+    solve,
+)
 from ot_norta.cli.options import add_output_options
 
 #: In the order of the help.
@@ -13,6 +22,9 @@ COMMANDS = {
     "reorder": reorder,
     "repair": repair,
     "reliability": reliability,
+    "compare": compare,
+    "propagate": propagate,
+    "sensitivity": sensitivity,
 }
 
 

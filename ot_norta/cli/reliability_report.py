@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ot_norta.analysis.reliability.result import Reliability
+from ot_norta.cli.reports import closing_lines
 from ot_norta.files.read_model import ModelFile
 from ot_norta.support.tables import Table
 from ot_norta.support.types import Array
@@ -24,6 +25,7 @@ _FIELDS = (
     "std_gradient",
     "correlation_gradient",
     "calls",
+    "reused",
     "bounds",
     "component_correlation",
 )
@@ -56,12 +58,15 @@ def as_text(result: Reliability, content: ModelFile) -> str:
     for name, component in components.items():
         if component is not None:
             tables.append(_design_table(f"Component {name!r}", component, content.units))
-    return "\n\n".join([str(result), *(table.text() for table in tables if table.rows)])
+    summary = "\n".join([str(result), *closing_lines(content, result.calls, result.reused)])
+    return "\n\n".join([summary, *(table.text() for table in tables if table.rows)])
 
 
 def _components(result: Reliability) -> Mapping[str, Reliability | None]:
-    # The command gives its limit states by name, so the components come back by name.
-    return result.components if isinstance(result.components, Mapping) else {}
+    """A file's limit states have names, and a program's outputs only their positions."""
+    if isinstance(result.components, Mapping):
+        return result.components
+    return {str(k): each for k, each in enumerate(result.components or ())}
 
 
 def _design_table(title: str, result: Reliability, units: Mapping[str, str]) -> Table:

@@ -9,17 +9,34 @@ from ot_norta.files.output import output
 from ot_norta.files.read_model import ModelFile
 
 
-def write_text(path: str | None, content: ModelFile, text: str) -> None:
+def copula_fields(content: ModelFile) -> dict[str, object]:
+    """The copula under which a result holds, for its JSON."""
+    return {"copula": content.model.report.copula, "df": content.model.report.df}
+
+
+def closing_lines(content: ModelFile, calls: int, reused: int) -> list[str]:
+    """What a result's tables do not say: a copula other than the default, and a store's share."""
+    report = content.model.report
+    lines = []
+    if report.copula != "gaussian":
+        degrees = "" if report.df is None else f", with {report.df:g} degrees of freedom"
+        lines.append(f"Copula: {report.copula}{degrees}.")
+    if reused:
+        lines.append(f"The store had {reused:,} of the {calls:,} calls.")
+    return lines
+
+
+def write_text(path: str | None, content: ModelFile | None, text: str) -> None:
     """Write a report that is meant to be read."""
     with output(path) as file:
-        if content.title:
+        if content and content.title:
             print(content.title, file=file)
         print(text, file=file)
 
 
-def write_json(path: str | None, content: ModelFile, fields: Mapping[str, object]) -> None:
+def write_json(path: str | None, content: ModelFile | None, fields: Mapping[str, object]) -> None:
     """Write JSON that any parser reads, in which a value such as an infinite β is null."""
-    labels = {"title": content.title, "units": content.units}
+    labels = {"title": content.title, "units": content.units} if content else {}
     labelled = {name: label for name, label in labels.items() if label} | dict(fields)
     # Python writes Infinity and NaN, which are not JSON, and has a hook for them only in reading.
     lenient = json.dumps(labelled, default=np.ndarray.tolist)

@@ -44,8 +44,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         with Interrupts():
             _set_up_standard_output()
             return _run(argv)
-    except KeyboardInterrupt:
-        print("ot-norta: interrupted", file=sys.stderr)
+    except KeyboardInterrupt as interruption:
+        # A subcommand that runs a function adds a note on how to go on.
+        notes = getattr(interruption, "__notes__", ())
+        print("ot-norta: interrupted", *notes, sep=". ", file=sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:
         # The reader, such as head, has seen enough.

@@ -1,14 +1,21 @@
 """The TOML model file. Nothing in it is run as Python."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ot_norta.copulas.choice import CopulaLike
 from ot_norta.correlation.matrices.repair import RepairMode
+from ot_norta.files.model_file.copula import build_model, read_copula
 from ot_norta.files.model_file.correlation import read_correlation_table
 from ot_norta.files.model_file.document import read_document
-from ot_norta.files.model_file.keys import LABEL_KEYS, Entry, check_keys
-from ot_norta.files.model_file.limit_states import NamedSystem, read_limit_states, read_system
+from ot_norta.files.model_file.keys import COPULA_KEYS, LABEL_KEYS, Entry, check_keys
+from ot_norta.files.model_file.limit_states import (
+    NamedSystem,
+    read_formulas,
+    read_limit_states,
+    read_system,
+)
 from ot_norta.files.model_file.marginals import read_marginal
 from ot_norta.files.model_file.named_files import NamedFiles
 from ot_norta.files.text import source_name
@@ -18,7 +25,11 @@ from ot_norta.support.checks import about
 from ot_norta.support.tables import Printable, Table
 from ot_norta.support.types import FilePath, OpenTURNSFunction
 
-_OPTIONAL_KEYS = ("correlation", "limit_state", "limit_states", "system", *LABEL_KEYS)
+_OPTIONAL_KEYS = (
+    *("correlation", "limit_state", "limit_states", "system", "outputs"),
+    *COPULA_KEYS,
+    *LABEL_KEYS,
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,7 +39,7 @@ class ModelFile(Printable):
     Attributes
     ----------
     model : Norta
-        The joint law of the file's marginals and correlation.
+        The joint law of the file's marginals, correlation and copula.
     limit_state : openturns.Function or None
         The file's formula as a function of the variables in order. None if it has no formula, or
         several.
@@ -43,6 +54,8 @@ class ModelFile(Printable):
         The data and matrix files that it names.
     notes : tuple of str
         What was skipped or guessed in reading those.
+    outputs : dict of str to openturns.Function
+        The formulas of ``[outputs]`` by name, for `propagate` and `sensitivity`.
     """
 
     model: Norta
@@ -53,6 +66,7 @@ class ModelFile(Printable):
     units: Mapping[str, str] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+    outputs: Mapping[str, OpenTURNSFunction] = field(default_factory=dict)
 
     def _table(self) -> Table:
         if self.limit_state is not None:
@@ -69,7 +83,13 @@ class ModelFile(Printable):
         return Table(f"{self.title or 'Model file'}, {limit_states}", header, rows, self.notes)
 
 
-def read_model(path: FilePath, *, repair: RepairMode | None = None) -> ModelFile:
+def read_model(
+    path: FilePath,
+    *,
+    repair: RepairMode | None = None,
+    copula: CopulaLike | None = None,
+    df: float | None = None,
+) -> ModelFile:
     """Read a TOML model file of up to 4 MB, and solve its model.
 
     Parameters
@@ -78,11 +98,13 @@ def read_model(path: FilePath, *, repair: RepairMode | None = None) -> ModelFile
         The file, or ``"-"`` for standard input. Paths within it count from its folder.
     repair : {"auto", "always", "never"}, optional
         As for `Norta`. It overrides the file's setting.
+    copula, df : optional
+        As for `Norta.from_data`. They override the file's too.
 
     Returns
     -------
     ModelFile
-        With the ``model``, and any limit states and their system.
+        With the ``model``, and any limit states, their system, and outputs.
 
     Raises
     ------
@@ -97,7 +119,7 @@ def read_model(path: FilePath, *, repair: RepairMode | None = None) -> ModelFile
         If the correlation is repaired.
     UserWarning
         If a column of data has missing cells, which are left out; if a formula may have a decimal
-        comma; or if a ``cov`` looks like a percentage.
+        comma; if a ``cov`` looks like a percentage; or if ``df`` is given for no Student copula.
 
     Examples
     --------
@@ -124,13 +146,19 @@ def read_model(path: FilePath, *, repair: RepairMode | None = None) -> ModelFile
         marginals = _marginals(document["marginals"], files)
         names = list(marginals)
         with about("[correlation]"):
-            correlation = read_correlation_table(document.get("correlation", {}), names, files)
+            table = document.get("correlation", {})
+            correlation = read_correlation_table(table, document["marginals"], files)
+        if repair:
+            correlation = replace(correlation, options=correlation.options | {"repair": repair})
+        given = {"copula": copula, "df": df}
+        overrides = {key: value for key, value in given.items() if value is not None}
+        asked = read_copula(document, names, overrides)
         limit_states = read_limit_states(document, names)
         system = read_system(document, list(limit_states))
+        outputs = read_formulas("outputs", document.get("outputs", {}), names)
 
         # Solving comes last, so that a slip anywhere in the file is reported without that wait.
-        overrides = {"repair": repair} if repair else {}
-        model = Norta(marginals, correlation.target, **(correlation.options | overrides))
+        model = build_model(marginals, correlation, asked)
     return ModelFile(
         model,
         limit_state=next(iter(limit_states.values())) if len(limit_states) == 1 else None,
@@ -140,6 +168,7 @@ def read_model(path: FilePath, *, repair: RepairMode | None = None) -> ModelFile
         units=_units(document["marginals"]),
         files=files.paths,
         notes=files.notes,
+        outputs=outputs,
     )
 
 

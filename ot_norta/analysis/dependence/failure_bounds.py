@@ -6,7 +6,7 @@ from ot_norta.analysis.dependence.bounds.monotone import Monotone
 from ot_norta.analysis.dependence.bounds.rearrangement import attained
 from ot_norta.analysis.dependence.bounds.tails import Tails
 from ot_norta.analysis.models import ModelLike, joint_law
-from ot_norta.errors import NortaError
+from ot_norta.errors import ConvergenceError
 from ot_norta.runs.evaluator import RunOptions
 from ot_norta.runs.running import running
 from ot_norta.runs.store.store import StoreLike
@@ -81,7 +81,7 @@ def failure_bounds(
 
     Raises
     ------
-    NortaError
+    ConvergenceError
         If the runs show that g is not monotone. They cannot prove that it is.
 
     References
@@ -121,7 +121,7 @@ def _least_tails_of_failure(g: Monotone) -> Tails:
     """The search is made again whenever a variable that seemed idle acts at its end point."""
     g.find_directions()
     if not g.harm.any():
-        raise NortaError(
+        raise ConvergenceError(
             f"g was {g.seen()[1][0]:.6g} wherever it was run, out to 4 standard deviations, so "
             "it is not known which way the variables act. Return a margin that shrinks towards "
             "failure."

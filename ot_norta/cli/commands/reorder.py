@@ -47,7 +47,7 @@ def run(args: Namespace) -> None:
     if args.data == args.correlation == "-":
         args.parser.error("only one of the two files can be standard input")
     check_output(args, args.correlation, "the target correlation")
-    table = load_table(args, args.data)
+    table = load_table(args, args.data, args.columns)
     if not table.lossless:
         check_output(args, args.data, "the table, and lose the columns or lines that were not read")
 

@@ -32,7 +32,7 @@ def run(args: Namespace) -> None:
         if is_model_file(args.file):
             for name in given(args, READING_OPTIONS):
                 tell(f"warning: --{name} is ignored for a model file, which has the key {name}.")
-            model = load_model(args, args.file, "always").model
+            model = load_model(args, args.file, {"repair": "always"}).model
             target = LabelledMatrix(model.target, model.names)
             repaired = model.achieved_correlation
         else:

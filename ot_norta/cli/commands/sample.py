@@ -49,7 +49,7 @@ def run(args: Namespace) -> None:
 
     n = check_count("n", args.n)
     check_count("n", n, most=_MOST_ROWS)
-    model = load_model(args, args.model, args.repair).model
+    model = load_model(args, args.model).model
     d = len(model.names)
     if args.method in COPIES_HELD:
         streamed = "Lower -n, or use --method lhs, which writes any number of rows in parts."

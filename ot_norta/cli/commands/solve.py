@@ -19,7 +19,7 @@ def run(args: Namespace) -> None:
     from ot_norta.cli.inputs import load_model
     from ot_norta.cli.reports import write_json, write_text
 
-    content = load_model(args, args.model, args.repair)
+    content = load_model(args, args.model)
     if args.json:
         write_json(args.output, content, content.model.report.to_dict())
     else:

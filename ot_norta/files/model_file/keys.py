@@ -12,6 +12,8 @@ Entry: TypeAlias = Mapping[str, Any]
 
 #: The keys that say how a data or matrix file is read. They are the readers' own arguments.
 READING_KEYS = ("sheet", "encoding", "decimal", "header", "separator", "rows")
+#: The keys that choose the copula. They are the arguments of `Norta`.
+COPULA_KEYS = ("copula", "df")
 #: The keys that are there for the person who reads the file, and change no number.
 LABEL_KEYS = ("title", "description")
 #: The keys of a marginal in any of its forms, apart from percentiles such as p10.
@@ -34,12 +36,16 @@ _TEXT_KEYS = (
     *("sheet", "encoding", "decimal", "separator"),
     *LABEL_KEYS,
 )
-_TABLE_KEYS = ("marginals", "correlation", "limit_state", "limit_states", "parameters", "quantiles")
+_TABLE_KEYS = (
+    *("marginals", "correlation", "limit_state", "limit_states", "outputs"),
+    *("parameters", "quantiles"),
+)
 #: Numbers are not listed: the functions that take them check their range too.
 _KINDS = {
     **dict.fromkeys(_TEXT_KEYS, _Kind((str,), "text in quotes")),
     **dict.fromkeys(_TABLE_KEYS, _Kind((dict,), "a table")),
-    **dict.fromkeys(("pairs", "weights", "bounds"), _Kind((list,), "a list")),
+    **dict.fromkeys(("pairs", "weights", "bounds", "variables"), _Kind((list,), "a list")),
+    "copula": _Kind((str, list), 'a family in quotes, or a list such as [["R", "S", "gumbel"]]'),
     "smooth": _Kind((bool,), "true or false"),
     "header": _Kind((bool, int), "true, false or a line number"),
     "rows": _Kind((str, list), 'a range such as "3-10"'),
@@ -55,11 +61,24 @@ _OUR_WORD_FOR = {
     **dict.fromkeys(("standard_deviation", "deviation"), "std"),
     **dict.fromkeys(("cv", "coefficient_of_variation"), "cov"),
     **dict.fromkeys(("expression", "function", "g"), "formula"),
+    **dict.fromkeys(("nu", "dof", "degrees_of_freedom"), "df"),
+    **dict.fromkeys(("response", "responses"), "outputs"),
     "average": "mean",
     "delimiter": "separator",
     "name": "title",
     "variables": "marginals",
 }
+
+#: Keys with which someone may try to name a program. People pass model files on and open them
+#: without a thought, so one must never be able to start anything.
+PROGRAM_KEYS = (
+    *("command", "cmd", "program", "executable", "exec", "run", "script", "solver", "shell"),
+    *("template", "templates"),
+)
+NO_PROGRAM = (
+    "A model file never names a program to run, so that one from someone else is safe to open. "
+    "Give the program to ot-norta with --command, and its input files with --template."
+)
 
 
 def check_keys(entry: Entry, needed: Collection[str], optional: Collection[str] = ()) -> None:
@@ -79,6 +98,12 @@ def unknown_key(key: str, known: Collection[str]) -> str:
     if key == "system":
         # In TOML, a key belongs to the nearest heading above it.
         remedy = "Put it directly under [limit_states]."
+    elif key in COPULA_KEYS:
+        remedy = "Put it under [correlation]."
+    elif key.lower() in PROGRAM_KEYS:
+        remedy = NO_PROGRAM
+    elif key.lower() == "family" and "copula" in known:
+        remedy = "Did you mean 'copula'?"
     elif _OUR_WORD_FOR.get(key.lower()) in known:
         remedy = f"Did you mean {_OUR_WORD_FOR[key.lower()]!r}?"
     else:

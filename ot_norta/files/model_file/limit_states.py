@@ -1,10 +1,17 @@
-"""The formula of ``[limit_state]``, or the named ones of ``[limit_states]`` and their system."""
+"""A file's formulas: ``[limit_state]``, ``[limit_states]`` with their system, and ``[outputs]``."""
 
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 from ot_norta.errors import NortaError
-from ot_norta.files.model_file.keys import LABEL_KEYS, Entry, check_keys
+from ot_norta.files.model_file.keys import (
+    COPULA_KEYS,
+    LABEL_KEYS,
+    PROGRAM_KEYS,
+    Entry,
+    check_keys,
+    unknown_key,
+)
 from ot_norta.frameworks import openturns_adapter
 from ot_norta.support.checks import about, listing, suggestion
 from ot_norta.support.names import position_of
@@ -26,17 +33,40 @@ def read_limit_states(document: Entry, variables: Sequence[str]) -> dict[str, Op
             _check_is_one(document["limit_state"])
             return {_DEFAULT_NAME: _compiled(document["limit_state"], variables)}
 
-    limit_states = {}
-    for name, entry in document.get("limit_states", {}).items():
-        if name != "system":
-            with about(f"[limit_states.{name}]"):
-                table = entry if isinstance(entry, dict) else {"formula": entry}
-                limit_states[name] = _compiled(table, variables)
-    return limit_states
+    entries = document.get("limit_states", {})
+    formulas = {name: entry for name, entry in entries.items() if name != "system"}
+    return read_formulas("limit_states", formulas, variables)
+
+
+def read_formulas(
+    heading: str, entries: Entry, variables: Sequence[str]
+) -> dict[str, OpenTURNSFunction]:
+    """The named formulas under a heading. Each is text, or a table with the key ``formula``."""
+    functions = {}
+    for name, entry in entries.items():
+        with about(f"[{heading}.{name}]"):
+            if isinstance(entry, dict):
+                functions[name] = _compiled(entry, variables)
+            else:
+                functions[name] = _compiled_text(name, entry, variables)
+    return functions
+
+
+def _compiled_text(name: str, formula: object, variables: Sequence[str]) -> OpenTURNSFunction:
+    """A formula may have any name. If it is none, the name may show what was meant instead."""
+    try:
+        return _compiled({"formula": formula}, variables)
+    except NortaError:
+        if name in COPULA_KEYS or name.lower() in PROGRAM_KEYS:
+            raise NortaError(f"it is no formula, and {unknown_key(name, ())}") from None
+        raise
 
 
 def _check_is_one(entry: Entry) -> None:
     others = [key for key in entry if key not in ("formula", *LABEL_KEYS)]
+    for key in others:
+        if key in COPULA_KEYS or key.lower() in PROGRAM_KEYS:
+            raise NortaError(unknown_key(key, ()))
     if len(others) > 1 or any(isinstance(entry[key], dict) for key in others):
         raise NortaError(
             f"it takes one formula, but has {listing(others)}. "

@@ -7,6 +7,7 @@ from ot_norta.errors import NortaError, warn
 from ot_norta.files.model_file.keys import (
     LABEL_KEYS,
     MARGINAL_KEYS,
+    PROGRAM_KEYS,
     READING_KEYS,
     Entry,
     check_keys,
@@ -39,6 +40,9 @@ def read_marginal(name: str, entry: object, files: NamedFiles) -> Marginal:
     if is_number(entry):
         return _constant({"value": entry})
     if not isinstance(entry, dict):
+        if name == "copula" or name.lower() in PROGRAM_KEYS:
+            # In TOML, a key belongs to the nearest heading above it.
+            raise NortaError(unknown_key(name, ()))
         raise NortaError(
             f"it is {entry!r}, and must be a number or a table, "
             'such as { family = "normal", mean = 0, std = 1 }.'

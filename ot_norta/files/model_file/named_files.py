@@ -49,23 +49,31 @@ class NamedFiles:
 
     def observations(self, entry: Entry) -> Array:
         """The numbers in an entry's ``column`` of its ``data``."""
-        path = self._path("data", entry["data"])
         name = entry["column"]
-        with about(str(path)):
-            table = self._table_of_column(path, name, entry)
-        # To take one column and leave the others is what the entry asks for, and no news.
-        self._notes += [f"{path}: {note}" for note in table.notes if _UNASKED not in note]
-
-        missing = np.isnan(table[name])
+        values = self.columns(entry, [name])[:, 0]
+        missing = np.isnan(values)
         if missing.any():
             warn(
                 f"{entry['data']}: the column {name!r} has {missing.sum()} missing cells, "
                 "which are left out.",
                 UserWarning,
             )
-        return table[name][~missing]
+        return values[~missing]
 
-    def _table_of_column(self, path: Path, name: str, entry: Entry) -> DataTable:
+    def columns(self, entry: Entry, names: Sequence[str]) -> Array:
+        """Some columns of an entry's ``data``, with NaN for a missing cell."""
+        path = self._path("data", entry["data"])
+        with about(str(path)):
+            table = self._table(path, names, entry)
+        # To take some columns and leave the others is what the entry asks for, and no news.
+        self._notes += [f"{path}: {note}" for note in table.notes if _UNASKED not in note]
+        return np.column_stack([table[name] for name in names])
+
+    def are_same(self, first: str, second: str) -> bool:
+        """Whether two values of ``data`` name one file."""
+        return self._path("data", first).resolve() == self._path("data", second).resolve()
+
+    def _table(self, path: Path, names: Sequence[str], entry: Entry) -> DataTable:
         grid = self._read_grid(
             path,
             sheet=entry.get("sheet"),
@@ -74,11 +82,11 @@ class NamedFiles:
             separator=entry.get("separator"),
             # Only a name beyond ASCII bears on the choice of code page, so the other columns share
             # one reading.
-            expected=() if name.isascii() else (name,),
+            expected=tuple(name for name in names if not name.isascii()),
         )
         header = entry.get("header")
         rows = entry.get("rows")
-        return table_of(grid, path, [name], entry.get("decimal"), header=header, rows=rows)
+        return table_of(grid, path, names, entry.get("decimal"), header=header, rows=rows)
 
     def _path(self, key: str, text: str) -> Path:
         path = self._folder / text.replace("\\", "/")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ot_norta.errors import NortaError
+from ot_norta.errors import ConvergenceError
 from ot_norta.numerics.designs import fixed_normal_points
 from ot_norta.runs.evaluator import Evaluator
 from ot_norta.sampling.joint import JointLaw, values_at_scores
@@ -95,8 +95,8 @@ class Monotone:
         return _ROUNDING * float(np.median(np.abs(list(self._known.values()))))
 
 
-def _not_monotone(subject: str, evidence: str) -> NortaError:
-    return NortaError(
+def _not_monotone(subject: str, evidence: str) -> ConvergenceError:
+    return ConvergenceError(
         f"g is not monotone in {subject}: {evidence}. Bounds over all copulas need a g that only "
         "rises or only falls with each variable. Bound each failure mode apart and add the upper "
         "bounds, or use compare_copulas."

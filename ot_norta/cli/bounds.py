@@ -1,0 +1,66 @@
+"""The bounds over all copulas that go with a comparison, or the reason why there are none."""
+
+from argparse import Namespace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ot_norta.analysis.dependence.failure_bounds import FailureBounds, failure_bounds
+from ot_norta.analysis.reliability.system import System, read_system
+from ot_norta.cli.advice import Vocabulary, reword
+from ot_norta.cli.limit_states import Failure
+from ot_norta.errors import NortaError
+from ot_norta.model import Norta
+from ot_norta.support.types import Array
+
+#: The library's advice to someone who has not made the comparison yet.
+_COMPARE_INSTEAD = ", or use compare_copulas"
+
+
+@dataclass(frozen=True)
+class Bounding:
+    """How the search for bounds ended. Its calls count also if it found none."""
+
+    bounds: FailureBounds | None = None
+    #: Why there are none.
+    reason: str | None = None
+    calls: int = 0
+    #: Whether a copula was sought that comes near the upper bound.
+    has_attained: bool = False
+
+
+def seek_bounds(
+    model: Norta, failure: Failure, args: Namespace, run_options: Mapping[str, Any]
+) -> Bounding:
+    """No failure here is an error, since the comparison has been paid for by now."""
+    if not args.bounds:
+        return Bounding(reason="--no-bounds leaves them out.")
+    g: Any = failure.g
+    if failure.system is not None:
+        if not isinstance(g, Mapping):
+            return Bounding(reason="They need a program with one output, and this is a system.")
+        g = partial(_margin_of_system, tuple(g.values()), read_system(failure.system, tuple(g)))
+        # A store belongs to the separate formulas, which cost nothing to run again.
+        run_options = {}
+
+    options = dict(run_options)
+    if args.bounds_rows is not None:
+        options["n"] = args.bounds_rows
+    elif args.command is not None:
+        # The rearrangement takes thousands of runs, and the bounds themselves a few hundred.
+        options["n"] = 0
+    try:
+        bounds = failure_bounds(model, g, **options)
+    except NortaError as error:
+        reason = reword(str(error).replace(_COMPARE_INSTEAD, ""), Vocabulary.of(args))
+        inputs = getattr(error, "inputs", None)
+        return Bounding(reason=reason, calls=0 if inputs is None else len(inputs))
+    return Bounding(bounds, calls=bounds.calls, has_attained=options.get("n") != 0)
+
+
+def _margin_of_system(formulas: tuple[Any, ...], system: System, x: Array) -> Array:
+    """Minima and maxima of components are monotone if the components are so, all alike."""
+    return system.margin(np.hstack([np.asarray(formula(x)) for formula in formulas]))

@@ -1,0 +1,181 @@
+"""``ot-norta compare``."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+
+from ot_norta.cli.function_options import (
+    FAILURE_METHODS,
+    FAILURE_OPTIONS,
+    PROPAGATION_METHODS,
+    add_failure_options,
+    add_function_options,
+    add_search_options,
+    check_function_options,
+    reliability_options,
+)
+from ot_norta.cli.options import (
+    FAMILIES,
+    add_choice,
+    add_confidence_option,
+    add_json_option,
+    add_list,
+    add_model_arguments,
+    add_seed_option,
+    given,
+    level,
+    plain_word,
+    refuse,
+)
+
+SUMMARY = "compare copulas of the same correlation, and bound the result over all copulas"
+EXAMPLE = "model.toml --families gaussian student gumbel --seed 1"
+
+FAILURE_STATISTICS = ("probability", "beta")
+OUTPUT_STATISTICS = ("mean", "std")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the subcommand's arguments."""
+    add_model_arguments(parser, copula=False)
+    add_list(
+        parser,
+        "--families",
+        "--copulas",
+        item=_family,
+        metavar="FAMILY",
+        help=f"{', '.join(FAMILIES)} (default: all that can have the correlation)",
+    )
+    parser.add_argument(
+        "--statistic",
+        type=_statistic,
+        default="probability",
+        help="probability or beta of failure; or an output's mean, std, or quantile at a level "
+        "such as 0.99 (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--response", action="append", metavar="NAME", help="which of the file's outputs that is"
+    )
+    add_choice(
+        parser,
+        "--method",
+        (*FAILURE_METHODS, *PROPAGATION_METHODS),
+        remark="the last four are for an output; default: importance, or sobol",
+    )
+    add_json_option(parser)
+    add_failure_options(parser)
+    _add_simulation_options(parser)
+    add_search_options(parser)
+    _add_bounds_options(parser)
+    add_function_options(parser)
+
+
+def _add_simulation_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("simulation")
+    group.add_argument(
+        "-n",
+        "--n",
+        type=float,
+        metavar="DRAWS",
+        help="as for reliability or, for an output, as for propagate",
+    )
+    group.add_argument(
+        "--cov", type=float, help="stop at this coefficient of variation of the probabilities"
+    )
+    group.add_argument("--replicates", type=int, metavar="N", help="as for propagate")
+    add_confidence_option(group)
+    add_seed_option(group)
+
+
+def _add_bounds_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("the bounds over all copulas").add_mutually_exclusive_group()
+    group.add_argument(
+        "--no-bounds", dest="bounds", action="store_false", help="save their few hundred calls"
+    )
+    group.add_argument(
+        "--bounds-rows",
+        type=_rows,
+        metavar="N",
+        help="seek the worst copula among those of N rows, in N to 4 N calls "
+        "(default: 1024, but 0 for a program)",
+    )
+
+
+def run(args: Namespace) -> None:
+    """Write the comparison and the bounds, as tables or as JSON."""
+    from ot_norta.analysis.dependence.compare_copulas import compare_copulas
+    from ot_norta.cli.advice import Vocabulary
+    from ot_norta.cli.bounds import Bounding, seek_bounds
+    from ot_norta.cli.capacity import check_draws
+    from ot_norta.cli.comparison_report import as_json, as_text
+    from ot_norta.cli.functions import chosen_outputs
+    from ot_norta.cli.inputs import load_model
+    from ot_norta.cli.limit_states import chosen_failure
+    from ot_norta.cli.reports import write_json, write_text
+    from ot_norta.cli.runs import running_as_asked
+
+    _check_options(args)
+    content = load_model(args, args.model, given(args, ["repair"]))
+    model = content.model
+    check_draws(args, len(model.names))
+    options = given(args, ("statistic", "families", "df"))
+    if model.report.df is not None:
+        options.setdefault("df", model.report.df)
+
+    with running_as_asked(args) as run_options:
+        if args.statistic in FAILURE_STATISTICS:
+            failure = chosen_failure(content, args)
+            options |= reliability_options(args) | run_options
+            comparison = compare_copulas(model, failure.g, system=failure.system, **options)
+            bounding = seek_bounds(model, failure, args, run_options)
+        else:
+            outputs = chosen_outputs(content, args, only_one=True)
+            options |= given(args, ("method", "n", "replicates", "confidence", "rng")) | run_options
+            comparison = compare_copulas(model, outputs.f, **options)
+            bounding = Bounding(reason="They are known only for a failure probability.")
+
+    words = Vocabulary.of(args)
+    if args.json:
+        fields = {"names": model.names, **as_json(comparison, bounding, words)}
+        write_json(args.output, content, fields)
+    else:
+        write_text(args.output, content, as_text(comparison, bounding, words))
+
+
+def _check_options(args: Namespace) -> None:
+    """A probability and an output's statistic each have options of their own."""
+    check_function_options(args)
+    if args.statistic in FAILURE_STATISTICS:
+        methods = FAILURE_METHODS
+        refuse(args, ("response", "replicates"), "is for an output's --statistic, such as mean")
+    else:
+        methods = PROPAGATION_METHODS
+        others = (*FAILURE_OPTIONS, "cov", "step", "explore", "bounds_rows")
+        refuse(args, others, "is for --statistic probability or beta")
+    if args.method is not None and args.method not in methods:
+        args.parser.error(
+            f"--method {args.method} does not give --statistic {args.statistic}. "
+            f"Choose from {', '.join(methods)}"
+        )
+
+
+def _family(text: str) -> str:
+    if plain_word(text) not in FAMILIES:
+        raise ArgumentTypeError(f"{text!r} is no family. Choose from {', '.join(FAMILIES)}")
+    return plain_word(text)
+
+
+def _statistic(text: str) -> str | float:
+    named = (*FAILURE_STATISTICS, *OUTPUT_STATISTICS)
+    if text.lower() in named:
+        return text.lower()
+    try:
+        return level(text)
+    except ArgumentTypeError:
+        raise ArgumentTypeError(
+            f"{text!r} is not {', '.join(named)}, or a quantile's level between 0 and 1"
+        ) from None
+
+
+def _rows(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
+    return int(text)

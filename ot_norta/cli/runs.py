@@ -1,0 +1,91 @@
+"""Runs an analysis under ``--jobs`` and ``--store``, and says how to go on if it stops."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ot_norta.cli.messages import note
+from ot_norta.cli.overwriting import check_apart_from_store
+from ot_norta.errors import ModelError, NortaError
+from ot_norta.runs.store.store import Store
+
+#: The words of the evaluator's error for a function that gives too many outputs.
+_TOO_MANY_OUTPUTS = "outputs for each point"
+
+
+@contextmanager
+def running_as_asked(args: Namespace) -> Iterator[dict[str, Any]]:
+    """The arguments ``executor`` and ``store`` of an analysis, for the length of the block."""
+    store = _store(args)
+    executor = _executor(args)
+    try:
+        yield {"executor": executor, "store": store}
+    except KeyboardInterrupt as interruption:
+        if advice := _after_interruption(args):
+            interruption.add_note(advice)
+        raise
+    except ModelError as error:
+        if advice := _after_failure(args, error):
+            error.args = (f"{error}\n{advice}",)
+        raise
+    finally:
+        if executor is not None:
+            executor.shutdown(cancel_futures=True)
+
+
+def announce(args: Namespace, calls: float, remedy: str) -> None:
+    """Say beforehand how often a program is to run, since the defaults suit a formula."""
+    if args.command is not None:
+        note(f"This takes {calls:,.0f} runs of the program. {remedy}".strip())
+
+
+def _store(args: Namespace) -> Store | None:
+    if args.store is None:
+        return None
+    check_apart_from_store(args, args.store)
+    if Path(args.store).is_dir():
+        raise NortaError(f"--store {args.store} is a folder. Give a file's name.")
+    if not Path(args.store).parent.is_dir():
+        raise NortaError(f"--store {args.store}: its folder does not exist. Make it.")
+    return Store(args.store, args.store_version)
+
+
+def _executor(args: Namespace) -> ThreadPoolExecutor | None:
+    if args.jobs in (None, 1):
+        return None
+    if args.command is None:
+        if args.method != "active":
+            note("--jobs is for a program. A formula takes many points at once without it.")
+        return None
+    # Each run is a process of its own, so threads are enough.
+    return ThreadPoolExecutor(args.jobs)
+
+
+def _after_interruption(args: Namespace) -> str:
+    if args.store is not None:
+        return f"The finished runs are in {args.store}. Repeat the same command to go on."
+    if args.command is not None:
+        return (
+            "The finished runs were not kept. With --store runs.sqlite they are, and the same "
+            "command then goes on where it stopped."
+        )
+    return ""
+
+
+def _after_failure(args: Namespace, error: ModelError) -> str:
+    if args.command is None:
+        return ""
+    if _TOO_MANY_OUTPUTS in str(error).partition("\n")[0]:
+        return "Each number on the last line printed is an output. Choose among them with --read."
+    if not len(error.inputs):
+        return ""
+    if args.store is not None:
+        return (
+            f"The finished runs are in {args.store}. Repeat the same command to go on from this "
+            "point, if need be with --retries or a longer --timeout. After a change to the command "
+            "or a template that leaves those runs valid, add --store-version LABEL."
+        )
+    return f"{_after_interruption(args)} --retries tries a failed run again."

@@ -1,0 +1,125 @@
+"""The keys ``copula`` and ``df``, and the model that they make of the marginals and the target."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ot_norta.copulas.choice import FAMILIES, CopulaChoice, CopulaLike, read_choice
+from ot_norta.copulas.selection import best_supported
+from ot_norta.copulas.student import LEAST_DF
+from ot_norta.errors import NortaError, warn
+from ot_norta.files.model_file.correlation import Correlation
+from ot_norta.files.model_file.keys import COPULA_KEYS, Entry, choice
+from ot_norta.marginals.marginal import Marginal
+from ot_norta.model import Norta, with_ranking
+from ot_norta.support.checks import check_number
+
+#: Stands for the family that the data support best.
+AUTO = "auto"
+
+
+@dataclass(frozen=True)
+class AskedCopula:
+    """A family, families by pair, or `AUTO`."""
+
+    copula: CopulaLike
+    #: None if it is not given, in which case `AUTO` fits it.
+    df: float | None
+
+
+def read_copula(document: Entry, names: Sequence[str], overrides: Entry) -> AskedCopula:
+    """The file's copula, unless `overrides` has another. The file's is checked in either case."""
+    own = _own_settings(document)
+    if "copula" in own:
+        own["copula"] = _from_toml(own["copula"])
+    asked = _checked(own, names)
+    if overrides:
+        asked = _checked(own | dict(overrides), names)
+
+    # The file's df is no news if the file's copula has been set aside.
+    is_df_meant = "df" in overrides or "copula" not in overrides
+    if asked.df is not None and is_df_meant and not _may_be_student(asked.copula, names):
+        warn(
+            f"df={asked.df:g} has no effect, since the copula is not Student's. "
+            'Leave it out, or pass copula="student".',
+            UserWarning,
+        )
+    return asked
+
+
+def build_model(
+    marginals: Mapping[str, Marginal], correlation: Correlation, asked: AskedCopula
+) -> Norta:
+    """Solve the model. For `AUTO`, the family is chosen as `Norta.from_data` does."""
+
+    def build(copula: CopulaLike, df: float | None) -> Norta:
+        df = CopulaChoice.df if df is None else df
+        return Norta(marginals, correlation.target, copula=copula, df=df, **correlation.options)
+
+    if asked.copula != AUTO:
+        return build(asked.copula, asked.df)
+    observed = correlation.observed
+    if observed is None:
+        raise NortaError(
+            'copula="auto" chooses the family from observations, and the correlation comes from '
+            'none. Under [correlation], give their table as data = "file.csv", in the place of '
+            "pairs or file. Or else name a family."
+        )
+    model, ranking = best_supported(
+        observed.names,
+        observed.values,
+        observed.correlation,
+        asked.df,
+        lambda fit: build(fit.family, fit.df),
+    )
+    return with_ranking(model, ranking)
+
+
+def _own_settings(document: Entry) -> dict[str, Any]:
+    """Each key stands under ``[correlation]``, or above the first heading."""
+    settings = {}
+    for place in (document, document.get("correlation", {})):
+        for key in COPULA_KEYS:
+            if key in place and key in settings:
+                raise NortaError(f"it has {key} twice. Keep one.")
+            if key in place:
+                settings[key] = place[key]
+    return settings
+
+
+def _from_toml(value: str | list[Any]) -> CopulaLike:
+    if isinstance(value, str):
+        return value
+    families: dict[tuple[str, str], str] = {}
+    for row in value:
+        if not (isinstance(row, list) and len(row) == 3 and all(isinstance(x, str) for x in row)):
+            raise NortaError(
+                f"copula has the entry {row!r}. "
+                'Write the pairs as in copula = [["wind", "snow", "gumbel"]].'
+            )
+        first, second, family = row
+        if (first, second) in families:
+            raise NortaError(f"copula names {first!r} and {second!r} twice. Keep one.")
+        families[first, second] = _family(family, FAMILIES)
+    return families
+
+
+def _family(name: str, known: Sequence[str]) -> str:
+    return choice("copula", name.strip().replace("_", "-").replace(" ", "-"), known)
+
+
+def _checked(settings: Entry, names: Sequence[str]) -> AskedCopula:
+    df = check_number("df", settings["df"], LEAST_DF) if "df" in settings else None
+    copula = settings.get("copula", "gaussian")
+    if isinstance(copula, str):
+        copula = _family(copula, (*FAMILIES, AUTO))
+    if copula != AUTO:
+        read_choice(copula, CopulaChoice.df, names)
+    return AskedCopula(copula, df)
+
+
+def _may_be_student(copula: CopulaLike, names: Sequence[str]) -> bool:
+    if copula == AUTO:
+        return True
+    chosen = read_choice(copula, CopulaChoice.df, names)
+    return "student" in (chosen.family, *chosen.pairs.values())
