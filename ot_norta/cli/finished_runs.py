@@ -94,7 +94,7 @@ def _complete_rows(columns: Mapping[str, Array], inputs: list[str], output: str)
         where = listing([name for name, gaps in has_gap.items() if gaps.any()])
         warn(
             f"{is_left_out.sum():,} of the {len(is_left_out):,} runs lack a finite value of "
-            f"{where}, and are left out. Unless they are missing by chance, that biases the indices."
+            f"{where}, and are left out. Unless the gaps are random, that biases the indices."
         )
     kept = ~is_left_out
     return FinishedRuns(

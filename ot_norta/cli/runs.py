@@ -3,14 +3,14 @@
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from ot_norta.cli.messages import note
 from ot_norta.cli.overwriting import check_apart_from_store
 from ot_norta.errors import ModelError, NortaError
-from ot_norta.runs.store.store import Store
+from ot_norta.runs.store.store import Store, database_of
 
 #: The words of the evaluator's error for a function that gives too many outputs.
 _TOO_MANY_OUTPUTS = "outputs for each point"
@@ -50,7 +50,28 @@ def _store(args: Namespace) -> Store | None:
         raise NortaError(f"--store {args.store} is a folder. Give a file's name.")
     if not Path(args.store).parent.is_dir():
         raise NortaError(f"--store {args.store}: its folder does not exist. Make it.")
-    return Store(args.store, args.store_version)
+    store = Store(args.store, args.store_version)
+    _check_threshold(store, args)
+    return store
+
+
+def _check_threshold(store: Store, args: Namespace) -> None:
+    """Under a threshold a store holds margins, which no version label makes valid for another."""
+    threshold = ""
+    for side in ("above", "below"):
+        value = getattr(args, f"fails_{side}", None)
+        if value is not None:
+            threshold = f"--fails-{side} {value!r}"
+    with closing(database_of(store, create=True)) as database, database.transaction():
+        stored = database.setting("threshold") or ""
+        if stored == threshold:
+            return
+        if database.rows("SELECT 1 FROM runs LIMIT 1"):
+            raise database.error(
+                f"holds runs made with {stored or 'no threshold'}, and this command has "
+                f"{threshold or 'none'}. Give store= another path."
+            )
+        database.rows("INSERT OR REPLACE INTO settings VALUES ('threshold', ?)", [threshold])
 
 
 def _executor(args: Namespace) -> ThreadPoolExecutor | None:

@@ -143,6 +143,7 @@ def run(args: Namespace) -> None:
 def _check_options(args: Namespace) -> None:
     """A probability and an output's statistic each have options of their own."""
     check_function_options(args)
+    methods: tuple[str, ...]
     if args.statistic in FAILURE_STATISTICS:
         methods = FAILURE_METHODS
         refuse(args, ("response", "replicates"), "is for an output's --statistic, such as mean")

@@ -17,10 +17,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     """Write the report as a table or as JSON."""
     from ot_norta.cli.inputs import load_model
+    from ot_norta.cli.model_report import as_text
     from ot_norta.cli.reports import write_json, write_text
 
     content = load_model(args, args.model)
     if args.json:
         write_json(args.output, content, content.model.report.to_dict())
     else:
-        write_text(args.output, content, str(content.model.report))
+        write_text(args.output, content, as_text(content.model.report))
