@@ -53,7 +53,7 @@ def test_code_samples(page, tmp_path, monkeypatch, capsys):
             printed = capsys.readouterr().out
         elif language == "text":
             assert_same_text(printed, text)
-        elif language != "diagram":
+        elif language not in ("diagram", "console"):
             assert language == "sh"
             for program, *arguments in (
                 shlex.split(line, comments=True) for line in text.splitlines()

@@ -45,6 +45,7 @@ _PHRASES = (
     (r" Its arguments are separate items of the list\.", ""),
     (r" This error's inputs and outputs hold the [\d,]+ good evaluations\.", ""),
     (r"the function raised NortaError: ", "the program "),
+    (r"raised \w+: NotDefinedException : Cannot evaluate .*", "has no finite value."),
 )
 #: Arguments whose names are no ordinary words, and so mean the argument wherever they stand.
 _UNMISTAKABLE = ("n", "cov", "rng")
@@ -117,7 +118,7 @@ def reword(message: str, vocabulary: Vocabulary) -> str:
     for phrase in _PYTHON_PHRASES:
         reworded = reworded.replace(phrase, _ONLY_PYTHON + phrase)
     if _ONLY_PYTHON in reworded:
-        reworded = _without_python_advice(reworded)
+        reworded = "\n".join(map(_without_python_advice, reworded.split("\n")))
     return reworded.replace(_ONLY_PYTHON, "")
 
 

@@ -41,7 +41,7 @@ def seek_bounds(
     g: Any = failure.g
     if failure.system is not None:
         if not isinstance(g, Mapping):
-            return Bounding(reason="They need a program with one output, and this is a system.")
+            return Bounding(reason="they need a program with one output, and this is a system.")
         g = partial(_margin_of_system, tuple(g.values()), read_system(failure.system, tuple(g)))
         # A store belongs to the separate formulas, which cost nothing to run again.
         run_options = {}

@@ -14,6 +14,10 @@ from ot_norta.runs.store.store import Store, database_of
 
 #: The words of the evaluator's error for a function that gives too many outputs.
 _TOO_MANY_OUTPUTS = "outputs for each point"
+_WITHOUT_A_STORE = (
+    "No run was kept. With --store runs.sqlite they are, and the same command then goes on where "
+    "it stopped."
+)
 
 
 @contextmanager
@@ -88,25 +92,20 @@ def _executor(args: Namespace) -> ThreadPoolExecutor | None:
 def _after_interruption(args: Namespace) -> str:
     if args.store is not None:
         return f"The finished runs are in {args.store}. Repeat the same command to go on."
-    if args.command is not None:
-        return (
-            "The finished runs were not kept. With --store runs.sqlite they are, and the same "
-            "command then goes on where it stopped."
-        )
-    return ""
+    return "" if args.command is None else _WITHOUT_A_STORE
 
 
 def _after_failure(args: Namespace, error: ModelError) -> str:
     if args.command is None:
         return ""
     if _TOO_MANY_OUTPUTS in str(error).partition("\n")[0]:
+        if args.read is not None:
+            return "Each group in the pattern of --read is an output."
         return "Each number on the last line printed is an output. Choose among them with --read."
-    if not len(error.inputs):
-        return ""
-    if args.store is not None:
-        return (
-            f"The finished runs are in {args.store}. Repeat the same command to go on from this "
-            "point, if need be with --retries or a longer --timeout. After a change to the command "
-            "or a template that leaves those runs valid, add --store-version LABEL."
-        )
-    return f"{_after_interruption(args)} --retries tries a failed run again."
+    if args.store is None:
+        return f"If the failure may pass, add --retries 2. {_WITHOUT_A_STORE}"
+    return (
+        f"Any finished runs are in {args.store}. Repeat the same command to go on from this point, "
+        "if need be with --retries or a longer --timeout. After a change to the command or a "
+        "template that leaves those runs valid, add --store-version LABEL."
+    )

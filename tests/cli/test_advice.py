@@ -19,6 +19,8 @@ def vocabulary(*words):
 
 VOCABULARIES = {
     "reliability": vocabulary("reliability", "n=5.toml"),
+    "compare": vocabulary("compare", "m.toml"),
+    "sensitivity": vocabulary("sensitivity", "m.toml"),
     "sample": vocabulary("sample", "m.toml"),
     "table": vocabulary("reorder", "a.csv", "b.csv"),
     "matrix": vocabulary("reorder", "a.csv", "b.csv").with_prefix("correlation-"),
@@ -37,6 +39,13 @@ VOCABULARIES = {
         ("reliability", "No. Pass rng=0.", "No. Pass --seed 0."),
         ("reliability", "No. Wait, or pass vectorized=False.", "No. Wait."),
         ("reliability", "No. Use ot_norta.chaos. It may help.", "No. It may help."),
+        ("compare", "No. Pass store=Store(path, version='v2').", "No. Pass --store-version v2."),
+        (
+            "compare",
+            "It ends:\n    n=4. Use step=2\nRaise step.",
+            "It ends:\n    n=4. Use step=2\nRaise --step.",
+        ),
+        ("model", "No. Use compare_copulas.", "No. Use ot-norta compare."),
         ("sample", 'No. Use more rows, or try method="auto".', "No. Use more rows."),
         (
             "sample",

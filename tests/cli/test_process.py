@@ -1,5 +1,6 @@
 """The command as a process: what it loads, its choices, and its signals."""
 
+import inspect
 import os
 import signal
 import subprocess
@@ -11,12 +12,16 @@ from typing import get_args
 import pytest
 
 import ot_norta as on
+from ot_norta.analysis.propagation.propagate import Method as PropagationMethod
 from ot_norta.analysis.reliability.options import METHODS as RELIABILITY_METHODS
+from ot_norta.analysis.sensitivity.sensitivity import Method as SensitivityMethod
 from ot_norta.cli.options import READING_OPTIONS
 from ot_norta.cli.parser import COMMANDS, build_parser
+from ot_norta.copulas.choice import FAMILIES
 from ot_norta.correlation.matrices.repair import RepairMode
 from ot_norta.files.model_file.keys import READING_KEYS
 from ot_norta.numerics.designs import DESIGNS
+from ot_norta.runs.command.command import Keep
 from ot_norta.sampling.matched import MATCHED_METHODS
 from ot_norta.sampling.reorder import MEASURES, METHODS
 
@@ -35,15 +40,27 @@ def test_the_literal_choices_are_the_library_s():
         for action in build_parser().parse_args([name, *files]).parser._actions:
             if action.choices is not None and "decimal" not in action.dest:
                 choices[name, action.dest] = tuple(action.choices)
+    analyses = ("reliability", "compare", "propagate", "sensitivity")
     assert choices == {
         ("solve", "repair"): get_args(RepairMode),
         ("sample", "repair"): get_args(RepairMode),
         ("sample", "method"): DESIGNS + MATCHED_METHODS,
         ("reorder", "method"): METHODS,
         ("reorder", "measure"): MEASURES,
-        ("reliability", "repair"): get_args(RepairMode),
         ("reliability", "method"): RELIABILITY_METHODS,
+        ("compare", "method"): RELIABILITY_METHODS + get_args(PropagationMethod),
+        ("propagate", "method"): get_args(PropagationMethod),
+        ("sensitivity", "method"): get_args(SensitivityMethod),
+        **{(name, "repair"): get_args(RepairMode) for name in analyses},
+        **{(name, "keep"): get_args(Keep) for name in analyses},
+        **{
+            (name, "copula"): (*FAMILIES, "auto")
+            for name in ("solve", "sample", "reliability", "propagate", "sensitivity")
+        },
     }
+    defaults = inspect.signature(on.propagate).parameters
+    args = build_parser().parse_args(["propagate", "a"])
+    assert (args.n, args.replicates) == (defaults["n"].default, defaults["replicates"].default)
     assert READING_OPTIONS == READING_KEYS
 
 

@@ -111,33 +111,35 @@ def run(args: Namespace) -> None:
     from ot_norta.cli.limit_states import chosen_failure
     from ot_norta.cli.reports import write_json, write_text
     from ot_norta.cli.runs import running_as_asked
+    from ot_norta.copulas.choice import CopulaChoice
 
     _check_options(args)
     content = load_model(args, args.model, given(args, ["repair"]))
     model = content.model
     check_draws(args, len(model.names))
-    options = given(args, ("statistic", "families", "df"))
-    if model.report.df is not None:
-        options.setdefault("df", model.report.df)
+    # A Student model keeps its own degrees of freedom, unless the flag gives others.
+    df = next(each for each in (args.df, model.report.df, CopulaChoice.df) if each is not None)
+    options = {"df": df, **given(args, ("statistic", "families"))}
 
-    with running_as_asked(args) as run_options:
-        if args.statistic in FAILURE_STATISTICS:
-            failure = chosen_failure(content, args)
-            options |= reliability_options(args) | run_options
-            comparison = compare_copulas(model, failure.g, system=failure.system, **options)
+    if args.statistic in FAILURE_STATISTICS:
+        failure = chosen_failure(content, args)
+        options |= {"system": failure.system, **reliability_options(args)}
+        with running_as_asked(args) as run_options:
+            comparison = compare_copulas(model, failure.g, **options, **run_options)
             bounding = seek_bounds(model, failure, args, run_options)
-        else:
-            outputs = chosen_outputs(content, args, only_one=True)
-            options |= given(args, ("method", "n", "replicates", "confidence", "rng")) | run_options
-            comparison = compare_copulas(model, outputs.f, **options)
-            bounding = Bounding(reason="They are known only for a failure probability.")
+    else:
+        outputs = chosen_outputs(content, args, only_one=True)
+        options |= given(args, ("method", "n", "replicates", "confidence", "rng"))
+        with running_as_asked(args) as run_options:
+            comparison = compare_copulas(model, outputs.f, **options, **run_options)
+        bounding = Bounding(reason="they are known only for a failure probability.")
 
     words = Vocabulary.of(args)
     if args.json:
-        fields = {"names": model.names, **as_json(comparison, bounding, words)}
+        fields = {"names": model.names, "df": df, **as_json(comparison, bounding, words)}
         write_json(args.output, content, fields)
     else:
-        write_text(args.output, content, as_text(comparison, bounding, words))
+        write_text(args.output, content, as_text(comparison, df, bounding, words))
 
 
 def _check_options(args: Namespace) -> None:
