@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
+from ot_norta.numerics.halton import HaltonStream
 from ot_norta.support.quiet import quiet
 from ot_norta.support.types import Array
 
@@ -71,7 +72,7 @@ def uniform_stream(method: str, n: int, d: int, rng: np.random.Generator) -> Str
     # SciPy spawns from a generator's seed, which ignores its state. A drawn seed follows the state.
     rng = np.random.default_rng(rng.integers(_SEED_RANGE, size=2))
     if method == "halton":
-        return qmc.Halton(d, rng=rng).random
+        return HaltonStream(n, d, rng)
     if method == "lhs":
         if n * d <= _LARGEST_HYPERCUBE:
             return _StoredHypercube(n, d, rng)

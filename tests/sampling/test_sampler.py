@@ -163,3 +163,39 @@ def test_a_stream_of_many_variables_uses_its_workers(monkeypatch):
     monkeypatch.setattr(Quantiles, "one", recording)
     assert_array_equal(np.vstack(list(model.iter_samples(40_000, rng=0, workers=4))), alone)
     assert len(threads) > 1
+
+
+def halton_points(n, d, seed):
+    return designs.uniform_stream("halton", n, d, np.random.default_rng(seed))(n)
+
+
+def test_halton_points_fill_the_strata_of_their_bases():
+    cells = np.floor(halton_points(8 * 9 * 5, 3, 0) * [8, 9, 5])
+    assert len(np.unique(cells, axis=0)) == 8 * 9 * 5
+    # The hundredth prime is 541.
+    assert_array_equal(np.sort(np.floor(halton_points(541, 100, 0)[:, -1] * 541)), np.arange(541))
+
+
+def test_every_halton_point_is_uniform_and_scrambled():
+    points = np.array([halton_points(3, 6, seed) for seed in range(400)])
+    assert st.kstest(points.reshape(400, -1), "uniform").pvalue.min() > 1e-4
+    # In base 13, a plain or merely shifted sequence always steps by one stratum.
+    steps = np.diff(np.floor(points[:, :2, -1] * 13)) % 13
+    assert set(steps.ravel()) == set(range(1, 13))
+
+
+def test_a_longer_halton_design_extends_a_shorter_one():
+    longest = halton_points(700, 100, 1)
+    for n in (1, 4, 300):
+        assert_array_equal(halton_points(n, 100, 1), longest[:n])
+    # An analysis reads on until it is precise enough.
+    stream = designs.uniform_stream("halton", 4, 100, np.random.default_rng(1))
+    assert_array_equal(np.vstack([stream(count) for count in (4, 1, 295, 400)]), longest)
+
+
+def test_few_halton_points_take_little_memory():
+    tracemalloc.start()
+    halton_points(4, 1000, 0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e6  # whole permutations take over 100 MB
