@@ -20,6 +20,12 @@ from ot_norta.support.types import Array, TableLike
 _LEAST_ROWS = 3
 #: An error message lists this many columns, to stay readable.
 _COLUMNS_LISTED = 8
+#: Cells of a table with gaps that are handled at a time, so that they stay in the cache.
+_CELLS_AT_A_TIME = 2**15
+#: Comparing all pairs of rows gives Kendall's tau of all columns at once. Within both these limits
+#: that is faster than sorting each pair of columns. Empirical.
+_MOST_ROWS_COMPARED = 2000
+_SQUARED_ROWS_PER_COLUMN = 50_000
 
 
 class _Column(NamedTuple):
@@ -140,21 +146,86 @@ def sample_correlation(values: Array, measure: str) -> Array:
 
 def pairwise_correlation(values: Array, measure: Measure) -> Array:
     """Each pair's correlation over the rows that have both, or NaN if those cannot give one."""
-    present = ~np.isnan(values)
-    if present.all() and measure != "kendall":
+    if measure == "kendall":
+        return _pairwise_kendall(values)
+    if not np.isnan(values).any():
         return sample_correlation(values, measure)
 
     matrix = np.eye(values.shape[1])
-    for i, j in zip(*np.triu_indices(len(matrix), 1)):
-        shared_rows = values[:, [i, j]][present[:, i] & present[:, j]]
-        matrix[i, j] = matrix[j, i] = _pair_correlation(shared_rows, measure)
+    columns = np.ascontiguousarray(values.T)
+    partners_at_a_time = max(_CELLS_AT_A_TIME // len(values), 1)
+    for i, column in enumerate(columns):
+        for start in range(i + 1, len(columns), partners_at_a_time):
+            partners = slice(start, start + partners_at_a_time)
+            correlations = _over_shared_rows(column, columns[partners], measure)
+            matrix[i, partners] = matrix[partners, i] = correlations
     return matrix
 
 
-def _pair_correlation(rows: Array, measure: Measure) -> float:
-    """The correlation of two columns. NaN if they are too short, or one is constant."""
+def _over_shared_rows(column: Array, partners: Array, measure: Measure) -> Array:
+    """Pearson's or Spearman's correlation of a column with others, which are given as rows."""
+    shared = ~np.isnan(column) & ~np.isnan(partners)
+    own = _standardised_where(shared, np.broadcast_to(column, partners.shape), measure)
+    theirs = _standardised_where(shared, partners, measure)
+    correlations = np.clip(np.einsum("ij,ij->i", own, theirs), -1, 1)
+    return np.where(shared.sum(axis=1) >= _LEAST_ROWS, correlations, np.nan)
+
+
+def _standardised_where(used: Array, rows: Array, measure: Measure) -> Array:
+    """As `standardised`, for the used cells of each row. Others are 0, and a constant is NaN."""
+    if measure == "spearman":
+        # Cells that are ranked last leave the ranks of the others as they are.
+        rows = stats.rankdata(np.where(used, rows, np.inf), axis=1)
+    first_used = np.take_along_axis(rows, used.argmax(axis=1, keepdims=True), axis=1)
+    deviations = np.where(used, rows - first_used, 0)
+    with np.errstate(invalid="ignore"):
+        deviations -= used * (deviations.sum(axis=1) / used.sum(axis=1))[:, None]
+        deviations /= np.abs(deviations).max(axis=1, keepdims=True)
+    return deviations / np.linalg.norm(deviations, axis=1, keepdims=True)
+
+
+def _pairwise_kendall(values: Array) -> Array:
+    """Kendall's tau-b of each pair, by whichever way is faster for a table of this shape."""
+    n, d = values.shape
+    if n <= _MOST_ROWS_COMPARED and n**2 <= _SQUARED_ROWS_PER_COLUMN * d:
+        return _kendall_by_signs(values)
+
+    # Between columns of two values each, tau-b is Pearson's correlation.
+    present = ~np.isnan(values)
+    at_an_end = (values == np.nanmin(values, axis=0)) | (values == np.nanmax(values, axis=0))
+    binary = (at_an_end == present).all(axis=0)
+    matrix = np.eye(d)
+    if binary.any():
+        matrix[np.ix_(binary, binary)] = pairwise_correlation(values[:, binary], "pearson")
+    for i, j in zip(*np.nonzero(np.triu(~np.outer(binary, binary), 1))):
+        shared_rows = values[:, [i, j]][present[:, i] & present[:, j]]
+        matrix[i, j] = matrix[j, i] = _kendall_of_pair(shared_rows)
+    return matrix
+
+
+def _kendall_by_signs(values: Array) -> Array:
+    """Tau-b by its definition, Σ s s' / √(Σ s² Σ s'²), with s the sign of each change of row."""
+    d = values.shape[1]
+    concordance = np.zeros((d, d))
+    # Entry (i, j) counts the pairs of rows that differ in column i, and are present in column j.
+    untied = np.zeros((d, d))
+    for k, row in enumerate(values[:-1]):
+        signs = np.sign(values[k + 1 :] - row)
+        compared = ~np.isnan(signs)
+        signs[~compared] = 0
+        concordance += signs.T @ signs
+        untied += np.abs(signs).T @ compared.astype(float)
+
+    with np.errstate(invalid="ignore"):
+        matrix = concordance / np.sqrt(untied * untied.T)
+    present = (~np.isnan(values)).astype(float)
+    matrix[present.T @ present < _LEAST_ROWS] = np.nan
+    np.fill_diagonal(matrix, 1)
+    return matrix
+
+
+def _kendall_of_pair(rows: Array) -> float:
+    """Tau-b of two columns. NaN if they are too short, or one is constant."""
     if len(rows) < _LEAST_ROWS or not np.ptp(rows, axis=0).all():
         return np.nan
-    if measure == "kendall":
-        return stats.kendalltau(rows[:, 0], rows[:, 1]).statistic
-    return sample_correlation(rows, measure)[0, 1]
+    return stats.kendalltau(rows[:, 0], rows[:, 1]).statistic
