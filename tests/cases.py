@@ -142,3 +142,10 @@ def feasible_problem(d, seed=0):
     return marginals, matrix if d <= 50 else np.array(
         on.Norta.from_gaussian(marginals, matrix).achieved_correlation
     )
+
+
+def binary_table(d, n=300):
+    """Columns of 0 and 1 from one common factor with loading 0.7, with shares from 1% to 50%."""
+    rng = np.random.default_rng(0)
+    scores = 0.7 * rng.standard_normal((n, 1)) + np.sqrt(0.51) * rng.standard_normal((n, d))
+    return (scores <= np.diag(np.quantile(scores, np.linspace(0.01, 0.5, d), axis=0))).astype(float)

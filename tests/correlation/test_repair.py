@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, optimize
 
 import ot_norta as on
-from ot_norta.correlation.matrices import lagrangian
+from ot_norta.correlation.matrices import factored, lagrangian, repair
 from ot_norta.correlation.matrices.dual import nearest_unweighted
 from ot_norta.correlation.matrices.newton import newton_step
 from tests import oracles
-from tests.cases import ILICH_MARGINALS, ILICH_TARGET, benchmark_problem, lognormal_r, symmetric
+from tests.cases import ILICH_MARGINALS, binary_table, ILICH_TARGET, benchmark_problem, lognormal_r, symmetric
 
 LURIE = symmetric([0.9, 0.5], [0.9])
 LI_HAMMOND = symmetric([-0.4, 0.2], [0.8])
@@ -284,3 +284,47 @@ def test_a_covariance_matrix_is_pointed_out():
             on.nearest_correlation(scale * symmetric([0.5]))
     for blank in (0, np.nan):
         assert on.nearest_correlation([[blank, 0.5], [0.5, blank]])[0, 1] == 0.5
+
+
+def large_targets(d):
+    rng = np.random.default_rng(0)
+    factors = benchmark_problem(d)[1]
+    with_gaps = np.where(random_symmetric(rng, d, 0, 1) < 0.03, np.nan, factors)
+    return [random_symmetric(rng, d, -0.1, 0.4), factors, with_gaps]
+
+
+@pytest.mark.parametrize("target", large_targets(64))
+def test_the_factored_search_agrees_with_the_lagrangian(target, monkeypatch):
+    laws = [st.lognorm(s) for s in np.linspace(0.2, 1.2, len(target))]
+
+    def repaired():
+        with pytest.warns(on.RepairWarning):
+            return on.Norta(laws, target, repair="always", missing="complete")
+
+    with monkeypatch.context() as patch:
+        patch.delattr(repair, "nearest_weighted")
+        fast = repaired()
+    # A search that does not converge hands over to the other.
+    monkeypatch.setattr(factored, "_MOST_STEPS", 0)
+    assert fast.report.repair.rms_error <= 1.001 * repaired().report.repair.rms_error
+    assert np.linalg.eigvalsh(fast.gaussian_correlation)[0] > 1e-7
+    assert_array_equal(fast.gaussian_correlation, fast.gaussian_correlation.T)
+
+
+def test_a_large_repair_reaches_the_most_negative_common_correlation():
+    with pytest.warns(on.RepairWarning):
+        model = on.Norta([st.uniform()] * 101, -0.3, repair="always")
+    assert_allclose(model.gaussian_correlation[np.triu_indices(101, 1)], -1 / 100, atol=1e-7)
+
+
+def test_many_binary_columns_are_repaired_in_few_steps(monkeypatch):
+    monkeypatch.setattr(factored, "_MOST_STEPS", 80)
+    monkeypatch.delattr(repair, "nearest_weighted")
+    table = binary_table(100)
+    with pytest.warns(on.RepairWarning):
+        model = on.Norta.from_data(table)
+    shares = table.mean(axis=0)[[10, 90]]
+    rho = model.gaussian_correlation[10, 90]
+    both = st.multivariate_normal(cov=symmetric([rho])).cdf(st.norm.ppf(shares))
+    expected = (both - shares.prod()) / np.sqrt(np.prod(shares * (1 - shares)))
+    assert_allclose(model.achieved_correlation[10, 90], expected, atol=1e-4)

@@ -71,7 +71,7 @@ class Projection:
         """The change of the diagonal of M₊ along a diagonal matrix, given as a vector."""
         rotated = (self._minority_vectors.T * direction) @ self._vectors
         rotated *= self._omega
-        change = 2 * _row_products(self._minority_vectors @ rotated, self._vectors)
+        change = 2 * row_products(self._minority_vectors @ rotated, self._vectors)
         if self._minority_is_positive:
             return change
         return direction - change
@@ -87,7 +87,7 @@ class Projection:
 
     def diagonal_sensitivity(self) -> Array:
         """The diagonal of `sensitivity`, at less cost."""
-        share = 2 * _row_products(self._minority_vectors**2 @ self._omega, self._vectors**2)
+        share = 2 * row_products(self._minority_vectors**2 @ self._omega, self._vectors**2)
         return self._positive_share(share)
 
     def _positive_share(self, minority_share: Array) -> Array:
@@ -97,7 +97,7 @@ class Projection:
         return np.maximum(1 - minority_share, 0)
 
 
-def _row_products(left: Array, right: Array) -> Array:
+def row_products(left: Array, right: Array) -> Array:
     """The diagonal of left @ right.T."""
     return np.einsum("ij,ij->i", left, right)
 

@@ -12,6 +12,7 @@ from ot_norta.correlation.maps.pair_maps import PairMaps
 from ot_norta.correlation.matrices.completion import complete
 from ot_norta.correlation.matrices.diagnosis import Diagnosis
 from ot_norta.correlation.matrices.dual import nearest_unweighted
+from ot_norta.correlation.matrices.factored import nearest_factored
 from ot_norta.correlation.matrices.lagrangian import SMALL_DIMENSION, EntryMap, nearest_weighted
 from ot_norta.errors import InfeasibleCorrelationError, warn
 from ot_norta.numerics.definite import blocks, least_eigenvalue
@@ -32,6 +33,9 @@ _FINE_TOLERANCE = 1e-8
 _COARSE_TOLERANCE = 1e-5
 #: The search evaluates the maps to a tenth of the finer of those, which allows shorter series.
 _MAP_TOLERANCE = 1e-9
+#: The fast search keeps the rank of its start, in which unknown pairs are 0. That start is a good
+#: guide only if at least this share of the pairs is known. Empirical.
+_LEAST_WEIGHTED_SHARE = 0.95
 
 
 class RepairedMatrix(NamedTuple):
@@ -109,6 +113,13 @@ def _block_map(maps: PairMaps, block: Array) -> EntryMap:
 
 def _closest(mapping: EntryMap, *, target: Array, gaussian: Array, weights: Array) -> Array:
     """Search from the valid matrix nearest to `gaussian` for the one that best meets the target."""
+    if _suits_factored_search(weights):
+        found = nearest_factored(
+            mapping, np.where(weights > 0, target, np.nan), gaussian, REPAIR_FLOOR
+        )
+        if found.converged:
+            return found.matrix
+
     with progress("Finding the nearest valid matrix") as bar:
         start = nearest_unweighted(gaussian, REPAIR_FLOOR, bar.update)
     tolerance = _FINE_TOLERANCE if len(target) <= SMALL_DIMENSION else _COARSE_TOLERANCE
@@ -126,6 +137,15 @@ def _closest(mapping: EntryMap, *, target: Array, gaussian: Array, weights: Arra
 
     # The problem is not convex and the search may stop early, so it can end worse than it began.
     return min(found.matrix, start.matrix, key=misfit)
+
+
+def _suits_factored_search(weights: Array) -> bool:
+    """Whether a block is large, and its pairs have one weight but for a few that have none."""
+    if len(weights) <= SMALL_DIMENSION:
+        return False
+    of_pairs = weights[~np.eye(len(weights), dtype=bool)]
+    positive = of_pairs[of_pairs > 0]
+    return len(positive) >= _LEAST_WEIGHTED_SHARE * len(of_pairs) and bool(np.ptp(positive) == 0)
 
 
 def _recompleted(repaired: Array, unknown: Array) -> Array:
