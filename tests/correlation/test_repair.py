@@ -11,7 +11,14 @@ from ot_norta.correlation.matrices import factored, lagrangian, repair
 from ot_norta.correlation.matrices.dual import nearest_unweighted
 from ot_norta.correlation.matrices.newton import newton_step
 from tests import oracles
-from tests.cases import ILICH_MARGINALS, binary_table, ILICH_TARGET, benchmark_problem, lognormal_r, symmetric
+from tests.cases import (
+    ILICH_MARGINALS,
+    ILICH_TARGET,
+    benchmark_problem,
+    binary_table,
+    lognormal_r,
+    symmetric,
+)
 
 LURIE = symmetric([0.9, 0.5], [0.9])
 LI_HAMMOND = symmetric([-0.4, 0.2], [0.8])
@@ -290,12 +297,13 @@ def large_targets(d):
     rng = np.random.default_rng(0)
     factors = benchmark_problem(d)[1]
     with_gaps = np.where(random_symmetric(rng, d, 0, 1) < 0.03, np.nan, factors)
-    return [random_symmetric(rng, d, -0.1, 0.4), factors, with_gaps]
+    return [random_symmetric(rng, d, -0.2, 0.6), factors, with_gaps]
 
 
-@pytest.mark.parametrize("target", large_targets(64))
+@pytest.mark.parametrize("target", large_targets(24))
 def test_the_factored_search_agrees_with_the_lagrangian(target, monkeypatch):
     laws = [st.lognorm(s) for s in np.linspace(0.2, 1.2, len(target))]
+    monkeypatch.setattr(repair, "SMALL_DIMENSION", 0)
 
     def repaired():
         with pytest.warns(on.RepairWarning):

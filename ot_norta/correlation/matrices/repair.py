@@ -16,7 +16,6 @@ from ot_norta.correlation.matrices.factored import nearest_factored
 from ot_norta.correlation.matrices.lagrangian import SMALL_DIMENSION, EntryMap, nearest_weighted
 from ot_norta.errors import InfeasibleCorrelationError, warn
 from ot_norta.numerics.definite import blocks, least_eigenvalue
-from ot_norta.numerics.pairs import set_pairs
 from ot_norta.support.progress import progress
 from ot_norta.support.types import Array
 
@@ -93,20 +92,22 @@ def repair_gaussian(
 
 def _block_map(maps: PairMaps, block: Array) -> EntryMap:
     """The map from a block's Gaussian matrix to its achieved one, with the slopes."""
-    rows, columns = np.triu_indices(len(block), 1)
+    upper = np.triu(np.ones((len(block), len(block)), dtype=bool), 1)
+    rows, columns = np.nonzero(upper)
     i, j = block[rows], block[columns]
+
+    def symmetric(of_pairs: Array) -> Array:
+        matrix = np.eye(len(block))
+        matrix[upper] = matrix.T[upper] = of_pairs
+        return matrix
 
     def achieved_and_slopes(gaussian: Array) -> tuple[Array, Array]:
         # The search may step outside the valid matrices, where the maps go on along their tangents.
         # A pair at ±(1 - floor) has the eigenvalue `floor`, so no solution lies further out.
-        rho = gaussian[rows, columns]
+        rho = gaussian[upper]
         inside = np.clip(rho, REPAIR_FLOOR - 1, 1 - REPAIR_FLOOR)
         values = maps.evaluate(i, j, inside, _MAP_TOLERANCE)
-        achieved = np.eye(len(block))
-        slopes = np.eye(len(block))
-        set_pairs(achieved, rows, columns, values.value + values.slope * (rho - inside))
-        set_pairs(slopes, rows, columns, values.slope)
-        return achieved, slopes
+        return symmetric(values.value + values.slope * (rho - inside)), symmetric(values.slope)
 
     return achieved_and_slopes
 
