@@ -216,6 +216,8 @@ def _frame_in_order(
 
 
 def _check_symmetric(matrix: Array, names: Sequence[str], what: str, rounding: float) -> None:
+    if np.array_equal(matrix, matrix.T):
+        return
     # The allowance is relative for entries above 1, as weights may be. Two infinite entries have
     # no difference; they pass here, and the caller's check of the range refuses them.
     with np.errstate(invalid="ignore"):

@@ -5,7 +5,9 @@ writes from it. The quantiles are our own. The rest is SciPy's, but for the case
 which it loses its digits.
 """
 
+import math
 from collections.abc import Hashable
+from functools import lru_cache
 
 import numpy as np
 from scipy import special, stats
@@ -40,6 +42,17 @@ _SMALLEST_SUBTRACTED_COV = 1e-3
 #: interval at least this wide, and no further than this from the mode, in standard deviations.
 _NARROW_TRUNCATION = 0.5
 _REMOTE_TRUNCATION = 3
+#: Enough for every law of a large model.
+_SUPPORTS_KEPT = 10_000
+
+
+# SciPy's answer takes longer than the rest of reading a law, and its standard form asks again.
+@lru_cache(maxsize=_SUPPORTS_KEPT)
+def _standard_support(name: str, shapes: tuple[float, ...]) -> tuple[float, float]:
+    """The support for a location of 0 and a scale of 1."""
+    with np.errstate(all="ignore"):
+        low, high = getattr(stats, name).support(*shapes)
+    return float(low), float(high)
 
 
 class Family(Marginal):
@@ -98,17 +111,16 @@ class Family(Marginal):
 
     def _checked_support(self) -> tuple[float, float]:
         """The support, if the parameters are valid. For invalid shapes, SciPy's is NaN."""
-        with np.errstate(all="ignore"):
-            low, high = getattr(stats, self.name).support(*self.shapes)
+        low, high = _standard_support(self.name, self.shapes)
         must_be_finite = [self.loc, self.scale]
         # The shapes of a truncated normal law are its bounds, which may be infinite.
         if self.name != "truncnorm":
             must_be_finite.extend(self.shapes)
-        if not (np.isfinite(must_be_finite).all() and low < high and self.scale > 0):
+        if not (all(map(math.isfinite, must_be_finite)) and low < high and self.scale > 0):
             raise NortaError(
                 f"{self!r} has invalid parameters. See scipy.stats.{self.name} for their ranges."
             )
-        return self.loc + self.scale * float(low), self.loc + self.scale * float(high)
+        return self.loc + self.scale * low, self.loc + self.scale * high
 
     def _moments_cancel(self) -> bool:
         """Whether this is a narrow or remote part of a normal law. SciPy's moments fail there."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from ot_norta.support.types import Array
 
-#: Entries scanned at a time. An array over their pairs then takes at most 4 MB, where one over all
-#: pairs of 10,000 variables would take 400 MB.
-_ENTRIES_PER_BATCH = 2**19
+#: Entries scanned at a time. An array over their pairs then takes at most 1 MB and stays in the
+#: cache, where one over all pairs of 10,000 variables would take 400 MB.
+_ENTRIES_PER_BATCH = 2**17
 
 
 def largest_pairs(sizes: Array, count: int) -> tuple[Array, Array]:

@@ -73,6 +73,8 @@ def _builtin_name(generator: Any) -> str | None:
 
 
 def _scalar(name: str, value: Any) -> float:
+    if isinstance(value, float | int):
+        return float(value)
     if np.size(value) != 1:
         raise NortaError(
             f"its parameter {name} holds {np.size(value)} values, which makes it several laws. "

@@ -28,6 +28,9 @@ _LEAST_PAIRS_PER_BLOCK = 2048
 #: For fewer pairs, a table of powers is faster than Horner's loop over the degrees. Empirical.
 _LEAST_PAIRS_FOR_HORNER = 128
 
+#: The degrees of the plain Newton steps that start a search. Each step doubles the correct digits,
+#: so the first needs few terms. Empirical.
+_ROUGH_DEGREES = (4, MAX_DEGREE, MAX_DEGREE)
 #: The relative tolerance of a root of the series: about ten units of rounding.
 _SERIES_ROOT_TOLERANCE = 2e-15
 #: The same for a direct method, whose values are no better than this.
@@ -233,17 +236,28 @@ def _blocks(pairs: Array, degree: int) -> Iterator[Array]:
 
 def _series_roots(terms: Array, target: Array, end: Array) -> tuple[Array, Array]:
     """The ρ between 0 and `end` at which each series meets its target, and its sum there."""
-    # Start from one fixed-point step on t_1 ρ (1 + ρ t_2 / t_1) = target. It may change the linear
-    # solution by a factor of two at most, since the higher terms matter where it would do more.
-    t_1, t_2 = terms[:2]
-    linear = target / t_1
-    start = linear / np.clip(1 + t_2 / t_1 * linear, 0.5, 2)
+    low, high = np.minimum(end, 0), np.maximum(end, 0)
 
     def sum_and_slope(rho: Array, which: Array | slice) -> tuple[Array, Array]:
         return _sum_with_slope(terms[:, which], rho)
 
-    low, high = np.minimum(end, 0), np.maximum(end, 0)
+    start = _rough_roots(terms, target, low, high)
     return find_roots(sum_and_slope, target, start, low, high, _SERIES_ROOT_TOLERANCE)
+
+
+def _rough_roots(terms: Array, target: Array, low: Array, high: Array) -> Array:
+    """A start for the safeguarded search, so good for smooth laws that it has only to check it."""
+    # One fixed-point step on t_1 ρ (1 + ρ t_2 / t_1) = target. It may change the linear solution by
+    # a factor of two at most, since the higher terms matter where it would do more.
+    t_1, t_2 = terms[:2]
+    linear = target / t_1
+    rho = np.clip(linear / np.clip(1 + t_2 / t_1 * linear, 0.5, 2), low, high)
+    for degree in _ROUGH_DEGREES:
+        value, slope = _sum_with_slope(terms[:degree], rho)
+        with np.errstate(all="ignore"):
+            newton = rho - (value - target) / slope
+        rho = np.where((newton > low) & (newton < high), newton, rho)
+    return rho
 
 
 def _sum(terms: Array, rho: Array) -> Array:
