@@ -38,7 +38,9 @@ class HaltonStream:
     def _prepare(self, n: int) -> None:
         """Draw the digits of the first n points, which repeats those that were drawn before."""
         generators = np.random.default_rng(list(self._seed)).spawn(len(self._bases))
-        self._coordinates = [_Coordinate(base, n, rng) for base, rng in zip(self._bases, generators)]
+        self._coordinates = [
+            _Coordinate(base, n, rng) for base, rng in zip(self._bases, generators)
+        ]
         self._prepared_rows = n
 
     def __call__(self, count: int) -> Array:
