@@ -16,9 +16,6 @@ _CHUNK_VALUES = 2**20
 _BLOCK_VALUES = 2**21
 _FEWEST_ROWS = 256
 _MOST_ROWS = 16384
-#: OpenBLAS does a product of up to this many multiplications on the calling thread. A larger one
-#: wakes its own threads, which then keep the cores from the workers while they wait for the next.
-_SMALL_PRODUCT = 2**18
 
 
 def default_chunk_size(dimension: int) -> int:
@@ -38,11 +35,11 @@ def sample_chunks(
     quantiles = quantiles_of(law)
 
     def fill(block: Array, u: Array) -> None:
-        block[:] = quantiles(_scores_by_variable(law, u), n).T
+        block[:] = quantiles(law.copula.to_scores(u).T, n).T
 
     def fill_together(block: Array, u: Array, pool: ThreadPoolExecutor) -> None:
         # Sharing out the variables, not the rows, leaves the arithmetic as it is for one thread.
-        scores = _scores_by_variable(law, u)
+        scores = law.copula.to_scores(u).T
 
         def convert(variables: Array) -> None:
             for k in variables:
@@ -75,17 +72,6 @@ def sample_chunks(
             for future in pending:
                 future.result()
             yield chunk
-
-
-def _scores_by_variable(law: JointLaw, u: Array) -> Array:
-    """The copula's scores, one row to a variable. For few variables, small products are fastest."""
-    rows = _SMALL_PRODUCT // len(law.names) ** 2
-    if rows < _FEWEST_ROWS:
-        return law.copula.to_scores(u).T
-    scores = np.empty(u.T.shape)
-    for start in range(0, len(u), rows):
-        scores[:, start : start + rows] = law.copula.to_scores(u[start : start + rows]).T
-    return scores
 
 
 def _is_behind(pending: list[Future[None]], workers: int) -> bool:

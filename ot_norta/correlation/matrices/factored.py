@@ -22,9 +22,9 @@ from ot_norta.support.progress import progress
 from ot_norta.support.types import Array
 
 #: The search has converged when this many steps together gain less than this share of the misfit.
-#: The root mean square error is then within about 0.01% of its minimum. Empirical.
+#: The root mean square error is then usually within 0.01% of its minimum. Empirical.
 _STEPS_JUDGED = 3
-_LEAST_GAIN = 1e-5
+_LEAST_GAIN = 1e-4
 #: The steps from which the curvature is learnt. Each holds two arrays of the size of B.
 _STEPS_REMEMBERED = 5
 #: Caps on the work. A search that reaches one has not converged.
