@@ -257,7 +257,7 @@ def _check_all_known(matrix: Array, names: Sequence[str], what: str, can_complet
 
 
 def _check_range(matrix: Array, names: Sequence[str], what: str, rounding: float) -> None:
-    too_large = np.abs(matrix) > 1 + rounding
+    too_large = (matrix > 1 + rounding) | (matrix < -1 - rounding)
     if too_large.any():
         i, j = first_entry(too_large)
         raise InfeasibleCorrelationError(

@@ -7,7 +7,6 @@ which it loses its digits.
 
 import math
 from collections.abc import Hashable
-from functools import lru_cache
 
 import numpy as np
 from scipy import special, stats
@@ -42,16 +41,18 @@ _SMALLEST_SUBTRACTED_COV = 1e-3
 #: interval at least this wide, and no further than this from the mode, in standard deviations.
 _NARROW_TRUNCATION = 0.5
 _REMOTE_TRUNCATION = 3
-#: Enough for every law of a large model.
-_SUPPORTS_KEPT = 10_000
 
 
-# SciPy's answer takes longer than the rest of reading a law, and its standard form asks again.
-@lru_cache(maxsize=_SUPPORTS_KEPT)
 def _standard_support(name: str, shapes: tuple[float, ...]) -> tuple[float, float]:
-    """The support for a location of 0 and a scale of 1."""
+    """The support for a location of 0 and a scale of 1, or NaN if the shapes are invalid."""
+    # These are the two methods that SciPy documents for a family to define. Its `support` wraps
+    # them in more work than all the rest of reading a law.
+    family = getattr(stats, name)
+    arrays = [np.asarray(shape) for shape in shapes]
     with np.errstate(all="ignore"):
-        low, high = getattr(stats, name).support(*shapes)
+        if not family._argcheck(*arrays):
+            return np.nan, np.nan
+        low, high = family._get_support(*arrays)
     return float(low), float(high)
 
 
@@ -144,11 +145,12 @@ class Family(Marginal):
 
     def _quantile(self, z: Array) -> Array:
         quantile = QUANTILES[self.name]
-        x = self.loc + self.scale * quantile(np.clip(z, -_LAST_SCORE, _LAST_SCORE), *self.shapes)
+        x = self.loc + self.scale * quantile(z.clip(-_LAST_SCORE, _LAST_SCORE), *self.shapes)
         low, high = self.support
-        x[z == -np.inf] = low
-        x[z == np.inf] = high
-        return np.clip(x, low, high, out=x)
+        if np.isinf(z).any():
+            x[z == -np.inf] = low
+            x[z == np.inf] = high
+        return x.clip(low, high, out=x)
 
     def _cdf(self, x: Array) -> Array:
         if self._nearly_normal:

@@ -7,7 +7,7 @@ There are two routes to c_k = E[g(Z) h_k(Z)]. A smooth law takes the trapezoid r
 whose residual shows whether it was good enough. Any other law goes through its `Profile`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -35,6 +35,8 @@ _BASIS_REACH = 28
 #: The largest residual, in standard deviations, for which the rule is accepted. It bounds the
 #: error of a correlation, and is of the order of the 1e-11 at which the series are cut.
 _LARGEST_MISFIT = 2e-11
+#: Laws that take the rule together, which spreads the cost of NumPy's calls and stays in the cache.
+_LAWS_PER_BLOCK = 64
 
 #: The nodes of a profile are summed in blocks that stay in the processor's cache: 128 kB an array.
 _BLOCK_SIZE = 16_384
@@ -92,24 +94,46 @@ def hermite_rows(z: Array, weight: Array, degree: int) -> Array:
     return np.array(list(hermite(z, weight, degree)))
 
 
-def remainders(shares: Array, unexplained: float) -> Array:
+def remainders(shares: Array, unexplained: Array | float) -> Array:
     """For each degree, the root of the variance in all higher degrees.
 
-    `shares` holds the variance in each degree, and `unexplained` that beyond the last.
+    `shares` holds the variance in each degree, and `unexplained` that beyond the last. Several
+    laws may be given as rows.
     """
     # Summing from the top down keeps the digits of a small remainder.
-    above = np.cumsum(shares[:0:-1])[::-1]
-    return np.sqrt(np.append(above, 0) + unexplained)
+    above = np.zeros(shares.shape)
+    above[..., :-1] = np.cumsum(shares[..., :0:-1], axis=-1)[..., ::-1]
+    return np.sqrt(above + unexplained)
 
 
 def expand(law: Marginal) -> Expansion:
     """The expansion of a law. Raises a `NortaError` if its variance is infinite."""
+    (expansion,) = expand_on_grid([grid_quantiles(law)])
+    return expansion or expand_profile(law.profile)
+
+
+def grid_quantiles(law: Marginal) -> Array | None:
+    """A law's standard form on the trapezoid rule's grid, or None if the rule cannot suit it."""
     base, _, _ = law.standard_form()
-    if _may_be_smooth(base):
-        expansion = _expand_on_grid(base.from_normal(_GRID))
-        if expansion is not None:
-            return expansion
-    return _expand_profile(law.profile)
+    if not _may_be_smooth(base):
+        return None
+    quantiles = base.from_normal(_GRID)
+    usable = np.abs(quantiles).max() < LARGEST_VALUE and quantiles[0] != quantiles[-1]
+    return quantiles if usable else None
+
+
+def expand_on_grid(by_law: Sequence[Array | None]) -> list[Expansion | None]:
+    """The expansions of many laws by the trapezoid rule, from their `grid_quantiles`.
+
+    That rule is exact to rounding for a smooth law with moderate tails. A kink, a steep stretch or
+    a heavy tail leaves a residual at the nodes, and then the law's result is None.
+    """
+    candidates = [k for k, quantiles in enumerate(by_law) if quantiles is not None]
+    expansions: dict[int, Expansion | None] = {}
+    for start in range(0, len(candidates), _LAWS_PER_BLOCK):
+        block = candidates[start : start + _LAWS_PER_BLOCK]
+        expansions.update(zip(block, _expand_rows(np.array([by_law[k] for k in block]))))
+    return [expansions.get(k) for k in range(len(by_law))]
 
 
 def expand_polynomial(coefficients: Array) -> Expansion:
@@ -134,7 +158,7 @@ def _may_be_smooth(law: Marginal) -> bool:
     return lowest < -_GRID_REACH and highest > _GRID_REACH
 
 
-def _expand_profile(profile: Profile) -> Expansion:
+def expand_profile(profile: Profile) -> Expansion:
     """The expansion of any law: an exact sum over its jumps, and quadrature on its slopes."""
     # As h_k φ = -(h_(k-1) φ)' / √k, integration by parts gives c_k = ∫ h_(k-1) φ dg / √k.
     z, masses = profile.increments(PANEL_WIDTH)
@@ -173,58 +197,52 @@ def _grid_basis() -> _GridBasis:
     return _GridBasis(hermite_rows(z, root_weights, _GRID_DEGREE), inner, root_weights[inner])
 
 
-def _expand_on_grid(quantiles: Array) -> Expansion | None:
-    """The expansion by the trapezoid rule, from the quantiles on `_GRID`.
-
-    That rule is exact to rounding for a smooth law with moderate tails. A kink, a steep stretch or
-    a heavy tail leaves a residual at the nodes, and then the result is None.
-    """
-    if not (np.abs(quantiles) < LARGEST_VALUE).all() or quantiles[0] == quantiles[-1]:
-        return None
+def _expand_rows(quantiles: Array) -> list[Expansion | None]:
+    """The trapezoid rule for each row of quantiles on `_GRID`, or None where it does not fit."""
     basis = _grid_basis()
     standardised = _standardise_on_grid(quantiles, basis.root_weights)
     weighted = basis.root_weights * standardised
-    coefficients = np.zeros(MAX_DEGREE + 1)
-    coefficients[1 : _GRID_DEGREE + 1] = basis.functions[1:, basis.inner] @ weighted
+    coefficients = np.zeros((len(quantiles), MAX_DEGREE + 1))
+    coefficients[:, 1 : _GRID_DEGREE + 1] = weighted @ basis.functions[1:, basis.inner].T
 
     # The series must give back the weighted quantile on the grid, and nothing beyond it. The
     # second part exposes a tail that is still heavy where the grid ends.
-    residual = coefficients[: _GRID_DEGREE + 1] @ basis.functions
-    residual[basis.inner] -= weighted
-    misfit = float(np.linalg.norm(residual))
-    if not misfit < _LARGEST_MISFIT:
-        return None
+    residual = coefficients[:, : _GRID_DEGREE + 1] @ basis.functions
+    residual[:, basis.inner] -= weighted
+    misfit = np.linalg.norm(residual, axis=1)
+    fits = np.flatnonzero(misfit < _LARGEST_MISFIT)
 
     # The misfit is a root mean square, which by Cauchy-Schwarz bounds the error of a correlation
     # as it stands. So it goes in the central band, whose magnitude is of order 1.
-    error = np.zeros(len(BANDS))
-    error[0] = misfit
-    return Expansion(
-        coefficients=coefficients,
-        remainder=remainders(coefficients**2, misfit**2),
-        error=error,
-        magnitude=_magnitude_by_band(standardised),
-    )
+    error = np.zeros((len(quantiles), len(BANDS)))
+    error[:, 0] = misfit
+    remainder = remainders(coefficients**2, misfit[:, None] ** 2)
+
+    expansions: list[Expansion | None] = [None] * len(quantiles)
+    for k, magnitude in zip(fits, _magnitude_by_band(standardised[fits])):
+        expansions[k] = Expansion(coefficients[k], remainder[k], error[k], magnitude)
+    return expansions
 
 
 def _standardise_on_grid(quantiles: Array, root_weights: Array) -> Array:
-    """The quantiles with mean 0 and variance 1 under the trapezoid rule."""
+    """Each row of quantiles, with mean 0 and variance 1 under the trapezoid rule."""
     # Scale to the range first, so that no square overflows or underflows.
-    values = (quantiles - quantiles[_MEDIAN]) / (quantiles[-1] - quantiles[0])
-    values -= root_weights**2 @ values
-    values /= np.linalg.norm(root_weights * values)
+    values = (quantiles - quantiles[:, [_MEDIAN]]) / (quantiles[:, [-1]] - quantiles[:, [0]])
+    values -= (values @ root_weights**2)[:, None]
+    values /= np.linalg.norm(root_weights * values, axis=1, keepdims=True)
     return values
 
 
 def _magnitude_by_band(standardised: Array) -> Array:
-    """A bound on the standardised quantile in each of the `BANDS`, from its values on `_GRID`."""
-    at_whole_scores = standardised[::_NODES_PER_SCORE]
-    lower_tail = at_whole_scores[:_GRID_REACH][::-1]
-    upper_tail = at_whole_scores[-_GRID_REACH:]
+    """A bound on each row's quantile in each of the `BANDS`, from its values on `_GRID`."""
+    at_whole_scores = standardised[:, ::_NODES_PER_SCORE]
+    lower_tail = at_whole_scores[:, :_GRID_REACH][:, ::-1]
+    upper_tail = at_whole_scores[:, -_GRID_REACH:]
     # A quantile increases, so it is largest at a band's outer ends. One standard deviation is added
     # as a margin, which also keeps the ratio below from dividing by a value near 0.
     on_grid = np.maximum(-lower_tail, upper_tail) + 1
     # Beyond the grid, let it grow from band to band by its last ratio.
-    growth = on_grid[-1] / on_grid[-2]
+    last = on_grid[:, [-1]]
+    growth = last / on_grid[:, [-2]]
     bands_beyond = BANDS[_GRID_REACH:] - _GRID_REACH
-    return np.append(on_grid, on_grid[-1] * growth**bands_beyond)
+    return np.hstack([on_grid, last * growth**bands_beyond])

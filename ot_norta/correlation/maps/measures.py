@@ -11,7 +11,14 @@ from ot_norta.correlation.maps.pearson import PearsonMaps
 from ot_norta.correlation.maps.ranks import ArcsineMaps, mid_ranks
 from ot_norta.errors import NortaError
 from ot_norta.marginals.fits import Method, check_method, fit_law
-from ot_norta.marginals.hermite import Expansion, expand, expand_polynomial
+from ot_norta.marginals.hermite import (
+    Expansion,
+    expand,
+    expand_on_grid,
+    expand_polynomial,
+    expand_profile,
+    grid_quantiles,
+)
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.support.checks import about, check_choice
 from ot_norta.support.types import Array
@@ -60,10 +67,17 @@ def fitted_maps(
 
 def _pearson_maps(laws: Sequence[Marginal], names: Sequence[str]) -> PearsonMaps:
     groups, shapes = _distinct_shapes(laws)
+    subjects = [f"Marginal {names[leader]!r}, {laws[leader]!r}" for leader in groups.leaders]
+    quantiles = []
+    for subject, shape in zip(subjects, shapes):
+        with about(subject):
+            quantiles.append(grid_quantiles(shape))
+
+    # These are the steps of `expand`, with the smooth laws taken together.
     expansions = []
-    for leader, shape in zip(groups.leaders, shapes):
-        with about(f"Marginal {names[leader]!r}, {laws[leader]!r}"):
-            expansions.append(expand(shape))
+    for subject, shape, expansion in zip(subjects, shapes, expand_on_grid(quantiles)):
+        with about(subject):
+            expansions.append(expansion or expand_profile(shape.profile))
     return PearsonMaps(groups.kind, shapes, expansions)
 
 
