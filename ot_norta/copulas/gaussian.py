@@ -13,6 +13,7 @@ from ot_norta.errors import NortaError
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.numerics.boxes import log_probability
 from ot_norta.numerics.definite import blocks, cholesky, floored, twins
+from ot_norta.numerics.products import times_points
 from ot_norta.support.types import Array
 
 #: The least eigenvalue of an exported matrix. Both frameworks need to invert it.
@@ -53,7 +54,7 @@ class GaussianCopula(Copula):
 
     def to_scores(self, u: Array) -> Array:
         # Each variable's scores lie together in memory, which is how the quantiles read them.
-        by_variable = self.factor @ u.T
+        by_variable = times_points(self.factor, u)
         for variable, original, sign in self._copies:
             # Equal to the last bit, however the product was rounded.
             by_variable[variable] = sign * by_variable[original]

@@ -31,7 +31,8 @@ def _eigenvalues_exceed(matrix: Array, bound: float) -> bool:
     """Whether all eigenvalues are above a bound. A factorisation tells faster than they do."""
     shifted = matrix.astype(float)
     shifted[np.diag_indices(len(matrix))] -= bound
-    return cholesky(shifted, least_pivot=0) is not None
+    # The transpose is the same matrix, in the order of memory that LAPACK reads fastest.
+    return cholesky(shifted.T, least_pivot=0) is not None
 
 
 def least_eigenvalue(matrix: Array) -> float:

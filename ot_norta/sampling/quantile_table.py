@@ -66,7 +66,7 @@ class QuantileTable:
         cells = len(self.divisible)
         position = z * (cells / (2 * _RANGE))
         position += cells / 2 + 1
-        np.clip(position, 0, cells + 1, out=position)
+        position.clip(0.0, cells + 1.0, out=position)
         buffer = np.floor(position)
         column = buffer.astype(np.intp)
         position -= buffer

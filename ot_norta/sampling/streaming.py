@@ -15,7 +15,8 @@ _CHUNK_VALUES = 2**20
 #: Fewer rows leave NumPy's overhead showing, and more fall out of the cache.
 _BLOCK_VALUES = 2**21
 _FEWEST_ROWS = 256
-_MOST_ROWS = 16384
+#: No power of 2, at which the variables of a row would compete for the same lines of the cache.
+_MOST_ROWS = 12_000
 
 
 def default_chunk_size(dimension: int) -> int:
