@@ -1,9 +1,12 @@
 """Repairing matrices and reordering samples."""
 
+from unittest import mock
+
 import numpy as np
 
 import ot_norta as on
 from benchmarks.timing import best, installed, seconds
+from ot_norta.correlation.matrices import factored
 from tests.cases import ILICH_TARGET, benchmark_problem, ilich_sample, lognormal_sample
 from tests.oracles import clipped
 
@@ -22,6 +25,17 @@ def repair():
             f"one `eigh`, {seconds(base)}",
             f"{ours / base:.0f} times as long",
         )
+        if d == 2000:
+            own = model.report.repair.rms_error
+            with mock.patch.object(factored, "_MOST_STEPS", 0):
+                slow = on.Norta(marginals, target)
+            error = slow.report.repair.rms_error
+            yield (
+                "its root mean square error",
+                f"{own:.6f}",
+                f"the augmented Lagrangian, {error:.6f}",
+                f"{own / error:.4f} times as large",
+            )
         if d == 500:
             i, j = np.triu_indices(d, 1)
             pairwise = np.eye(d)

@@ -2,6 +2,7 @@
 
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import chaospy as cp
 import numpy as np
@@ -10,18 +11,19 @@ import scipy.stats as st
 
 import ot_norta as on
 from benchmarks.timing import best, peak_growth, seconds
+from ot_norta.numerics.designs import uniform_stream
 from tests.cases import feasible_problem, network
 
 
 def sampler():
     n, (marginals, target) = 500_000, feasible_problem(20)
-    models = [on.Norta(marginals, target) for _ in range(11)]
+    models = [on.Norta(marginals, target) for _ in range(21)]
     model, factor = models.pop(), np.linalg.cholesky(models[0].gaussian_correlation)
-    ours = base = np.inf
-    for fresh in (
-        models
-    ):  # each builds its own tables; in turns, so that a change in the machine's speed reaches both
-        time, x = best(lambda fresh=fresh: fresh.sample(n, rng=0), 1)
+    ours = shared = base = np.inf
+    # Each builds its own tables. In turns, so that a change in the machine's speed reaches all.
+    for first, second in zip(models[::2], models[1::2]):
+        time, x = best(partial(first.sample, n, rng=0), 1)
+        shared = min(shared, best(partial(second.sample, n, rng=0, workers=2), 1)[0])
         other, z = best(lambda: np.random.default_rng(0).standard_normal((n, 20)) @ factor.T, 1)
         ours, base = min(ours, time), min(base, other)
     error = max(
@@ -32,7 +34,13 @@ def sampler():
         "500,000 rows at d = 20",
         f"{seconds(ours)}, within {error:.0e} of exact",
         f"the correlated normals alone, {seconds(base)}",
-        f"{ours / base:.1f} times as long",
+        f"{ours / base:.2f} times as long",
+    )
+    yield (
+        "the same with `workers=2`",
+        seconds(shared),
+        f"the correlated normals alone, {seconds(base)}",
+        f"{shared / base:.2f} times as long",
     )
     joint = ot.Distribution(model.to_openturns())
     nataf = cp.Nataf(
@@ -44,7 +52,7 @@ def sampler():
     ):
         peer = best(lambda function=function: function(n), 2)[0]
         yield (
-            "the same",
+            "the same with one worker",
             seconds(ours),
             f"{name}, {seconds(peer)}",
             f"{peer / ours:.0f} times faster",
@@ -77,6 +85,24 @@ def streaming():
         f"{growth / 1e6:.0f} MB",
         "the whole sample, 800 MB",
         f"{800e6 / growth:.0f} times less",
+    )
+
+
+def _our_halton():
+    return lambda: uniform_stream("halton", 4, 2000, np.random.default_rng(0))(4)
+
+
+def _scipy_halton():
+    return lambda: st.qmc.Halton(2000, rng=0).random(4)
+
+
+def halton():
+    ours, peer = peak_growth(_our_halton), peak_growth(_scipy_halton)
+    yield (
+        "four Halton points at d = 2000, peak memory",
+        f"{ours / 1e6:.1f} MB",
+        f"SciPy's `qmc.Halton`, {peer / 1e6:.0f} MB",
+        f"{peer / ours:.0f} times less",
     )
 
 
@@ -153,4 +179,4 @@ def gradient():
     )
 
 
-CASES = [sampler, kernel_estimate, streaming, variance, workers, gradient]
+CASES = [sampler, kernel_estimate, streaming, halton, variance, workers, gradient]

@@ -1,11 +1,13 @@
 """Building a model. Each function yields rows of case, time, baseline and ratio."""
 
+from functools import partial
+
 import numpy as np
 import scipy.stats as st
 
 import ot_norta as on
 from benchmarks.timing import best, installed, peak_growth, seconds
-from tests.cases import benchmark_problem, feasible_problem
+from tests.cases import benchmark_problem, binary_table, feasible_problem
 
 
 def against_pystra():
@@ -29,11 +31,12 @@ def against_pystra():
 
 
 def against_eigh():
-    marginals, target = feasible_problem(1000)
-    ours, base = (
-        best(lambda: on.Norta(marginals, target))[0],
-        best(lambda: np.linalg.eigh(target))[0],
-    )
+    ours = base = np.inf
+    # In turns, so that a change in the machine's speed reaches both.
+    for seed in range(5):
+        marginals, target = feasible_problem(1000, seed)
+        ours = min(ours, best(partial(on.Norta, marginals, target), 1)[0])
+        base = min(base, best(partial(np.linalg.eigh, target), 2)[0])
     yield (
         "d = 1000",
         seconds(ours),
@@ -101,4 +104,25 @@ def many_atoms():
     )
 
 
-CASES = [against_pystra, against_eigh, memory, atoms, many_atoms]
+def binary_columns():
+    table = binary_table(400)
+    with_gaps = np.where(np.random.default_rng(0).random(table.shape) < 0.05, np.nan, table)
+    base = best(partial(np.linalg.eigh, benchmark_problem(1000)[1]))[0]
+    for name, values, measure in (
+        ("`from_data`, 300 rows of 400 binary columns", table, "pearson"),
+        ("the same by Spearman's measure, with 5% of the cells missing", with_gaps, "spearman"),
+        ("the same by Kendall's, with none missing", table, "kendall"),
+    ):
+        build = partial(
+            on.Norta.from_data, values, measure=measure, repair="always", missing="complete"
+        )
+        ours = best(build, 1)[0]
+        yield (
+            name,
+            seconds(ours),
+            f"one `eigh` at d = 1000, {seconds(base)}",
+            f"{ours / base:.0f} times as long",
+        )
+
+
+CASES = [against_pystra, against_eigh, memory, atoms, many_atoms, binary_columns]
