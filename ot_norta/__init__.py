@@ -62,7 +62,7 @@ if typing.TYPE_CHECKING:
     from ot_norta.sampling.regression_coefficients import Regressions, regression_coefficients
     from ot_norta.sampling.reorder import Reordering, reorder
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",

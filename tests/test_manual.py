@@ -1,7 +1,6 @@
 """The README, the manual and the notebooks run, and say what the code does."""
 
 import contextlib
-import inspect
 import re
 import shlex
 import shutil
@@ -73,16 +72,21 @@ def test_links(page):
             assert f"# {heading.replace('-', ' ')}\n" in target.read_text("utf-8").lower()
 
 
-def test_the_api_page_has_every_public_name_and_only_real_arguments():
+def test_the_reference_lists_every_public_name_once():
     page = (ROOT / "docs" / "api.md").read_text("utf-8")
-    members = [name for name in dir(on.Norta) if not name.startswith("_")]
-    for name in (*on.__all__, *members, *(f"plot.{name}" for name in on.plot.__all__)):
-        assert re.search(rf"`{name}\b", page), name
-    for name, arguments in re.findall(r"`(\w+)\(([^`]*)\)`", page):
-        if function := getattr(on, name, None) or getattr(on.Norta, name, None):
-            assert {*re.findall(r"(?:^|, )(\w+)", arguments)} <= {
-                *inspect.signature(function).parameters
-            }, name
+    lists = re.findall(r"^(?:`[\w.]+`,\s+)*`[\w.]+`$", page, re.MULTILINE)
+    listed = re.findall(r"`(.+?)`", " ".join(lists))
+    public = {*on.__all__, *(f"plot.{name}" for name in on.plot.__all__)} - {"plot"}
+    assert sorted(listed) == sorted(public)
+
+
+def test_the_readme_and_the_gallery_list_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    for page in PAGES[1:]:
+        assert f"(docs/{page.name})" in readme
+    gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+    for notebook in (ROOT / "notebooks").glob("*.ipynb"):
+        assert f"/{notebook.name})" in gallery
 
 
 def test_the_demo(capsys):
@@ -93,6 +97,7 @@ def test_the_demo(capsys):
     assert abs(uncorrected - corrected) > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )

@@ -142,7 +142,8 @@ class Copula(ABC):
         Returns
         -------
         float
-            |u|, unless the family has a standard space of its own in which the plane is laid.
+            The length of u, unless the family has a standard space of its own in which the plane is
+            laid.
         """
         return float(np.linalg.norm(u))
 

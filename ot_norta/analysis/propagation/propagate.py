@@ -59,8 +59,8 @@ def propagate(
     confidence : float
         The level of the intervals.
     atol, rtol : float, optional
-        If given, n is doubled until each mean's interval lies within atol + rtol × |mean| of it,
-        or, with a warning, until that would pass `max_calls`.
+        If given, n is doubled until each mean's interval lies within ``atol + rtol * abs(mean)`` of
+        it, or, with a warning, until that would pass `max_calls`.
     max_calls : int
         It limits the doubling. The first n × replicates calls are always made.
     vectorized : bool

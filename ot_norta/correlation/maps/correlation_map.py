@@ -151,8 +151,8 @@ class CorrelationMap(Printable):
     def coefficients(self) -> Array:
         """The map's power series in ρ_Z, from the constant up.
 
-        It stops at degree 256. For two laws with atoms or kinks, that is exact only for |ρ_Z| up to
-        about 0.9; calling the map is exact throughout.
+        It stops at degree 256. For two laws with atoms or kinks, that is exact only for ``|ρ_Z|``
+        up to about 0.9; calling the map is exact throughout.
         """
         return read_only(self._maps.coefficients(*self._positions))
 
