@@ -64,6 +64,8 @@ html_css_files = ["manual.css"]
 html_sidebars = {"**": ["contents.html"]}
 html_show_copyright = False
 html_show_sourcelink = False
+# Browsers do not let a page that was opened from disk fetch the excerpts.
+html_show_search_summary = False
 html_theme_options = {
     "navbar_center": [],
     "secondary_sidebar_items": ["page-toc"],

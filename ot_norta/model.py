@@ -144,6 +144,7 @@ class Norta(JointLaw):
     Examples
     --------
     >>> import scipy.stats as st
+    >>> from ot_norta import Norta
     >>> model = Norta({"R": st.lognorm(1), "S": st.expon()}, {("R", "S"): 0.5})
     >>> print(f"{model.gaussian_correlation[0, 1]:.9f}")
     0.599540147
@@ -203,6 +204,7 @@ class Norta(JointLaw):
         Examples
         --------
         >>> import scipy.stats as st
+        >>> from ot_norta import Norta
         >>> model = Norta.from_gaussian([st.lognorm(1)] * 2, 0.7)
         >>> print(f"{model.achieved_correlation[0, 1]:.6f}")
         0.589980
@@ -255,6 +257,7 @@ class Norta(JointLaw):
 
         Examples
         --------
+        >>> from ot_norta import Norta
         >>> Norta.from_data({"a": [1, 2, 3, 4], "b": [1, 3, 2, 4]}).achieved_correlation.round(9)
         array([[1. , 0.8],
                [0.8, 1. ]])
@@ -355,6 +358,7 @@ class Norta(JointLaw):
         Examples
         --------
         >>> import scipy.stats as st
+        >>> from ot_norta import Norta
         >>> model = Norta([st.norm()] * 2, 0.5, measure="kendall").with_copula("clayton")
         >>> print(f"{model.report[0, 1].parameter:.6f}")
         2.000000
@@ -389,6 +393,7 @@ class Norta(JointLaw):
         Examples
         --------
         >>> import scipy.stats as st
+        >>> from ot_norta import Norta
         >>> a, b = Norta({"a": st.norm(), "b": st.norm()}, 0.6).given({"b": 2}).marginals
         >>> print(f"{a.mean():.3f} {a.std():.3f} {b.mean():.3f}")
         1.200 0.800 2.000
@@ -517,6 +522,8 @@ class Norta(JointLaw):
         Examples
         --------
         >>> import scipy.stats as st
+        >>> import numpy as np
+        >>> from ot_norta import Norta
         >>> x = Norta([st.lognorm(0.5), st.gamma(2)], 0.5).sample(100, method="matched", rng=0)
         >>> print(f"{np.corrcoef(x.T)[0, 1]:.3f}")
         0.500
@@ -560,6 +567,7 @@ class Norta(JointLaw):
         Examples
         --------
         >>> import scipy.stats as st
+        >>> from ot_norta import Norta
         >>> model = Norta([st.norm(), st.expon()], 0.5)
         >>> [len(chunk) for chunk in model.iter_samples(250, chunk_size=100)]
         [100, 100, 50]

@@ -1,6 +1,9 @@
 """The README, the manual and the notebooks run, and say what the code does."""
 
+import builtins
 import contextlib
+import dis
+import doctest
 import re
 import shlex
 import shutil
@@ -78,6 +81,20 @@ def test_the_reference_lists_every_public_name_once():
     listed = re.findall(r"`(.+?)`", " ".join(lists))
     public = {*on.__all__, *(f"plot.{name}" for name in on.plot.__all__)} - {"plot"}
     assert sorted(listed) == sorted(public)
+
+
+@pytest.mark.parametrize("name", sorted(set(on.__all__) - {"plot"}))
+def test_examples_import_what_they_use(name):
+    """They run as doctests inside their own module, but a reader pastes them into an empty one."""
+    item = getattr(on, name)
+    members = [getattr(item, member) for member in vars(item) if not member.startswith("_")]
+    for documented in (item, *filter(callable, members)):
+        examples = doctest.DocTestParser().get_examples(documented.__doc__ or "")
+        code = compile("".join(example.source for example in examples), name, "exec")
+        steps = list(dis.get_instructions(code))
+        read = {step.argval for step in steps if step.opname == "LOAD_NAME"}
+        bound = {step.argval for step in steps if step.opname == "STORE_NAME"}
+        assert read <= bound | set(dir(builtins)), documented
 
 
 def test_the_readme_and_the_gallery_list_every_page():

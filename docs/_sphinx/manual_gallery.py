@@ -36,8 +36,16 @@ def _run_notebooks(app: Sphinx) -> None:
         notebook = nbformat.read(path, as_version=4)
         place = {"metadata": {"path": path.parent}}
         nbclient.NotebookClient(notebook, timeout=_CELL_TIMEOUT, resources=place).execute()
+        _drop_progress_bars(notebook)
         nbformat.write(notebook, copies / path.name)
         (copies / f"{path.stem}.png").write_bytes(_thumbnail(notebook, path.name))
+
+
+def _drop_progress_bars(notebook: nbformat.NotebookNode) -> None:
+    """A bar redraws itself after a carriage return, which a page would show as a new line."""
+    for cell in notebook.cells:
+        if "outputs" in cell:
+            cell.outputs = [each for each in cell.outputs if "\r" not in each.get("text", "")]
 
 
 def _thumbnail(notebook: nbformat.NotebookNode, name: str) -> bytes:

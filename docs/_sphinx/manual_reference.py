@@ -14,8 +14,17 @@ from sphinx.application import Sphinx
 
 import ot_norta
 
-#: Names that are no function or class, and so have no page.
-_WITHOUT_PAGE = {"plot", "__version__"}
+#: A module has no page, but each of its functions has one.
+_WITHOUT_PAGE = {"plot"}
+#: The other classes are results, whose constructors are no part of the API.
+_BUILT_BY_USERS = {
+    "Command",
+    "FrameworkFunction",
+    "JointLaw",
+    "Norta",
+    "PolynomialNormalTransform",
+    "Store",
+}
 _NAME_LIST = re.compile(r"(?<=\n\n)(?:`[\w.]+`,\s+)*`[\w.]+`(?=\n\n|\n\Z)")
 
 
@@ -23,6 +32,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("builder-inited", _write_pages)
     app.connect("source-read", _tabulate_names)
     app.connect("doctree-read", _link_mentions)
+    app.connect("doctree-read", _link_types)
     return {"parallel_read_safe": True}
 
 
@@ -53,9 +63,14 @@ def _page(name: str) -> str:
     if not inspect.isclass(item):
         lines += [f".. autofunction:: {own_name}"]
     elif issubclass(item, Exception):
-        lines += [f".. autoexception:: {own_name}"]
+        lines += [f".. autoexception:: {own_name}()"]
     else:
-        lines += [f".. autoclass:: {own_name}", "   :members:", "   :special-members: __call__"]
+        signature = "" if own_name in _BUILT_BY_USERS else "()"
+        lines += [
+            f".. autoclass:: {own_name}{signature}",
+            "   :members:",
+            "   :special-members: __call__",
+        ]
         # Members of Python's own base classes would bury ours.
         lines += ["   :inherited-members: object, tuple, dict, Mapping"]
     return "\n".join(lines) + "\n"
@@ -80,8 +95,24 @@ def _link_mentions(app: Sphinx, document: nodes.document) -> None:
     for code in list(document.findall(nodes.literal)):
         name = code.astext().partition("(")[0].removeprefix("on.")
         if name in linked and isinstance(code.parent, nodes.paragraph):
-            link = addnodes.pending_xref(
-                "", refdomain="py", reftype="obj", reftarget=f"ot_norta.{name}"
-            )
+            link = _link_to(name)
             code.replace_self(link)
             link += code
+
+
+def _link_types(app: Sphinx, document: nodes.document) -> None:
+    """Link our classes where a docstring names them as a type, or as what it raises."""
+    classes = "|".join(name for name in public_names() if name[0].isupper())
+    for text in list(document.findall(nodes.Text)):
+        if isinstance(text.parent, nodes.term | nodes.classifier):
+            # The split leaves the classes at the odd places.
+            pieces = re.split(rf"\b({classes})\b", text.astext())
+            parts: list[nodes.Node] = [nodes.Text(piece) for piece in pieces]
+            for k in range(1, len(pieces), 2):
+                parts[k] = _link_to(pieces[k], parts[k])
+            text.parent.replace(text, parts)
+
+
+def _link_to(name: str, *content: nodes.Node) -> addnodes.pending_xref:
+    target = f"ot_norta.{name}"
+    return addnodes.pending_xref("", *content, refdomain="py", reftype="obj", reftarget=target)

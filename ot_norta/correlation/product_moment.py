@@ -46,6 +46,7 @@ def product_moment(m: int, n: int, rho: ArrayLike) -> Array:
 
     Examples
     --------
+    >>> from ot_norta import product_moment
     >>> float(product_moment(2, 2, 0.5))  # 1 + 2 rho²
     1.5
     """

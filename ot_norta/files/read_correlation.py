@@ -76,6 +76,7 @@ def read_correlation(
     Examples
     --------
     >>> import pathlib, tempfile
+    >>> from ot_norta import read_correlation
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "correlation.csv")
     ...     _ = path.write_text(",R,S\\nR,1\\nS,0.3,1\\n")

@@ -124,6 +124,7 @@ def read_model(
     Examples
     --------
     >>> import pathlib, tempfile
+    >>> from ot_norta import read_model
     >>> text = '''
     ... version = 1
     ... [marginals]

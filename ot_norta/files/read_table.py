@@ -124,6 +124,7 @@ def read_table(
     Examples
     --------
     >>> import pathlib, tempfile
+    >>> from ot_norta import read_table
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "tests.csv")
     ...     _ = path.write_text("R;S\\n5,5;2\\n6,25;3\\n")

@@ -34,6 +34,7 @@ def zero_inflated(marginal: MarginalLike, probability: float) -> Marginal:
     Examples
     --------
     >>> import ot_norta as on
+    >>> from ot_norta import zero_inflated
     >>> rain = zero_inflated(on.from_moments("gamma", 6, 3), 0.7)
     >>> float(rain.pmf(0)), round(rain.mean(), 9)
     (0.7, 1.8)
@@ -65,6 +66,7 @@ def censored(marginal: MarginalLike, low: float = -np.inf, high: float = np.inf)
     Examples
     --------
     >>> import ot_norta as on
+    >>> from ot_norta import censored
     >>> float(censored(on.from_moments("normal", 0, 1), low=0).pmf(0))
     0.5
     """

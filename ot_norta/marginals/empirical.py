@@ -47,6 +47,7 @@ def empirical(data: ArrayLike, *, smooth: bool = False) -> Marginal:
 
     Examples
     --------
+    >>> from ot_norta import empirical
     >>> float(empirical([1, 2, 2, 5]).pmf(2))
     0.5
     >>> round(empirical([1, 2, 2, 5], smooth=True).std(), 9)

@@ -175,6 +175,7 @@ def from_moments(
 
     Examples
     --------
+    >>> from ot_norta import from_moments
     >>> from_moments("gamma", 6, 3)
     gamma(4, loc=0, scale=1.5)
     >>> from_moments("Gaussian", -20, cov=0.1)

@@ -65,6 +65,7 @@ def from_quantiles(
 
     Examples
     --------
+    >>> from ot_norta import from_quantiles
     >>> from_quantiles("uniform", {0.1: 8, 0.9: 16})
     uniform(loc=7, scale=10)
     >>> strength = from_quantiles("lognormal", {0.05: 30}, cov=0.15)

@@ -108,6 +108,7 @@ class Marginal(ABC):
     --------
     >>> import numpy as np
     >>> from scipy import special
+    >>> from ot_norta import Marginal
     >>> class Exponential(Marginal):
     ...     support = (0.0, np.inf)
     ...

@@ -102,6 +102,7 @@ class PolynomialNormalTransform(Marginal):
     Examples
     --------
     >>> import scipy.stats as st
+    >>> from ot_norta import PolynomialNormalTransform
     >>> fit = PolynomialNormalTransform.fit(st.gamma(3), method="percentile", degree=19)
     >>> fit.relative_error < 1e-6
     True
@@ -169,6 +170,7 @@ class PolynomialNormalTransform(Marginal):
         The projection of exp(Z) has the coefficients of its Taylor series.
 
         >>> import scipy.stats as st
+        >>> from ot_norta import PolynomialNormalTransform
         >>> PolynomialNormalTransform.fit(st.lognorm(1)).coefficients[:4].round(4).tolist()
         [1.0, 1.0, 0.5, 0.1667]
         """
@@ -222,6 +224,7 @@ class PolynomialNormalTransform(Marginal):
 
         Examples
         --------
+        >>> from ot_norta import PolynomialNormalTransform
         >>> round(PolynomialNormalTransform.from_moments(10, 2, 0.5, 1).std(), 9)
         2.0
         """

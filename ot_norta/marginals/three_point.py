@@ -58,6 +58,7 @@ def three_point(
 
     Examples
     --------
+    >>> from ot_norta import three_point
     >>> three_point(0, 3, 12, family="pert").mean()
     4.0
     >>> three_point(3, 5, 7, percentiles=(0.125, 0.875))

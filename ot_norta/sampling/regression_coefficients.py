@@ -85,6 +85,7 @@ def regression_coefficients(
     --------
     The first two variables of the paper's third test problem:
 
+    >>> from ot_norta import regression_coefficients
     >>> fit = regression_coefficients(-0.8, means=[7, 5], stds=[2.6587, 3])
     >>> fit.coefficients.round(4), fit.errors.round(4)
     (array([[11.3189, -0.9027]]), array([1.8]))

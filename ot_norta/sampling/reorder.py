@@ -135,6 +135,8 @@ def reorder(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from ot_norta import reorder
     >>> values = np.random.default_rng(0).lognormal(size=(200, 3))
     >>> reorder(values, 0.6, rng=0).max_error < 1e-4
     True

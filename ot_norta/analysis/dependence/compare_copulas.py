@@ -118,6 +118,7 @@ def compare_copulas(
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
+    >>> from ot_norta import compare_copulas
     >>> model = on.Norta([st.norm()] * 2, 0.5)
     >>> table = compare_copulas(model, lambda x: 5.2 - x.sum(axis=1), rng=0)
     >>> table["gumbel"] > 10 * table["clayton"]

@@ -94,6 +94,7 @@ def failure_bounds(
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
+    >>> from ot_norta import failure_bounds
     >>> bounds = failure_bounds(on.Norta([st.norm()] * 2, 0), lambda x: 27**0.5 - x.sum(axis=1))
     >>> print(f"{bounds.low:.0f} {bounds.high:.6f}")
     0 0.009375

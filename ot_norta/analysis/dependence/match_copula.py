@@ -48,6 +48,7 @@ def match_copula(
     Examples
     --------
     >>> import scipy.stats as st
+    >>> from ot_norta import match_copula
     >>> joint = match_copula([st.norm(), st.norm()], 0.5, "gumbel")
     >>> print(f"{joint.getCopula().getParameter()[0]:.2f}")
     1.50

@@ -126,6 +126,7 @@ def sweep(
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
+    >>> from ot_norta import sweep
     >>> model = on.Norta({"R": st.norm(5, 1), "S": st.norm(2, 1)}, 0)
     >>> along = {("R", "S"): [-0.5, 0, 0.5]}
     >>> sweep(model, lambda x: x[:, 0] - x[:, 1], along, statistic="beta").values.round(4)

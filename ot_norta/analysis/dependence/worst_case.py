@@ -110,6 +110,7 @@ def worst_case(
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
+    >>> from ot_norta import worst_case
     >>> model = on.Norta({"R": st.norm(5, 1), "S": st.norm(2, 1)}, 0)
     >>> within = {("R", "S"): (-0.5, 0.5)}
     >>> result = worst_case(model, lambda x: x[:, 0] - x[:, 1], within, statistic="beta")

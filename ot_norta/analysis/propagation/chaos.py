@@ -181,6 +181,7 @@ def chaos(
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
+    >>> from ot_norta import chaos
     >>> model = on.Norta([st.norm()] * 2, 0.5)
     >>> surrogate = chaos(model, lambda x: x[:, 0] * x[:, 1], degree=2, rng=0)
     >>> print(f"{surrogate.mean:.6f} {surrogate.variance:.6f}")

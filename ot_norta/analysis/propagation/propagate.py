@@ -89,6 +89,7 @@ def propagate(
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
+    >>> from ot_norta import propagate
     >>> result = propagate(on.Norta([st.expon()] * 2, 0.4), lambda x: x.sum(axis=1), rng=0)
     >>> print(f"{result.mean:.2f} {result.std**2:.1f}")
     2.00 2.8

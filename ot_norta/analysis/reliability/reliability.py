@@ -118,6 +118,7 @@ def reliability(
     Examples
     --------
     >>> import ot_norta as on
+    >>> from ot_norta import reliability
     >>> laws = {"R": on.from_moments("lognormal", 5, 5), "S": on.from_moments("lognormal", 1, 1)}
     >>> result = reliability(on.Norta(laws, 0.5), lambda x: x[:, 0] - x[:, 1])
     >>> print(f"{result.beta:.5f} {result.correlation_gradient[0, 1]:.4f}")

@@ -133,6 +133,7 @@ def failure_sensitivity(
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
+    >>> from ot_norta import failure_sensitivity
     >>> model = on.Norta([st.norm()] * 3, {(1, 2): -0.3})
     >>> result = failure_sensitivity(model, lambda x: 4 - x.sum(axis=1), rng=0)
     >>> print(result.shapley.round(1), f"{result.probability:.3f}")

@@ -71,6 +71,7 @@ def sensitivity_from_data(
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
+    >>> from ot_norta import sensitivity_from_data
     >>> x = on.Norta([st.norm()] * 3, {(0, 2): 0.3}).sample(10_000, rng=0)
     >>> sensitivity_from_data(x, x[:, 0] + x[:, 1] * x[:, 2]).shapley.round(1)
     array([0.5, 0.3, 0.3])

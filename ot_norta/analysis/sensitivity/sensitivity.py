@@ -80,6 +80,7 @@ def sensitivity_cost(
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
+    >>> from ot_norta import sensitivity_cost
     >>> sensitivity_cost(on.Norta([st.norm()] * 3, 0.5), n=1024)
     8192
     """
@@ -143,6 +144,7 @@ def sensitivity(
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st
+    >>> from ot_norta import sensitivity
     >>> model = on.Norta([st.norm()] * 3, {(0, 2): 0.3})
     >>> sensitivity(model, lambda x: x[:, 0] + x[:, 1] * x[:, 2], rng=0).shapley.round(1)
     array([0.5, 0.3, 0.3])

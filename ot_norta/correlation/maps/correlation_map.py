@@ -213,6 +213,7 @@ def correlation_map(
     Examples
     --------
     >>> import scipy.stats as st
+    >>> from ot_norta import correlation_map
     >>> rho_x = correlation_map(st.lognorm(1), st.lognorm(1))
     >>> print(f"{rho_x(0.7):.6f} {rho_x.inverse(0.5):.6f}")
     0.589980 0.620115
@@ -252,6 +253,7 @@ def correlation_bounds(
     Examples
     --------
     >>> import scipy.stats as st
+    >>> from ot_norta import correlation_bounds
     >>> [round(bound, 6) for bound in correlation_bounds(st.lognorm(1), st.lognorm(2))]
     [-0.0901, 0.665755]
     """

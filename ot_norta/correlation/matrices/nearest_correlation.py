@@ -63,6 +63,7 @@ def nearest_correlation(
 
     Examples
     --------
+    >>> from ot_norta import nearest_correlation
     >>> nearest_correlation([[1, 0.9, 0.5], [0.9, 1, 0.9], [0.5, 0.9, 1]])[0].round(4)
     array([1.    , 0.8708, 0.5167])
     """

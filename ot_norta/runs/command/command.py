@@ -66,6 +66,7 @@ class Command:
     Examples
     --------
     >>> import sys
+    >>> from ot_norta import Command
     >>> margin = Command([sys.executable, "-c", "print(${R} - ${S})"])
     >>> margin(R=5, S=1.5)
     3.5

@@ -82,6 +82,7 @@ class Store:
     Examples
     --------
     >>> import ot_norta as on, scipy.stats as st, tempfile
+    >>> from ot_norta import Store
     >>> model = on.Norta({"R": st.norm(5, 1), "S": st.norm(2, 1)}, 0.5)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     store = Store(f"{folder}/runs.sqlite")
