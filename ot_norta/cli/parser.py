@@ -14,6 +14,7 @@ from ot_norta.cli.commands import (
     solve,
 )
 from ot_norta.cli.options import add_output_options
+from ot_norta.cli.words import RELEASED_FLAGS, SubcommandParser
 
 #: In the order of the help.
 COMMANDS = {
@@ -49,10 +50,13 @@ def build_parser() -> argparse.ArgumentParser:
         "The exit status is 1 on failure and 2 on bad usage.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    subparsers = parser.add_subparsers(
+        title="commands", metavar="COMMAND", required=True, parser_class=SubcommandParser
+    )
     for name, command in COMMANDS.items():
         subparser = subparsers.add_parser(
             name,
+            released_flags=RELEASED_FLAGS.get(name, ()),
             help=command.SUMMARY,
             description=f"{command.SUMMARY[0].upper()}{command.SUMMARY[1:]}.",
             epilog=f"Example: ot-norta {name} {command.EXAMPLE}",
