@@ -65,5 +65,5 @@ def test_other_words_are_left_alone(capsys):
 
 def test_a_negative_number_may_have_an_exponent():
     assert PARSER.parse_args(["reliability", "m", "--fails-below", "-2.5e6"]).fails_below == -2.5e6
-    args = PARSER.parse_args(["propagate", "m", "--exceedance", "-1e-3,-.5", "-2", "-n", "8"])
-    assert (args.exceedance, args.n) == ([-1e-3, -0.5, -2], 8)
+    args = PARSER.parse_args(["propagate", "m", "--exceedance", "-1e-3", "-.5", "-2", "-n", "8"])
+    assert (args.threshold, args.n) == ([-1e-3, -0.5, -2], 8)
