@@ -14,6 +14,7 @@ from ot_norta.cli.advice import Vocabulary, reword
 from ot_norta.cli.limit_states import Failure
 from ot_norta.errors import NortaError
 from ot_norta.model import Norta
+from ot_norta.runs.store.store import CheckedStore
 from ot_norta.support.types import Array
 
 #: The library's advice to someone who has not made the comparison yet.
@@ -47,6 +48,8 @@ def seek_bounds(
         run_options = {}
 
     options = dict(run_options)
+    if options.get("store") is not None:
+        options["store"] = CheckedStore(args.store, args.store_version)
     if args.bounds_rows is not None:
         options["n"] = args.bounds_rows
     elif args.command is not None:

@@ -7,7 +7,7 @@ import shutil
 import sys
 import tempfile
 from argparse import Namespace
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,6 @@ from ot_norta.files.read_model import ModelFile
 from ot_norta.model import Norta
 from ot_norta.runs.command.command import Command
 from ot_norta.runs.command.reading import Read, checked_reader
-from ot_norta.support.checks import listing
 from ot_norta.support.types import Array
 
 #: What a shell takes literally, and the placeholders, whose formats may hold < and >.
@@ -45,9 +44,7 @@ def program_of(content: ModelFile, args: Namespace) -> Command:
     with _as_files(sources) as templates:
         options = given(args, ("timeout", "retries", "keep", "folder"))
         program = Command(words, templates=templates, read=_reader(args), **options)
-        texts = [Path(path).read_bytes().decode(errors="replace") for path in templates.values()]
-    program._check(content.model.names)
-    _check_gets_values(content.model, [*words[1:], *texts])
+    _check_gets_values(program, content.model)
     if content.limit_states or content.outputs:
         note("The program takes the place of the model file's formulas.")
     return program
@@ -125,13 +122,9 @@ def _margins(read: Read | None, threshold: float, sign: int, folder: Path) -> Ar
     return sign * (np.asarray(checked_reader(read)(folder)) - threshold)
 
 
-def _check_gets_values(model: Norta, texts: Sequence[str]) -> None:
+def _check_gets_values(program: Command, model: Norta) -> None:
     """Within double quotes the user's shell replaces ${R} by nothing, which no run would show."""
-    absent = [
-        name
-        for name in model.names
-        if not any(f"${{{name}}}" in text or f"${{{name}:" in text for text in texts)
-    ]
+    absent = program._delivery(model.names).absent
     if len(absent) == len(model.names):
         raise NortaError(
             "The program would get no value, since neither --command nor a template has a "
@@ -139,10 +132,5 @@ def _check_gets_values(model: Norta, texts: Sequence[str]) -> None:
             "double quotes, your shell takes the placeholders out."
         )
     laws = dict(zip(model.names, model.marginals))
-    varying = [name for name in absent if np.ptp(laws[name].ppf(_FAR_APART)) > 0]
-    if varying:
-        warn(
-            f"The program does not get {listing(varying)}, since neither --command nor a template "
-            f"has a placeholder such as '${{{varying[0]}}}'.",
-            UserWarning,
-        )
+    # The analysis warns of the others.
+    program._excused.update(name for name in absent if np.ptp(laws[name].ppf(_FAR_APART)) == 0)

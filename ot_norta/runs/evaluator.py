@@ -10,7 +10,7 @@ import numpy as np
 from ot_norta.errors import ExecutorError, ModelError, warn
 from ot_norta.runs.batches import ONE_AT_A_TIME, BatchOutcome, Job
 from ot_norta.runs.dispatch import Receiver, checked_executor, run_in_turn, run_on
-from ot_norta.runs.functions import FrameworkCall
+from ot_norta.runs.functions import FrameworkCall, programs_among
 from ot_norta.runs.planning import default_batch_size, planned_batches, points_of
 from ot_norta.runs.store.journal import Journal, Key
 from ot_norta.runs.store.store import StoreLike
@@ -147,6 +147,11 @@ class Evaluator:
         """Tell the progress bar how many more calls are to come."""
         self.bar.total = self.calls + calls
 
+    def check_step(self, point: Array, stepped: Array) -> None:
+        """Warn if a program would not see a difference's step, from each value to the other."""
+        for program in programs_among(self.jobs):
+            program.delivery.check_step(point, stepped)
+
     def evaluations(self) -> tuple[Array, Array]:
         """The inputs and the outputs of all good evaluations so far."""
         inputs = [np.empty((0, len(self._names)))]
@@ -272,7 +277,8 @@ class Evaluator:
         if self._advice:
             sentences.append(self._advice)
         # A function of one point, given one row, often returns as many numbers as it has inputs.
-        if not self._advice or found == len(self._names):
+        may_take_one_point = not self._advice or found == len(self._names)
+        if may_take_one_point and any(job.vectorized for job in self.jobs):
             sentences.append(ONE_AT_A_TIME)
         return " ".join(sentences)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ot_norta.errors import NortaError
 from ot_norta.frameworks import FrameworkFunction, adapter_for
 from ot_norta.runs.batches import Job
-from ot_norta.runs.command.command import Command, CommandCall
+from ot_norta.runs.command.command import Command, CommandCall, check_all_delivered
 from ot_norta.support.names import label_order
 from ot_norta.support.types import Array, Function
 
@@ -56,7 +56,16 @@ def jobs_for(
 ) -> list[Job]:
     """How to run each function. If its runs are `stored`, one of single points gets no batches."""
     functions = function.functions if isinstance(function, SeveralFunctions) else [function]
-    return [_job_for(each, names, vectorized, stored) for each in functions]
+    jobs = [_job_for(each, names, vectorized, stored) for each in functions]
+    programs = programs_among(jobs)
+    if len(programs) == len(jobs):
+        check_all_delivered(programs)
+    return jobs
+
+
+def programs_among(jobs: Sequence[Job]) -> list[CommandCall]:
+    """The functions that are external programs."""
+    return [job.function for job in jobs if isinstance(job.function, CommandCall)]
 
 
 def _job_for(function: Function, names: Sequence[str], vectorized: bool, stored: bool) -> Job:

@@ -9,13 +9,12 @@ from typing import Any
 from ot_norta.errors import ConvergenceError, ModelError, StoreError
 from ot_norta.frameworks import is_interruption
 from ot_norta.runs.batches import Job
-from ot_norta.runs.command.command import CommandCall
 from ot_norta.runs.evaluator import Evaluator, RunOptions
-from ot_norta.runs.functions import SeveralFunctions, by_name, jobs_for
+from ot_norta.runs.functions import SeveralFunctions, by_name, jobs_for, programs_among
 from ot_norta.runs.store.identity import claim
 from ot_norta.runs.store.journal import Journal
 from ot_norta.runs.store.seeds import repeatable_generator
-from ot_norta.runs.store.store import Store, database_of
+from ot_norta.runs.store.store import CheckedStore, Store, database_of
 from ot_norta.support.types import Array, Function
 
 
@@ -45,7 +44,8 @@ def running(
         if not is_interruption(error):
             raise
         if options.executor is not None:
-            _stop_programs(evaluate.jobs)
+            for program in programs_among(evaluate.jobs):
+                program.stop_workers()
         interruption: Any = error if isinstance(error, KeyboardInterrupt) else KeyboardInterrupt()
         interruption.inputs, interruption.outputs = evaluate.evaluations()
         raise interruption from None
@@ -64,7 +64,8 @@ def _storing(
     assert options.store is not None
     store = options.store if isinstance(options.store, Store) else Store(options.store)
     with closing(database_of(store, create=True)) as database:
-        rerun = partial(_run_again, evaluate.jobs, names, options)
+        is_checked = isinstance(store, CheckedStore)
+        rerun = None if is_checked else partial(_run_again, evaluate.jobs, names, options)
         journal = Journal(database, claim(database, by_name(function), names, store.version, rerun))
         evaluate.journal = journal
         evaluate.rng = repeatable_generator(database, options.rng)
@@ -95,9 +96,3 @@ def _run_again(
         raise
     finally:
         evaluate.bar.close()
-
-
-def _stop_programs(jobs: Sequence[Job]) -> None:
-    for job in jobs:
-        if isinstance(job.function, CommandCall):
-            job.function.stop_workers()

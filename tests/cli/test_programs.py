@@ -178,6 +178,17 @@ def test_what_a_shell_would_do_is_pointed_out(run, solver):
     assert "With --store" in error
 
 
+def test_a_comparison_runs_one_stored_point_again_and_only_when_it_resumes(run, run_json):
+    command = """awk 'BEGIN { printf "x" >> ARGV[1]; printf "%.17g", ${R} - (${S}) }' """
+    words = ["compare", "m.toml", "--method", "form", "--families", "gaussian", "--jobs", 2]
+    words += ["--command", command + shlex.quote(os.path.abspath("log"))]
+    run(*words, "--store", "runs.sqlite")
+    stored = len(on.Store("runs.sqlite").table())
+    assert runs_made() == stored
+    run(*words, "--store", "runs.sqlite")
+    assert runs_made() == stored + 1
+
+
 def test_a_timeout(run, run_json):
     sleeper = f"{PYTHON} -c 'import time; time.sleep(30)' ${{R}} ${{S}}"
     assert "timeout of 0.1 s" in run(*FORM, "--command", sleeper, "--timeout", 0.1, status=1).err

@@ -21,6 +21,7 @@ import ot_norta as on
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs here are POSIX's")
 
 MODEL = on.Norta({"R": st.norm(5, 1), "wind load": st.norm(2, 1)}, 0.3)
+POINT = {"R": 5, "wind load": 2}
 
 
 @pytest.fixture
@@ -29,7 +30,8 @@ def runs(tmp_path):
 
 
 def shell(script, runs, **options):
-    return on.Command(["sh", "-c", script], folder=runs, **options)
+    """The script, with the variables in a comment so that their absence gives no warning."""
+    return on.Command(["sh", "-c", script + " # ${R} ${wind load}"], folder=runs, **options)
 
 
 def propagate(command, **options):
@@ -109,6 +111,9 @@ def test_the_program_may_be_relative_or_a_template(runs, tmp_path, monkeypatch):
         ("step 1\n-2.5\n\n", [-2.5]),
         ("g1 = 3, g2 = -.5e-2 (info)", [3, -0.005]),
         ("1.5D+02-2.0E-01 0.25-105", [150, -0.2, 0.25e-105]),
+        ("\N{MINUS SIGN}1.5e\N{MINUS SIGN}3 \N{EN DASH}2", [-0.0015, -2]),
+        ("\x1b[1;32m1.5\x1b(B\x1b[m\n\x1b[0m", [1.5]),
+        ("INFO - v1.2.3: R - S = 1.5.", [1.5]),
     ],
 )
 def test_the_numbers_of_the_last_line(printed, outputs):
@@ -119,7 +124,7 @@ def test_a_pattern_gives_the_groups_of_its_last_match(runs):
     command = shell(
         "printf 'u 1 2\\nu 3 4d1\\nend\\n' > out", runs, read=("out", r"^u (\S+) (\S+)$")
     )
-    assert command().tolist() == [3, 40]
+    assert command(POINT).tolist() == [3, 40]
 
 
 @pytest.mark.parametrize(
@@ -129,6 +134,11 @@ def test_a_pattern_gives_the_groups_of_its_last_match(runs):
         ("kill -9 $$", None, "signal 9"),
         ("echo 1; echo done", None, "has no number"),
         ("echo 1 NaN", None, "not one or more finite numbers"),
+        ("echo '-1.#IND00'", None, "'1.#IND00', .* is no plain number"),
+        ("echo 1.2502.500", None, "no plain number"),
+        ("echo 1.5E-", None, "no plain number"),
+        ("echo g = - 1.5", None, "no plain number"),
+        ("true", lambda folder: np.ma.array([9.0], mask=True), "not one or more finite numbers"),
         ("true", ("out", "(.)"), "wrote no file 'out'"),
         ("echo a > out", ("out", r"\d"), "nothing in 'out' matches"),
         ("echo '***' > out", ("out", r"\S+"), r"finds '\*\*\*'"),
@@ -148,9 +158,9 @@ def test_retries_start_in_a_clean_folder(runs, tmp_path):
     log = tmp_path / "log"
     script = f"test ! -e old && touch old && echo >> {log} && test $(wc -l < {log}) -ge 3 && echo 5"
     with pytest.raises(on.NortaError, match="last of 2 attempts"):
-        shell(script, runs, retries=1, keep="none")()
+        shell(script, runs, retries=1, keep="none")(POINT)
     log.unlink()
-    assert shell(script, runs, retries=2)() == 5
+    assert shell(script, runs, retries=2)(POINT) == 5
     assert not list(runs.iterdir())
 
 
@@ -178,6 +188,7 @@ def test_a_bad_placeholder_is_refused_before_any_run(text, message, runs, tmp_pa
         (["echo"], {"templates": {"job": "no-such-file"}}, "'no-such-file' cannot be read"),
         (["echo"], {"templates": {"../job": __file__}}, "not inside"),
         (["echo"], {"templates": {"stdout.txt": __file__}}, "another name"),
+        (["echo"], {"templates": {"job": __file__, "./job": __file__}}, "'job' twice"),
         (["echo"], {"read": "job.dat"}, "a file's name and a regular"),
         (["echo"], {"read": ("job.dat", "(")}, "no regular expression"),
         (["echo"], {"timeout": 0}, "timeout=0"),
@@ -190,6 +201,42 @@ def test_bad_arguments(arguments, options, message):
         on.Command(arguments, **options)
 
 
+def test_a_variable_without_a_placeholder_gets_one_warning():
+    command = on.Command(["echo", "${R}", "$${wind load}"])
+    with pytest.warns(UserWarning, match="does not get 'wind load', since"):
+        propagate(command)
+    propagate(command)
+
+
+def test_each_component_may_take_only_some_variables():
+    components = {name: on.Command(["echo", f"${{{name}}}"]) for name in MODEL.names}
+    result = on.reliability(MODEL, components, system="series", explore=False)
+    assert [each.beta for each in result.components.values()] == pytest.approx([5, 2])
+
+
+def test_a_format_that_hides_the_difference_step_gets_a_warning():
+    model = on.Norta({"E": st.norm(2.1e11, 0.5e10), "S": st.norm(15, 2)}, 0.0)
+    command = on.Command(["awk", 'BEGIN { printf "%.17g", ${E:.4e} / 1e10 - (${S}) }'])
+    with pytest.warns(UserWarning, match="too few digits of 'E' to see"):
+        on.reliability(model, command, explore=False)
+    widened = on.reliability(model, command, explore=False, step=0.05)
+    assert widened.beta == pytest.approx(6 / np.hypot(0.5, 2), abs=1e-3)
+
+
+def test_too_many_outputs_are_not_put_down_to_vectorized(runs):
+    with pytest.raises(on.ModelError, match="returned 2 outputs") as caught:
+        on.reliability(MODEL, shell("echo 1 2", runs))
+    assert "vectorized" not in str(caught.value)
+
+
+def test_paths_may_start_at_home_and_the_folder_is_made_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "beam").write_text("${a}")
+    command = on.Command(["cat", "job"], templates={"job": "~/beam"}, folder="~/runs")
+    (tmp_path / "runs").rmdir()
+    assert command(a=2) == 2
+
+
 def test_a_trial_needs_names():
     with pytest.raises(on.NortaError, match="by name"):
         on.Command(["echo", "${R}"])(np.ones(2))
@@ -198,7 +245,7 @@ def test_a_trial_needs_names():
 def test_a_store_compares_the_templates_content_and_not_their_place(tmp_path):
     def run(name, text):
         (tmp_path / name).write_text(text)
-        command = on.Command(["cat", "job"], templates={"job": tmp_path / name})
+        command = shell("cat job", None, templates={"job": tmp_path / name})
         return propagate(command, store=tmp_path / "runs.sqlite")
 
     run("a", "mesh 1\n${R}")
@@ -233,8 +280,24 @@ needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="it looks into /
 def test_a_timeout_ends_the_children(runs, tmp_path):
     pids = tmp_path / "pids"
     with pytest.raises(on.NortaError, match="timeout of 0.5 s"):
-        with_a_stubborn_child(runs, pids, timeout=0.5)()
+        with_a_stubborn_child(runs, pids, timeout=0.5)(POINT)
     assert eventually(lambda: has_ended(int(pids.read_text())))
+
+
+@needs_proc
+def test_a_crash_ends_the_children(runs, tmp_path):
+    pids = tmp_path / "pids"
+    with pytest.raises(on.NortaError, match="exit status 3"):
+        shell(f"sleep 100 & echo $! > {pids}; exit 3", runs)(POINT)
+    assert eventually(lambda: has_ended(int(pids.read_text())))
+
+
+def test_the_child_of_a_script_has_time_to_clean_up(runs, tmp_path):
+    clean_up = f"sleep 0.1; touch {tmp_path}/released; exit"
+    script = f"(trap '{clean_up}' TERM; touch ready; while :; do sleep 0.01; done) & "
+    with pytest.raises(on.NortaError, match="exit status 3"):
+        shell(script + "until [ -e ready ]; do sleep 0.01; done; exit 3", runs)(POINT)
+    assert (tmp_path / "released").exists()
 
 
 @needs_proc

@@ -93,6 +93,9 @@ class LimitState:
         """g as a linear function of the variables' own values, from d calls or 2 d if `central`."""
         z = self.law.copula.to_scores(u[None])
         x, up, down = values_at_scores(self.law, np.vstack([z, z + self.step, z - self.step]))
+        # Only at the median: near a law's bound, a step is too small for any format.
+        if isinstance(self.runs, Runs) and not u.any():
+            self.runs.evaluate.check_step(x, up)
         if not central:
             down = x
         # The neighbour of a constant is the point itself, which costs no call.

@@ -11,6 +11,7 @@ from pathlib import Path, PurePath
 from typing import Any, Literal, get_args
 
 from ot_norta.errors import NortaError
+from ot_norta.runs.command.delivery import Delivery, warn_of_absent
 from ot_norta.runs.command.process import POLL, STDERR, STDOUT, RunFailed, run_program
 from ot_norta.runs.command.reading import (
     Read,
@@ -19,7 +20,7 @@ from ot_norta.runs.command.reading import (
     end_of_output,
     outputs_in,
 )
-from ot_norta.runs.command.templates import Template, check_placeholders, filled
+from ot_norta.runs.command.templates import Template, check_placeholders, filled, placeholders_in
 from ot_norta.support.checks import check_choice, check_count, check_number
 from ot_norta.support.types import Array, FilePath, PerOutput
 
@@ -92,6 +93,8 @@ class Command:
         self._retries = check_count("retries", retries, 0)
         self._keep = keep
         self._folder = None if folder is None else _made(folder)
+        #: Variables that are known to have no placeholder, and so need no warning.
+        self._excused: set[str] = set()
 
     def __call__(self, values: Mapping[str, float] | None = None, /, **named: float) -> PerOutput:
         """Run the program once, as a trial.
@@ -138,9 +141,19 @@ class Command:
         for template in self._templates:
             template.check(names)
 
+    def _delivery(self, names: Sequence[str]) -> Delivery:
+        """How these variables reach the program, once the placeholders have been checked."""
+        self._check(names)
+        found = [each for word in self._arguments[1:] for each in placeholders_in(word, names)]
+        found += [each for template in self._templates for each in template.placeholders(names)]
+        return Delivery(names, found)
+
     def _run(self, values: Mapping[str, float], stop_file: Path | None) -> Array:
         """The outputs of the first attempt that succeeds."""
         retries_left = self._retries
+        if self._folder is not None:
+            # A worker on another machine may not have it yet.
+            self._folder.mkdir(parents=True, exist_ok=True)
         while True:
             folder = Path(tempfile.mkdtemp(prefix="ot-norta-run-", dir=self._folder))
             stays = self._keep == "all"
@@ -181,7 +194,7 @@ class CommandCall:
     """A command as a function of one point of a model, for the length of one analysis."""
 
     def __init__(self, command: Command, names: Sequence[str]) -> None:
-        command._check(names)
+        self.delivery = command._delivery(names)
         self._command = command
         self._names = tuple(names)
         # Ctrl-C reaches only the main thread. Workers on the same machine see this file appear.
@@ -196,6 +209,20 @@ class CommandCall:
         with suppress(OSError):
             self._stop_file.touch()
         time.sleep(_TIME_TO_NOTICE)
+
+
+def check_all_delivered(calls: Sequence[CommandCall]) -> None:
+    """Warn of the variables that none of a system's programs gets, once for each command."""
+    absent = [
+        name
+        for name in calls[0].delivery.absent
+        if all(name in call.delivery.absent for call in calls)
+        and not all(name in call._command._excused for call in calls)
+    ]
+    if absent:
+        warn_of_absent(absent)
+        for call in calls:
+            call._command._excused.update(absent)
 
 
 def command_definition(command: Command) -> object:
@@ -225,7 +252,10 @@ def _read_templates(templates: Mapping[str, FilePath]) -> tuple[Template, ...]:
             "as {'job.inp': 'beam.inp'}."
         )
     read = tuple(Template.read(name, source) for name, source in templates.items())
+    names = [template.name for template in read]
     for template in read:
+        if names.count(template.name) > 1:
+            raise NortaError(f"templates names the file {template.name!r} twice. Leave one out.")
         if template.name in (STDOUT, STDERR):
             raise NortaError(f"{template.name!r} takes what the program prints. Use another name.")
     return read
@@ -250,7 +280,8 @@ def _located(program: str, templates: Sequence[Template]) -> str | None:
 
 def _made(folder: FilePath) -> Path:
     try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
+        path = Path(os.path.expanduser(folder)).absolute()
+        path.mkdir(parents=True, exist_ok=True)
     except (OSError, TypeError) as error:
         raise NortaError(f"folder={folder!r} cannot be made ({error}). Choose another.") from None
-    return Path(folder).absolute()
+    return path

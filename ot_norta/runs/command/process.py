@@ -44,10 +44,14 @@ def run_program(
         except OSError as error:
             raise RunFailed(f"could not be started ({error})") from None
         try:
-            status = _wait(process, timeout, stop_file)
+            _check_status(_wait(process, timeout, stop_file))
         except BaseException:
+            # Also after a crash: a child that lived on would hold its cores and its licence.
             _end_with_children(process)
             raise
+
+
+def _check_status(status: int) -> None:
     if status < 0:
         raise RunFailed(f"was ended by signal {-status} (exit status {status})")
     if status:
@@ -76,14 +80,24 @@ def _end_with_children(process: subprocess.Popen[bytes]) -> None:
         return
     try:
         _signal_group(process, signal.SIGTERM)
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(_GRACE)
+        # The children get their time too, though a script that started them ends at once.
+        deadline = time.monotonic() + _GRACE
+        while _is_any_left(process) and time.monotonic() < deadline:
+            time.sleep(POLL)
     finally:  # also on a second Ctrl-C
         _signal_group(process, signal.SIGKILL)
         process.wait()
 
 
-def _signal_group(process: subprocess.Popen[bytes], number: int) -> None:
-    # Linux gives the first error for a group that has ended, and macOS the second.
-    with suppress(ProcessLookupError, PermissionError):
+def _is_any_left(process: subprocess.Popen[bytes]) -> bool:
+    """Whether the program or any child is still there. The signal 0 only asks."""
+    return process.poll() is None or _signal_group(process, 0)
+
+
+def _signal_group(process: subprocess.Popen[bytes], number: int) -> bool:
+    """Signal the program and its children, and say whether there were any."""
+    try:
         os.killpg(process.pid, number)
+    except (ProcessLookupError, PermissionError):  # Linux gives the first, and macOS the second
+        return False
+    return True

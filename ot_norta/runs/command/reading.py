@@ -29,6 +29,20 @@ _NUMBER = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+])")
+#: Text of which a part would pass for a number, though not for the one that was meant.
+_GARBLED = re.compile(
+    r"""
+    \d\.\#\w+                       # Microsoft's C writes NaN as -1.#IND or 1.#QNAN
+    | (?<![\w.]) \d*\.\d+\.\d+      # two fields that have run together, or a date
+    | [\d.]+ [ed][-+] (?!\d)        # an exponent that was cut off
+    | (?:^|[=:]) \s* - \s+ [\d.]+   # a sign apart from its number, or else a dash
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
+#: A terminal's codes for colours and the like, which hold digits of their own.
+_TERMINAL_CODE = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\([A-Z])")
+#: Some locales and libraries print these for a minus.
+_TYPESET_MINUS = re.compile("[\N{MINUS SIGN}\N{EN DASH}]")
 
 #: An error shows this much of the end of each output: a screenful at most.
 _SHOWN_LINES = 10
@@ -67,7 +81,8 @@ def outputs_in(folder: Path, reader: Reader) -> Array:
     try:
         returned = reader(folder)
         is_real = returned is not None and not np.iscomplexobj(returned)
-        outputs = np.array(returned if is_real else [], dtype=float, ndmin=1)
+        masked: Array = np.ma.array(returned if is_real else [], dtype=float, ndmin=1, copy=True)
+        outputs: Array = np.ma.filled(masked, np.nan)
     except RunFailed:
         raise
     except Exception as error:
@@ -98,7 +113,14 @@ def _last_line(folder: Path) -> list[float]:
     last = ""
     with (folder / STDOUT).open(encoding="utf-8", errors="replace") as lines:
         for line in lines:
-            last = line.strip() or last
+            last = _TERMINAL_CODE.sub("", line).strip() or last
+    last = _TYPESET_MINUS.sub("-", last)
+    garbled = _GARBLED.search(last)
+    if garbled:
+        raise _unreadable(
+            f"{garbled[0]!r}, on the last line that it printed, is no plain number. Print one, or "
+            "pass read="
+        )
     numbers = [_as_float(text) for text in _NUMBER.findall(last)]
     if not numbers:
         raise _unreadable("the last line that it printed has no number. Print one, or pass read=")

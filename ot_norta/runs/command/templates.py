@@ -1,9 +1,10 @@
 """Text with ``${name}`` placeholders: a program's arguments and its input files."""
 
 import codecs
+import os
 import re
 import stat
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
@@ -45,6 +46,13 @@ def check_placeholders(text: str, names: Collection[str], where: str) -> None:
             ) from None
 
 
+def placeholders_in(text: str, names: Collection[str]) -> Iterator[tuple[str, str]]:
+    """The variable and the format of each placeholder."""
+    for match in _PLACEHOLDER.finditer(text):
+        if not match["escape"]:
+            yield _name_and_format(match["field"], names)
+
+
 def filled(text: str, values: Mapping[str, float]) -> str:
     """The text with its values. Without a format, each reads back as the very same float."""
 
@@ -79,8 +87,9 @@ class Template:
         """The template at `source`."""
         check_inside("templates", name)
         try:
-            content = Path(source).read_bytes()
-            mode = Path(source).stat().st_mode
+            path = Path(os.path.expanduser(source))
+            content = path.read_bytes()
+            mode = path.stat().st_mode
         except (OSError, TypeError) as error:
             raise NortaError(
                 f"The template {str(source)!r} cannot be read ({error}). templates maps the name "
@@ -94,6 +103,10 @@ class Template:
         """Refuse a placeholder that these variables cannot fill."""
         if self._is_text:
             check_placeholders(self._text, names, f"the template of {self.name!r}")
+
+    def placeholders(self, names: Collection[str]) -> Iterator[tuple[str, str]]:
+        """The variable and the format of each placeholder. A binary file has none."""
+        return placeholders_in(self._text if self._is_text else "", names)
 
     def write(self, folder: Path, values: Mapping[str, float]) -> None:
         """Write the file of one run. A binary file, such as a mesh, is copied as it is."""

@@ -42,7 +42,7 @@ def claim(
     functions: Mapping[str, object],
     variables: Sequence[str],
     label: str | None,
-    rerun: Rerun,
+    rerun: Rerun | None,
 ) -> list[int]:
     """The functions' numbers in a store that is, or now becomes, theirs. Any other is refused."""
     current = {name: fingerprint(function) for name, function in functions.items()}
@@ -131,7 +131,10 @@ def _check_label(database: Database, label: str | None) -> None:
 
 
 def _check_functions(
-    database: Database, stored: Sequence[_Stored], current: Mapping[str, Fingerprint], rerun: Rerun
+    database: Database,
+    stored: Sequence[_Stored],
+    current: Mapping[str, Fingerprint],
+    rerun: Rerun | None,
 ) -> None:
     """The checks that cost nothing come first."""
     for each in stored:
@@ -142,8 +145,9 @@ def _check_functions(
                 f"holds runs of another function: {subject} differs in its code, its constants, "
                 f"or a command's arguments or templates. {_REMEDY}"
             )
-    for position, each in enumerate(stored):
-        _check_one_run(database, each.id, position, rerun)
+    if rerun is not None:
+        for position, each in enumerate(stored):
+            _check_one_run(database, each.id, position, rerun)
     recompiled = [each for each in stored if each.fingerprint.code != current[each.name].code]
     if recompiled:
         _accept_new_python(database, recompiled, current)

@@ -122,6 +122,10 @@ class Store:
         return _tabulated(names, components, runs)
 
 
+class CheckedStore(Store):
+    """A store that has just served the very same function, so that no point is run again."""
+
+
 #: Where an analysis keeps its runs.
 StoreLike: TypeAlias = Store | FilePath
 
