@@ -90,6 +90,21 @@ def test_interactions_and_ties(case):
     assert_allclose(on.sensitivity_from_data(x, y).shapley, truth[0], atol=0.02)
 
 
+def test_an_idle_input_shows_little_noise():
+    """Its first-order index scatters by √(2 / k n): 0.022 with 4 neighbours, and 0.011 with 16."""
+    samples = [normal_rows(np.eye(2), 1000, seed) for seed in range(100)]
+    firsts = [on.sensitivity_from_data(x, x[:, 0]).first_order[1] for x in samples]
+    assert np.sqrt(np.mean(np.square(firsts))) < 0.017
+
+
+def test_waves_that_the_trend_misses_are_not_blurred():
+    x = np.random.default_rng(0).random((5000, 3))
+    y = np.sin(6 * np.pi * x[:, 0]) * np.sin(6 * np.pi * x[:, 1])
+    # The bias is about 0.04 with four neighbours, and four times that with sixteen.
+    with pytest.warns(on.AccuracyWarning, match="too few for that dimension"):
+        assert on.sensitivity_from_data(x, y).total[2] < 0.08
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("case", [product_case, ishigami_case, tied_case])
 def test_the_intervals_cover(case):

@@ -4,12 +4,10 @@ As in `schemes`, everything follows from the variance e(S) = E Var(Y | X_S) that
 inputs S are known. Two rows that are neighbours in X_S stand in for two draws that share it (Broto,
 Bachoc and Depecker, 2020). Neighbours are never quite equal, which leaves e(S) too high. So:
 
-- A trend in X_S is taken off Y first. That does not change e(S), and leaves the neighbours
-only
+- A trend in X_S is taken off Y first. That does not change e(S), and leaves the neighbours only
   the part of E[Y | X_S] that the trend misses.
 - With all inputs known, the truth is e = 0, so the estimate there is pure bias. It is scaled to
-each
-  smaller set by the distance between neighbours, and added to the intervals.
+  each smaller set by the distance between neighbours, and added to the intervals.
 """
 
 import itertools
@@ -30,6 +28,10 @@ from ot_norta.support.types import Array
 LEAST_ROWS = 50
 #: Each row is compared with this many others. More would lower the noise and raise the bias.
 _NEIGHBOURS = 4
+#: It takes this many where they add little bias. Their noise is then small beside the rows' own.
+_MOST_NEIGHBOURS = 16
+#: Neighbours are alike if their covariance is this many of its standard errors above 0.
+_ALIKE = 3
 #: A neighbour may be 1 + this times as far as the true one. In many dimensions, that saves most of
 #: the search and seldom changes what it finds.
 _SEARCH_SLACK = 1.0
@@ -175,15 +177,46 @@ class _Rows:
         residuals = self._trend.residuals(frozenset(columns))
         points = self._points[:, [k for k in columns if self.varies[k]]]
         tree = spatial.KDTree(points, balanced_tree=False)
-        # In the tree's own order, one search leaves in the cache what the next needs.
-        order = tree.indices
-        distances, nearest = tree.query(points[order], _NEIGHBOURS + 1, eps=_SEARCH_SLACK)
-        local_mean = np.empty(len(points))
-        local_mean[order] = residuals[nearest[:, 1:]].mean(axis=1)  # the first is the row itself
-        # With m = E[r | X_S], e(S) is E r² - E m², and a row times its neighbours has the mean E
-        # m².
+        near = _neighbourhoods(tree, residuals, _NEIGHBOURS)
+        # More neighbours blur what the trend has missed, so they are taken only if none shows.
+        is_subset = points.shape[1] < np.count_nonzero(self.varies)
+        if is_subset and _has_room_for_most(*points.shape) and not near.are_alike:
+            near = _neighbourhoods(tree, residuals, _MOST_NEIGHBOURS)
+        # With m = E[r | X_S], e(S) is E r² - E m². A row times its neighbours has the mean E m².
         return _Left(
-            variance=float(np.mean(residuals * (residuals - local_mean))),
-            influences=(residuals - local_mean) ** 2,
-            distance=float(np.sqrt(np.mean(distances[:, 1:] ** 2))),
+            variance=float(np.mean(residuals * (residuals - near.local_mean))),
+            influences=(residuals - near.local_mean) ** 2,
+            distance=near.distance,
         )
+
+
+@dataclass(frozen=True)
+class _Neighbourhoods:
+    #: For each row, the mean residual of its neighbours.
+    local_mean: Array
+    #: Whether the rows' residuals go with those means, beyond chance.
+    are_alike: bool
+    #: The root mean square distance between neighbours.
+    distance: float
+
+
+def _neighbourhoods(tree: spatial.KDTree, residuals: Array, count: int) -> _Neighbourhoods:
+    """Those of `count` neighbours, for each of the tree's points."""
+    # In the tree's own order, one search leaves in the cache what the next needs.
+    order = tree.indices
+    distances, nearest = tree.query(tree.data[order], count + 1, eps=_SEARCH_SLACK)
+    local_mean = np.empty(len(residuals))
+    local_mean[order] = residuals[nearest[:, 1:]].mean(axis=1)  # the first is the row itself
+    products = residuals * local_mean
+    # Most neighbours are mutual, so each pair's product counts twice, which doubles the variance.
+    error = np.sqrt(2 * products.var() / len(products))
+    distance = float(np.sqrt(np.mean(distances[:, 1:] ** 2)))
+    return _Neighbourhoods(local_mean, bool(products.mean() > _ALIKE * error), distance)
+
+
+def _has_room_for_most(rows: int, dimension: int) -> bool:
+    """Whether the most neighbours are no more than the k that balances their noise and their bias.
+
+    For n rows in s dimensions, the noise goes as 1 / √(k n) and the bias as (k / n)^(2 / s).
+    """
+    return rows ** ((4 - dimension) / (4 + dimension)) >= _MOST_NEIGHBOURS
