@@ -42,6 +42,11 @@ class Conditionable(Disguised):
         return self.inner.conditional(known)
 
 
+class WithoutDensity(Disguised):
+    def log_density(self, scores):
+        raise on.NortaError("It has none.")
+
+
 def under(kind, model):
     return on.JointLaw(model.names, model.marginals, kind(model.copula.matrix))
 
@@ -117,10 +122,22 @@ def test_another_copula_by_its_conditional_laws():
     assert result.shapley == pytest.approx(RARE.shapley, abs=0.01)
 
 
+def test_another_copula_by_its_density():
+    result = on.failure_sensitivity(under(Disguised, RARE.model), RARE.g, n=40_000, rng=0)
+    assert result.shapley == pytest.approx(RARE.shapley, abs=0.02)
+
+
+def test_chains_that_remember_their_starts_earn_a_warning():
+    tight = on.Norta([st.norm()] * 3, {(0, 1): 0.3, (0, 2): 0.3, (1, 2): 0.999})
+    with pytest.warns(on.AccuracyWarning, match="may still remember the old values"):
+        on.failure_sensitivity(under(Disguised, tight), lambda x: 6 - x.sum(axis=1), n=4000, rng=0)
+
+
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        (under(Disguised, SUM.model), {}, "disguised copula cannot"),
+        (under(WithoutDensity, SUM.model), {}, "neither such draws nor a density"),
+        (on.Norta([st.norm(), st.poisson(2)], 0.3, copula="gumbel"), {}, "'X1' has atoms"),
         (under(Conditionable, on.Norta([st.norm(), st.poisson(2)], 0.3)), {}, "atoms"),
         (SUM.model, {"n": 1000}, "at least 4,000"),
         (SUM.model, {"groups": [[0, 1, 2]]}, "only one input"),

@@ -14,10 +14,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ot_norta.analysis.models import first_variable_with_atoms
+from ot_norta.analysis.sensitivity.block_redraw import BlockRedraw, independent_blocks
 from ot_norta.analysis.sensitivity.redraw import Redraw, can_redraw
-from ot_norta.copulas.copula import Conditional
-from ot_norta.errors import NortaError
 from ot_norta.numerics.designs import normal_stream
 from ot_norta.sampling.joint import JointLaw
 from ot_norta.support.types import Array
@@ -51,40 +49,26 @@ def affordable(orders: Array, calls: int) -> tuple[int, int]:
 
 
 class SecondDraws:
-    """Draws of normal scores that keep some inputs. `members` holds each input's variables."""
+    """Draws of normal scores that keep some inputs. `members` holds each input's variables.
+
+    `orders` has all that will be asked for, so that a refusal comes before a call is paid for.
+    """
 
     def __init__(
-        self, law: JointLaw, members: Sequence[list[int]], rng: np.random.Generator
+        self, law: JointLaw, members: Sequence[list[int]], orders: Array, rng: np.random.Generator
     ) -> None:
         self._law = law
         self._members = members
         self._rng = rng
-        self._conditionals: dict[tuple[int, ...], Conditional] = {}
         self._elliptical: Redraw | None = None
+        self._blocks: list[BlockRedraw] = []
         if can_redraw(law):
             self._elliptical = Redraw(law, rng)
-
-    def refuse_if_impossible(self, orders: Array) -> None:
-        """Try every conditional law that these orders need, before a call is paid for."""
-        if self._elliptical is not None:
             return
-        copula = self._law.copula
-        name = first_variable_with_atoms(self._law)
-        if name is not None:
-            raise NortaError(
-                f"failure_sensitivity takes variables with atoms, such as {name!r}, only under a "
-                f"Gaussian copula, and this one is {copula.family}. Use a Gaussian copula."
-            )
-        scores = copula.to_scores(np.ones((1, copula.dimension)))
-        try:
-            for order in np.unique(orders, axis=0):
-                self._along(order, scores, scores)
-        except NortaError as error:
-            raise NortaError(
-                "failure_sensitivity draws some inputs given the others, which this model's "
-                f"{copula.family} copula cannot do. Use a Gaussian copula, or read the "
-                "importance_factors of FORM."
-            ) from error
+        d = len(law.names)
+        known_sets = self._is_known(orders).reshape(-1, d)
+        for block in independent_blocks(law.copula, list(range(d))):
+            self._blocks.append(BlockRedraw(law, block, known_sets, rng))
 
     def __call__(self, scores: Array, orders: Array) -> Array:
         """For each place of each order but the last, draws that keep the inputs up to there.
@@ -97,23 +81,35 @@ class SecondDraws:
         count = len(orders) * rows
         u = normal_stream("sobol", count, d, self._rng)(count)
         fresh = self._law.copula.to_scores(u).reshape(scores.shape)
-        return np.array([self._along(*each) for each in zip(orders, scores, fresh)])
+        if self._elliptical is None:
+            return self._by_blocks(scores, fresh, orders)
+        draws = []
+        for order, own_scores, own_fresh in zip(orders, scores, fresh):
+            variables = np.concatenate([self._members[k] for k in order])
+            counts = np.cumsum([len(self._members[k]) for k in order[:-1]]).tolist()
+            draws.append(self._elliptical(own_scores, own_fresh, variables, counts))
+        return np.array(draws)
 
-    def _along(self, order: Array, scores: Array, fresh: Array) -> Array:
-        variables = np.concatenate([self._members[k] for k in order])
-        counts = np.cumsum([len(self._members[k]) for k in order[:-1]]).tolist()
-        if self._elliptical is not None:
-            return self._elliptical(scores, fresh, variables, counts)
-        draws = np.repeat(scores[None], len(counts), axis=0)
-        for draw, count in zip(draws, counts):
-            conditional = self._given(tuple(sorted(variables[:count].tolist())))
-            draw[:, conditional.rest] = conditional.draw(scores[:, conditional.known], fresh)
-        return draws
+    def _by_blocks(self, scores: Array, fresh: Array, orders: Array) -> Array:
+        """All orders go together, since each has too few rows to be worth a pass through a vine."""
+        _, rows, d = scores.shape
+        is_known = np.repeat(self._is_known(orders), rows, axis=1)
+        scores, fresh = scores.reshape(-1, d), fresh.reshape(-1, d)
+        draws = np.empty(is_known.shape)
+        for block in self._blocks:
+            own = block.variables
+            draws[..., own] = block(scores[:, own], fresh[:, own], is_known[..., own])
+        return draws.reshape(-1, len(orders), rows, d).swapaxes(0, 1)
 
-    def _given(self, known: tuple[int, ...]) -> Conditional:
-        if known not in self._conditionals:
-            self._conditionals[known] = self._law.copula.conditional(known)
-        return self._conditionals[known]
+    def _is_known(self, orders: Array) -> Array:
+        """Whether a draw keeps a variable, by place, order and variable."""
+        input_of = np.empty(len(self._law.names), int)
+        for k, variables in enumerate(self._members):
+            input_of[variables] = k
+        place_of = np.argsort(orders, axis=1)[:, input_of]
+        is_known = place_of <= np.arange(len(self._members) - 1)[:, None, None]
+        # The value of a constant tells nothing of its score, so it never counts as known.
+        return is_known & [not marginal.constant for marginal in self._law.marginals]
 
 
 def tallies(orders: Array, recurrences: Array) -> Array:

@@ -96,7 +96,8 @@ def failure_sensitivity(
     Parameters
     ----------
     model : Norta, or an OpenTURNS joint distribution
-        A copula that is not Gaussian must give conditional draws, and its marginals no atoms.
+        Under a vine, or another copula without conditional draws, Markov chains make those, which
+        takes time but no calls. Only a Gaussian or a Student copula may couple an input with atoms.
     g : callable from (n, d) to (n,), or ``ot.Function``
     n : int, optional
         The calls to spend: by default 100,000. For k inputs or groups, it must be at least
@@ -121,7 +122,8 @@ def failure_sensitivity(
     Warns
     -----
     AccuracyWarning
-        If the indices rest on too few failures, or a Shapley effect's interval is over 0.2 wide.
+        If the indices rest on too few failures, or a Shapley effect's interval is over 0.2 wide,
+        or the Markov chains were not shown to forget their starts.
 
     References
     ----------
@@ -149,8 +151,7 @@ def failure_sensitivity(
     with opened(law, g, system, run_options) as (runs, structure):
         source = runs.evaluate.rng
         orders = [balanced_orders(len(inputs), most_orders, source) for _ in range(REPLICATES)]
-        second_draws = SecondDraws(law, list(inputs.values()), source)
-        second_draws.refuse_if_impossible(np.vstack(orders))
+        second_draws = SecondDraws(law, list(inputs.values()), np.vstack(orders), source)
         groundwork = Analysis(law, runs, structure, options).groundwork()
         outcome = RarerOutcome(groundwork, int(_PILOT_SHARE * budget), source)
         left = max(budget - runs.calls, budget // 2)

@@ -41,6 +41,13 @@ class VineChain(Chain):
             scores = self._upwards(edge, variable, scores)
         return scores
 
+    def quantile(self, variable: int, u: Array) -> Array:
+        """The inverse of `standard`. Unlike `draw`, it leaves the variable free."""
+        for edge in reversed(self._edges_of(variable)):
+            if edge.copula != INDEPENDENT:
+                u = edge.copula.second_score(self.score(edge.partner(variable), edge.given), u)
+        return u
+
     def draw(self, variable: int, u: Array) -> Array:
         scores = u
         for edge in reversed(self._edges_of(variable)):
