@@ -20,7 +20,7 @@ from ot_norta.cli.overwriting import check_output
 from ot_norta.errors import NortaError, warn
 from ot_norta.files.read_model import ModelFile
 from ot_norta.model import Norta
-from ot_norta.runs.command.command import Command
+from ot_norta.runs.command.command import Command, excuse, without_placeholder
 from ot_norta.runs.command.reading import Read, checked_reader
 from ot_norta.support.types import Array
 
@@ -124,7 +124,7 @@ def _margins(read: Read | None, threshold: float, sign: int, folder: Path) -> Ar
 
 def _check_gets_values(program: Command, model: Norta) -> None:
     """Within double quotes the user's shell replaces ${R} by nothing, which no run would show."""
-    absent = program._delivery(model.names).absent
+    absent = without_placeholder(program, model.names)
     if len(absent) == len(model.names):
         raise NortaError(
             "The program would get no value, since neither --command nor a template has a "
@@ -133,4 +133,4 @@ def _check_gets_values(program: Command, model: Norta) -> None:
         )
     laws = dict(zip(model.names, model.marginals))
     # The analysis warns of the others.
-    program._excused.update(name for name in absent if np.ptp(laws[name].ppf(_FAR_APART)) == 0)
+    excuse(program, [name for name in absent if np.ptp(laws[name].ppf(_FAR_APART)) == 0])

@@ -10,6 +10,7 @@ import scipy.stats as st
 from numpy.testing import assert_allclose
 
 import ot_norta as on
+from ot_norta.analysis.sensitivity.repeats import count_copies
 from tests.cases import symmetric
 
 
@@ -196,3 +197,33 @@ def test_a_vine_takes_neighbours():
     assert_allclose(indices_of(result), truth, atol=0.02)
     with pytest.raises(on.NortaError, match="needs conditional draws"):
         on.sensitivity(model, lambda x: x[:, 0], method="subsets")
+
+
+def tables():
+    rng = np.random.default_rng(0)
+    normal = rng.normal(size=(2000, 3))
+    return {
+        "continuous": normal,
+        "rounded": normal.round(2),
+        "mixed": np.column_stack([normal[:, 0], normal[:, 1] > 0]),
+        "counts": rng.poisson(3, (5000, 3)),
+        "rare events": rng.random((10_000, 12)) < 0.1,
+        "coarse": rng.normal(size=(10_000, 2)).round(1),
+        "categories": np.column_stack(
+            [np.eye(4)[rng.integers(4, size=3000)], rng.poisson(9, 3000)]
+        ),
+    }
+
+
+@pytest.mark.parametrize("name", ["continuous", "rounded", "mixed"])
+def test_copied_rows_are_warned_of(name):
+    x = tables()[name]
+    resampled = x[np.random.default_rng(1).integers(len(x), size=len(x))]
+    for copied in (np.vstack([x, x]), np.vstack([x, x[:200]]), resampled):
+        with pytest.warns(on.AccuracyWarning, match="repeat the inputs of an earlier row"):
+            on.sensitivity_from_data(copied, copied[:, 0] + 2 * copied[:, 1])
+
+
+@pytest.mark.parametrize("name", tables())
+def test_rows_that_are_equal_by_chance_are_no_copies(name):
+    assert count_copies(tables()[name]) == 0

@@ -136,6 +136,7 @@ def test_a_pattern_gives_the_groups_of_its_last_match(runs):
         ("echo 1 NaN", None, "not one or more finite numbers"),
         ("echo '-1.#IND00'", None, "'1.#IND00', .* is no plain number"),
         ("echo 1.2502.500", None, "no plain number"),
+        ("echo g = -1,5", None, "no plain number"),
         ("echo 1.5E-", None, "no plain number"),
         ("echo g = - 1.5", None, "no plain number"),
         ("true", lambda folder: np.ma.array([9.0], mask=True), "not one or more finite numbers"),

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ot_norta.analysis.intervals import looks_heavy_tailed
 from ot_norta.analysis.sensitivity.groups import Groups, read_groups
 from ot_norta.analysis.sensitivity.neighbours import LEAST_ROWS, neighbour_indices
+from ot_norta.analysis.sensitivity.repeats import count_copies
 from ot_norta.analysis.sensitivity.result import Sensitivity, sensitivity_result
 from ot_norta.correlation.estimate import read_columns
 from ot_norta.errors import NortaError, warn
@@ -61,7 +62,7 @@ def sensitivity_from_data(
     -----
     AccuracyWarning
         If the rows are too few for the number of inputs, or the output is noisy, or a few outputs
-        make up most of its variance.
+        make up most of its variance, or rows are copies of one another.
 
     References
     ----------
@@ -85,6 +86,7 @@ def sensitivity_from_data(
             row = np.argmin(np.isfinite(column))
             raise NortaError(f"{name} is {column[row]} in row {row}. Remove or correct that row.")
     confidence = check_number("confidence", confidence, 0, 1)
+    _warn_of_copies(x)
     return by_neighbours(x, y, read_groups(names, groups), confidence, generator(rng), calls=0)
 
 
@@ -98,6 +100,16 @@ def _read_outputs(outputs: ArrayLike, rows: int) -> Array:
     if rows < LEAST_ROWS:
         raise NortaError(f"{rows} rows are too few for any index. Give at least {LEAST_ROWS}.")
     return y.ravel()
+
+
+def _warn_of_copies(x: Array) -> None:
+    copies = count_copies(x)
+    if copies:
+        warn(
+            f"{copies:,} of the {len(x):,} rows repeat the inputs of an earlier row, which is more "
+            "than chance explains. Every input then seems to explain the output, and the indices "
+            "are wrong beyond their intervals. Give each run once, and do not resample the runs."
+        )
 
 
 def _check_same_rows(inputs: object, outputs: object) -> None:

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import time
 import uuid
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import Any, Literal, get_args
@@ -222,7 +222,17 @@ def check_all_delivered(calls: Sequence[CommandCall]) -> None:
     if absent:
         warn_of_absent(absent)
         for call in calls:
-            call._command._excused.update(absent)
+            excuse(call._command, absent)
+
+
+def without_placeholder(command: Command, names: Sequence[str]) -> Sequence[str]:
+    """The variables whose values the program would not get."""
+    return command._delivery(names).absent
+
+
+def excuse(command: Command, names: Iterable[str]) -> None:
+    """Give no warning that these variables have no placeholder."""
+    command._excused.update(names)
 
 
 def command_definition(command: Command) -> object:

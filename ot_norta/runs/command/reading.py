@@ -34,6 +34,7 @@ _GARBLED = re.compile(
     r"""
     \d\.\#\w+                       # Microsoft's C writes NaN as -1.#IND or 1.#QNAN
     | (?<![\w.]) \d*\.\d+\.\d+      # two fields that have run together, or a date
+    | (?<![\w.,]) \d+,\d+ (?![\d.,]) # a decimal comma, or else two whole numbers
     | [\d.]+ [ed][-+] (?!\d)        # an exponent that was cut off
     | (?:^|[=:]) \s* - \s+ [\d.]+   # a sign apart from its number, or else a dash
     """,

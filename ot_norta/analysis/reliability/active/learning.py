@@ -82,24 +82,37 @@ class Learning:
         return Assessment(Population.drawn(self._law, self._knowledge, self._rng), self._knowledge)
 
     def _step(self, assessment: Assessment) -> bool:
-        """Run one round of points. False if there is none to run, or no call left for it."""
-        is_rough = assessment.cov > _ROUGHLY_KNOWN
-        is_out_of_reach = assessment.high < RAREST
-        is_good = assessment.cov <= self._goal and self._knowledge.has_met_failure
-        self.is_finished = False
+        """Run one round of points. False if there is none to run, or no call left for it.
 
-        if self._options.explore and (is_out_of_reach or not is_rough):
+        Probes come first, and then the points that tell most. If neither kind has any left,
+        learning is finished, and only a system's design points remain to be run.
+        """
+        self.is_finished = False
+        is_rough = assessment.cov > _ROUGHLY_KNOWN
+        if self._options.explore and (assessment.high < RAREST or not is_rough):
             probes = Probes(self._law, self._knowledge, assessment.probability)
             if len(probes.scores):
                 return probes.run(lambda scores: self._run(scores, gaps=True))
-        if not is_out_of_reach and not (is_good and self._was_good):
-            count = self._whole_rounds(max(int(_LEAST_GROWTH * len(self._knowledge)), 1))
-            points = most_telling_points(assessment, self._knowledge, count, self._rng)
-            if len(points):
-                self._was_good = is_good
-                return self._run(points, gaps=is_rough and self._knowledge.gaps < _MOST_GAPS)
+
+        points = self._telling_points(assessment)
+        if len(points):
+            self._was_good = self._meets_goal(assessment)
+            return self._run(points, gaps=is_rough and self._knowledge.gaps < _MOST_GAPS)
 
         self.is_finished = True
+        return self._run_design_points()
+
+    def _meets_goal(self, assessment: Assessment) -> bool:
+        return assessment.cov <= self._goal and self._knowledge.has_met_failure
+
+    def _telling_points(self, assessment: Assessment) -> Array:
+        """None once the goal has been met twice running, or if failure is too rare to look for."""
+        if assessment.high < RAREST or (self._was_good and self._meets_goal(assessment)):
+            return np.empty((0, len(self._law.names)))
+        count = self._whole_rounds(max(int(_LEAST_GROWTH * len(self._knowledge)), 1))
+        return most_telling_points(assessment, self._knowledge, count, self._rng)
+
+    def _run_design_points(self) -> bool:
         if not self._design_point_rounds:
             return False
         self._design_point_rounds -= 1
