@@ -114,3 +114,12 @@ def test_refusals(observations, message):
 def test_a_vine_is_refused():
     with pytest.raises(on.NortaError, match="has a vine"):
         on.Norta([st.norm()] * 2, 0.4, copula="frank").given({0: 1})
+
+
+@pytest.mark.parametrize("family", ["gaussian", "student"])
+def test_the_export_has_the_density_of_the_variables_that_are_left(family):
+    model = on.Norta([st.norm(), st.expon(), st.gamma(2)], SHAPE, copula=family)
+    joint = model.given({1: 2.0}).to_openturns()
+    expected = model.logpdf([0.5, 2, 3]) - st.expon.logpdf(2)
+    assert_allclose(joint.computeLogPDF([0.5, 2, 3]), expected)
+    assert_allclose(joint.computePDF([[0.5, 2, 3], [0.5, 1, 3]]), [[np.exp(expected)], [0]])

@@ -142,14 +142,16 @@ class CorrelatedJoint(ot.JointDistribution):
         return _shaped_like(native, law.logpdf(np.asarray(arguments[0])))
 
     def _law_with_atoms(self) -> JointLaw | None:
-        """The exported law, if it has atoms and a copula under which we can weigh them."""
+        """The exported law, if it has atoms and a copula under which we can weigh them.
+
+        A constant counts: OpenTURNS would take the copula's density on its edge, where it is 0.
+        """
         law = self.exported_law
         if law is None or len(law.names) == 1 or law.copula.redundant_variable is not None:
             return None
         if not isinstance(law.copula, GaussianCopula | StudentCopula | VineCopula):
             return None
-        has_atoms = any(marginal.atoms and not marginal.constant for marginal in law.marginals)
-        return law if has_atoms else None
+        return law if any(marginal.atoms for marginal in law.marginals) else None
 
     def _gaussian_law(self) -> JointLaw | None:
         law = self.exported_law
