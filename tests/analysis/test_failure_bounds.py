@@ -117,3 +117,17 @@ def test_no_copula_of_ours_leaves_the_bounds(seed):
 def test_a_g_that_is_not_monotone_is_refused(g):
     with pytest.raises(on.NortaError, match="g is not monotone in .*'X[01]'"):
         on.failure_bounds(independent(st.norm(), st.norm()), g)
+
+
+@pytest.mark.parametrize(
+    "g", [lambda x: 2 - x.min(axis=1), lambda x: np.where(x.sum(axis=1) > 6, -1.0, 1.0)]
+)
+def test_a_g_without_slopes_attains_what_variables_in_step_do(g):
+    bounds = on.failure_bounds(independent(*[st.norm()] * 3), g)
+    assert (1 - 1e-6) * st.norm.sf(2) <= bounds.attained <= bounds.high
+
+
+def test_bounds_that_meet_stay_in_order():
+    bounds = on.failure_bounds(independent(*[st.norm()] * 3), lambda x: 3 - x[:, 0])
+    assert bounds.low <= bounds.attained <= bounds.high
+    assert_allclose([bounds.low, bounds.high], st.norm.sf(3))

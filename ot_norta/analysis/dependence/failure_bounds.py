@@ -109,13 +109,19 @@ def failure_bounds(
         failure = _least_tails_of_failure(monotone)
         survival = Tails(monotone, side=-1)
         survival.minimise()
-        reached = attained(monotone, failure, failure.bound(), n) if n else 0.0
+        reached = 0.0
+        if n:
+            rearranged = attained(monotone, failure, failure.bound(), n)
+            # The rearrangement follows g's slopes, which a corner or a step can leave at 0.
+            reached = max(rearranged, failure.reached_together())
         monotone.check_all()
 
-    low = 1 - survival.bound()
     high = failure.bound()
+    # Where the bounds meet, rounding could put them in the wrong order.
+    low = min(1 - survival.bound(), high)
+    reached = min(max(reached, low), high)
     directions = dict(zip(law.names, (-monotone.harm).astype(int).tolist()))
-    return FailureBounds(low, high, max(reached, low), directions, evaluate.calls, evaluate.reused)
+    return FailureBounds(low, high, reached, directions, evaluate.calls, evaluate.reused)
 
 
 def _least_tails_of_failure(g: Monotone) -> Tails:

@@ -81,6 +81,21 @@ class Tails:
             )
         return float(sums.min(initial=1.0))
 
+    def reached_together(self) -> float:
+        """The event's probability that the points so far prove, if all variables move in step.
+
+        From a point inside the event, all are then at least as far in with the least of their
+        tails' probabilities.
+        """
+        x, values = self._g.seen()
+        inside = x[values < 0 if self._side > 0 else values >= 0]
+        least = np.ones(len(inside))
+        for k, inwards in zip(self.active, self._inwards):
+            law, column = self._g.law.marginals[k], inside[:, k]
+            tails = law.sf(column) + law.pmf(column) if inwards > 0 else law.cdf(column)
+            least = np.minimum(least, tails)
+        return float(least.max(initial=0.0))
+
     def slopes(self) -> Array:
         """How fast g moves into the event with each of `values`, at the best point."""
         base = self.scores(self.best[None])[0]
