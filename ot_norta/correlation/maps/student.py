@@ -179,7 +179,8 @@ def polar_scores(radii: Array, angles: int, df: float) -> Array:
 def cosine_series(profile: Profile, scores: Array, weights: Array) -> CosineSeries:
     """Expand a law in the angle, given the `polar_scores` and the weights of their radii."""
     angles = scores.shape[1]
-    values = profile(scores.ravel()).reshape(scores.shape)
+    # A radius at a time, which stays in the processor's cache: there may be millions of points.
+    values = np.array([profile(row) for row in scores])
     mean = weights @ values.mean(axis=1)
     # The transform is orthonormal, so with this scaling the squares sum to the variance.
     coefficients = fft.dct(values - mean, axis=1, norm="ortho").T * np.sqrt(weights / angles)
