@@ -662,10 +662,7 @@ def with_ranking(model: Norta, ranking: tuple[FamilyFit, ...]) -> Norta:
 
 
 def with_same_trees(model: Norta, correlation: MatrixLike) -> Norta:
-    """As `with_correlation` with no repair, but a vine keeps its trees, so that nothing jumps.
-
-    It may end with no pair of its family, if all turn negative. That earns only the usual warning.
-    """
+    """As `with_correlation` with no repair, but a vine keeps its trees, so that nothing jumps."""
     options = replace(model._options, repair="never")
     target = read_target(correlation, model.names, complete=options.missing == "complete")
     return model._variant(options, target, like=model.copula)
@@ -687,6 +684,16 @@ def held_target(model: Norta, *, keep_unknown: bool) -> Array:
     # A target that was met keeps its own digits, since ties among them decide a vine's trees.
     target = np.where(np.abs(asked - achieved) <= _MET_WITHIN, asked, achieved)
     return np.where(np.isnan(asked), np.nan, target) if keep_unknown else target
+
+
+def was_completed_or_repaired(model: Norta) -> bool:
+    """Whether the correlations that a model has are others than those it was asked for."""
+    return bool(np.isnan(model._asked).any()) or model.report.repair is not None
+
+
+def choice_of(model: Norta) -> CopulaChoice:
+    """The families that the model was asked for."""
+    return model._options.choice
 
 
 def gaussian_twin(model: Norta) -> Norta:

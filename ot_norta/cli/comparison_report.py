@@ -32,12 +32,10 @@ def as_json(comparison: Comparison, bounding: Bounding, words: Vocabulary) -> di
     }
 
 
-def as_text(comparison: Comparison, df: float, bounding: Bounding, words: Vocabulary) -> str:
+def as_text(comparison: Comparison, bounding: Bounding, words: Vocabulary) -> str:
     """The table of copulas, that of the bounds, and the cost of both."""
     # The reasons for skipping a family are the library's, and may give advice.
     table = "\n".join(reword(line, words) for line in str(comparison).splitlines())
-    if "student" in comparison.families:
-        table += f"\nThe Student copula has {df:g} degrees of freedom."
     return "\n\n".join([table, _bounds_text(bounding), _cost(comparison, bounding)])
 
 

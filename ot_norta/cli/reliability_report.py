@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ot_norta.analysis.reliability.result import Reliability
+from ot_norta.analysis.reliability import gradients
+from ot_norta.analysis.reliability.result import Reliability, design_of
 from ot_norta.cli.reports import closing_lines
 from ot_norta.files.read_model import ModelFile
 from ot_norta.support.tables import Table
@@ -29,11 +30,17 @@ _FIELDS = (
     "bounds",
     "component_correlation",
 )
+_GRADIENTS = ("mean_gradient", "std_gradient", "correlation_gradient")
+_WHY_NO_GRADIENTS = (
+    f"Beta's gradients are left out, since under a vine of more than {gradients.LARGEST_QUICK_VINE}"
+    " variables they can take minutes. The result in Python has them."
+)
 
 
 def as_json(result: Reliability) -> dict[str, object]:
     """Every member of a result, and the same for each of its components by name."""
-    fields = {name: getattr(result, name) for name in _FIELDS}
+    left_out = _GRADIENTS if _has_slow_gradients(result) else ()
+    fields = {name: None if name in left_out else getattr(result, name) for name in _FIELDS}
     components = {
         name: None if each is None else as_json(each) for name, each in _components(result).items()
     }
@@ -45,7 +52,7 @@ def as_text(result: Reliability, content: ModelFile) -> str:
     tables = []
     if result.alpha is not None:
         tables.append(_design_table("Sensitivity of FORM's beta", result, content.units))
-    if result.correlation_gradient is not None:
+    if not _has_slow_gradients(result) and result.correlation_gradient is not None:
         title = "Sensitivity of FORM's beta to the correlations"
         names = content.model.names
         tables.append(_pair_table(title, "dbeta/drho", names, result.correlation_gradient))
@@ -58,8 +65,15 @@ def as_text(result: Reliability, content: ModelFile) -> str:
     for name, component in components.items():
         if component is not None:
             tables.append(_design_table(f"Component {name!r}", component, content.units))
-    summary = "\n".join([str(result), *closing_lines(content, result.calls, result.reused)])
-    return "\n\n".join([summary, *(table.text() for table in tables if table.rows)])
+    summary = [str(result), *closing_lines(content, result.calls, result.reused)]
+    if any(_has_slow_gradients(each) for each in [result, *components.values()] if each):
+        summary.append(_WHY_NO_GRADIENTS)
+    return "\n\n".join(["\n".join(summary), *(table.text() for table in tables if table.rows)])
+
+
+def _has_slow_gradients(result: Reliability) -> bool:
+    design = design_of(result)
+    return design is not None and gradients.are_slow(design.law)
 
 
 def _components(result: Reliability) -> Mapping[str, Reliability | None]:
@@ -73,19 +87,18 @@ def _design_table(title: str, result: Reliability, units: Mapping[str, str]) -> 
     """The design point with its signed factors and gradients, the most important first."""
     point = result.design_point or {}
     alpha = result.alpha or {}
-    by_mean = result.mean_gradient or {}
-    by_std = result.std_gradient or {}
+    columns = {"design point": point, "alpha": alpha}
+    if not _has_slow_gradients(result):
+        columns["dbeta/dmean"] = result.mean_gradient or {}
+        columns["dbeta/dstd"] = result.std_gradient or {}
     rows = [
         (
             f"{name} [{units[name]}]" if name in units else name,
-            point[name],
-            alpha[name],
-            _blank_if_nan(by_mean[name]),
-            _blank_if_nan(by_std[name]),
+            *(_blank_if_nan(column[name]) for column in columns.values()),
         )
         for name in sorted(alpha, key=lambda name: -abs(alpha[name]))
     ]
-    return Table(title, ("variable", "design point", "alpha", "dbeta/dmean", "dbeta/dstd"), rows)
+    return Table(title, ("variable", *columns), rows)
 
 
 def _pair_table(title: str, heading: str, names: Sequence[str], matrix: Array) -> Table:

@@ -163,3 +163,40 @@ def test_the_truss_under_all_copulas():
         truss, lambda x: 0.11 - x @ flexibility, families=["gaussian", "gumbel"], rng=0
     )
     assert_allclose(table.values, [3.448e-5, 5.096e-4], rtol=0.1)
+
+
+def test_a_named_family_at_independence_has_no_gradient():
+    families = {(0, 1): "gumbel", (1, 2): "clayton"}
+    result = form(on.Norta([st.norm()] * 3, {(0, 1): 0.5}, copula=families), load)
+    assert np.isnan(result.correlation_gradient[[1, 2], [2, 1]]).all()
+    assert result.correlation_gradient[0, 1] < 0
+    assert np.isfinite(list(result.std_gradient.values())).all()
+
+
+def test_a_completed_vine_keeps_its_trees_in_a_sweep():
+    # Through a skewed law, the pair that is left out comes out stronger than those that are given.
+    laws = [st.norm(), st.lognorm(1.2, scale=0.1), st.norm()]
+    model = on.Norta(laws, {(0, 1): 0.55, (1, 2): 0.55}, missing="complete", copula="clayton")
+    assert model.achieved_correlation[0, 2] > 0.6
+
+    def g(x):
+        return 7 - x[:, 0] - x[:, 2]
+
+    along = on.sweep(model, g, {(0, 1): [0.55]}, statistic="beta", explore=False)
+    assert_allclose(along.values, form(model, g).beta, atol=2e-3)
+
+
+def test_a_completed_vine_keeps_a_one_sided_family_positive():
+    model = on.Norta([st.norm()] * 3, {(0, 1): 0.5}, missing="complete", copula="gumbel")
+    along = on.sweep(model, load, (0, 1), points=2, explore=False)
+    assert along.correlations[0, 0] == 0
+
+
+@pytest.mark.parametrize(
+    ("families", "has_ratio"), [(["gumbel"], False), (["gumbel", "Student"], True)]
+)
+def test_the_notes_of_a_comparison(families, has_ratio):
+    model = on.Norta(PAIR, 0.5, copula="student", df=9)
+    text = str(on.compare_copulas(model, load, families=families, method="form", explore=False))
+    assert ("times the smallest" in text) == has_ratio
+    assert ("The Student copula has 4 degrees of freedom." in text) == ("Student" in families)

@@ -117,3 +117,16 @@ def test_bad_usage(run, capsys, words, message):
     with pytest.raises(SystemExit, match="2"):
         run("compare", "m.toml", *words)
     assert message in capsys.readouterr().err
+
+
+def test_a_large_vine_is_not_held_up_by_gradients(run, run_json, monkeypatch):
+    monkeypatch.setattr("ot_norta.analysis.reliability.gradients.LARGEST_QUICK_VINE", 1)
+    monkeypatch.delattr("ot_norta.analysis.reliability.gradients.slopes_by_correlation")
+    words = ["reliability", "m.toml", "--formula", "R - 3", "--copula", "gumbel", "--no-checks"]
+    report = run_json(*words)
+    assert report["beta"] == pytest.approx(2)
+    assert report["alpha"]["R"] == pytest.approx(1)
+    assert report["correlation_gradient"] is report["mean_gradient"] is None
+    text = run(*words).out
+    assert "gradients are left out" in text
+    assert "dbeta" not in text

@@ -1,7 +1,7 @@
 """How a result moves with the copula, at the same marginals and correlation."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ot_norta.analysis.dependence.quantity import (
     Quantity,
@@ -53,6 +53,7 @@ class Comparison(Printable):
     skipped: Mapping[str, str]
     calls: int
     reused: int = 0
+    _df: float | None = field(default=None, kw_only=True)
 
     def __getitem__(self, family: str) -> float:
         check_choice("family", family, self.families)
@@ -65,8 +66,11 @@ class Comparison(Printable):
         ]
         notes = []
         if self.values.min() > 0:
-            ratio = self.values.max() / self.values.min()
-            notes.append(f"The largest is {ratio:.3g} times the smallest.")
+            ratio = f"{self.values.max() / self.values.min():.3g}"
+            if ratio != "1":
+                notes.append(f"The largest is {ratio} times the smallest.")
+        if self._df is not None:
+            notes.append(f"The Student copula has {self._df:g} degrees of freedom.")
         notes += [f"No {family} copula: {reason}" for family, reason in self.skipped.items()]
         title = f"The {self.statistic} under copulas of equal correlation"
         return Table(title, ("copula", self.statistic, "interval"), rows, notes)
@@ -100,7 +104,7 @@ def compare_copulas(
         As for `match_copula`. By default, all that can have the correlation. One that is named and
         cannot have it raises. A model with families for named pairs is listed too, as ``"vine"``.
     df : float
-        The degrees of freedom of the Student copula.
+        The degrees of freedom of the Student copula, also if the model has one with others.
     rng : int or numpy.random.Generator, optional
         Makes the result repeatable.
     share : bool
@@ -158,4 +162,5 @@ def compare_copulas(
         skipped=skipped,
         calls=evaluate.calls,
         reused=evaluate.reused,
+        _df=df if any(law.copula.family == "student" for law in laws.values()) else None,
     )

@@ -104,7 +104,9 @@ def sweep(
     Parameters
     ----------
     model : Norta, or an OpenTURNS joint with a Gaussian or a Student copula
-        Each point has its choice of copula, as with `Norta.with_correlation`.
+        Each point has its choice of copula, as with `Norta.with_correlation`. All other pairs keep
+        the correlation that they have, also those that the model completed. A vine that was
+        completed or repaired keeps its trees too.
     f : callable or ``ot.Function``
     correlations : pair, list of pairs, or mapping from pair to values
         A pair without values runs over the range that it can have while all others stay as they

@@ -15,7 +15,13 @@ from ot_norta.errors import (
     holding_accuracy_warnings,
     warn,
 )
-from ot_norta.model import Norta, gaussian_twin, held_target, with_same_trees
+from ot_norta.model import (
+    Norta,
+    gaussian_twin,
+    held_target,
+    was_completed_or_repaired,
+    with_same_trees,
+)
 from ot_norta.numerics.definite import is_valid
 from ot_norta.numerics.pairs import set_pairs
 from ot_norta.support.names import pair_positions
@@ -152,6 +158,10 @@ class _Solved:
 class SolvedVariation(Variation):
     """Under a Student copula or a vine, each point is solved as `with_correlation` would solve it.
 
+    A vine that was completed or repaired keeps its trees instead. It chose them by its target, and
+    the correlations that it has could choose others, so that even its own point would be another
+    model.
+
     The twin only guides: whether a point exists is settled by solving for it.
     """
 
@@ -214,6 +224,11 @@ class SolvedVariation(Variation):
         set_pairs(target, self.i, self.j, self.targets(rho))
         return target
 
+    def _model_with(self, target: Array) -> Norta:
+        if was_completed_or_repaired(self.model):
+            return with_same_trees(self.model, target)
+        return self.model.with_correlation(target, repair="never")
+
     def _solved(self, rho: Array) -> _Solved:
         solution = self._solution(rho)
         if not isinstance(solution, _Solved):
@@ -225,7 +240,7 @@ class SolvedVariation(Variation):
         if key not in self._solutions:
             try:
                 with holding_accuracy_warnings() as messages:
-                    model = self.model.with_correlation(self._target(rho), repair="never")
+                    model = self._model_with(self._target(rho))
                 self._solutions[key] = _Solved(model, messages)
             except InfeasibleCorrelationError as error:
                 self._solutions[key] = error

@@ -16,6 +16,7 @@ from ot_norta.analysis.reliability.search import DesignPoint
 from ot_norta.copulas.copula import Copula
 from ot_norta.copulas.gaussian import GaussianCopula
 from ot_norta.copulas.measured import Measured
+from ot_norta.copulas.pairs import INDEPENDENT
 from ot_norta.copulas.student import StudentCopula, student_values
 from ot_norta.copulas.student_matching import student_maps
 from ot_norta.copulas.vine.copula import VineCopula
@@ -23,7 +24,7 @@ from ot_norta.copulas.vine.slopes import rough_correlations, slopes_by_correlati
 from ot_norta.errors import NortaError
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.marginals.moved_moments import with_moments
-from ot_norta.model import Norta, measured_of
+from ot_norta.model import Norta, choice_of, measured_of
 from ot_norta.numerics.pairs import set_pairs
 from ot_norta.numerics.student import log_spherical_density
 from ot_norta.sampling.joint import JointLaw
@@ -36,6 +37,9 @@ _MOMENT_STEP = 1e-4
 _WIDE_MOMENT_STEP = 1e-2
 #: A design point is moved along its ray by this, to see how the reported β follows its distance.
 _RAY_STEP = 1e-4
+#: A vine's gradients take seconds up to this many linked variables. The time grows faster than the
+#: fourth power of their number.
+LARGEST_QUICK_VINE = 10
 
 
 @dataclass(frozen=True)
@@ -67,8 +71,7 @@ def correlation_gradient(model: Norta, point: DesignPoint) -> Array:
     """dβ by each pair's correlation in the model's measure."""
     copula = model.copula
     if isinstance(copula, VineCopula):
-        shift = partial(beta_shift, copula, point=point)
-        return slopes_by_correlation(copula, measured_of(model), model.achieved_correlation, shift)
+        return _vine_gradient(model, copula, point)
     if isinstance(copula, StudentCopula):
         by_entry = _shape_gradient(copula, point)
         slopes = np.zeros(by_entry.shape)
@@ -81,6 +84,23 @@ def correlation_gradient(model: Norta, point: DesignPoint) -> Array:
         slopes = model.correlation_slopes()
     # A pair with a constant has a slope of 0, and cannot move β.
     return by_entry / np.where(slopes > 0, slopes, np.inf)
+
+
+def are_slow(law: JointLaw) -> bool:
+    """Whether the gradients take so long that they should be computed only on request."""
+    if not isinstance(law.copula, VineCopula):
+        return False
+    return max(map(len, law.copula.blocks)) > LARGEST_QUICK_VINE
+
+
+def _vine_gradient(model: Norta, vine: VineCopula, point: DesignPoint) -> Array:
+    shift = partial(beta_shift, vine, point=point)
+    gradient = slopes_by_correlation(vine, measured_of(model), model.achieved_correlation, shift)
+    for edge in vine.first_tree:
+        # A Gaussian pair stands in for a family at independence, but it does not have its slope.
+        if edge.copula == INDEPENDENT and choice_of(model).family_of(edge.variables) != "gaussian":
+            gradient[edge.first, edge.second] = gradient[edge.second, edge.first] = np.nan
+    return gradient
 
 
 def _shape_gradient(copula: StudentCopula, point: DesignPoint) -> Array:

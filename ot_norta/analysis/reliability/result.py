@@ -68,7 +68,8 @@ class Reliability(Printable):
         """OpenTURNS' own result, which costs no further call of g.
 
         That of a simulation refers to standard space. So does that of SORM where OpenTURNS cannot
-        differentiate the joint's transform, as with a constant or a Student copula.
+        differentiate the joint's transform, as with a constant or a Student copula, and that of
+        FORM under a vine that links three variables or more.
         """
         from ot_norta.analysis.reliability.native import native_result  # it imports OpenTURNS
 
@@ -104,8 +105,9 @@ class Reliability(Printable):
         """How FORM's β moves with each pair's correlation, in the model's measure.
 
         It is a (d, d) array for FORM and SORM. Both of a pair's entries are taken to change
-        together. A vine keeps its trees, and has NaN for two variables that it does not link. Its
-        gradient is good to about 1%, and takes a few times as long as solving the vine.
+        together. A vine keeps its trees, and has NaN for two variables that it does not link, or
+        whose named family is at independence. Its gradient is good to about 1%. That takes seconds
+        for ten linked variables, and minutes for twenty.
         """
         design = design_of(self)
         if design is None or not isinstance(design.law, Norta):

@@ -139,7 +139,7 @@ def run(args: Namespace) -> None:
         fields = {"names": model.names, "df": df, **as_json(comparison, bounding, words)}
         write_json(args.output, content, fields)
     else:
-        write_text(args.output, content, as_text(comparison, df, bounding, words))
+        write_text(args.output, content, as_text(comparison, bounding, words))
 
 
 def _check_options(args: Namespace) -> None:

@@ -17,6 +17,7 @@ from ot_norta.correlation.matrices.repair import RepairMode
 from ot_norta.errors import InfeasibleCorrelationError, NortaError, warn
 from ot_norta.numerics.definite import blocks
 from ot_norta.support.checks import listing
+from ot_norta.support.progress import progress
 from ot_norta.support.types import Array
 
 #: The most variables that correlations may link in one vine. Its edges, and with them the time to
@@ -82,7 +83,7 @@ def match_vine(
     trees = vine_edges(measured.names, measured.varies, outcome.goal, request.choice, like)
     edges = {edge.variables: edge for edge in trees}
     first_tree = [edge for edge in edges.values() if not edge.given]
-    families = _families(measured, first_tree, outcome.goal, request.choice, like is None)
+    families = _families(measured, first_tree, outcome.goal, request.choice)
     for edge, family in zip(first_tree, families):
         edges[edge.variables] = _solve_first(measured, edge, family, request, outcome)
 
@@ -94,9 +95,7 @@ def match_vine(
     return VineCopula(vine.family, vine.dimension, edges.values())
 
 
-def _families(
-    measured: Measured, tree: list[Edge], goal: Array, choice: CopulaChoice, must_use_one: bool
-) -> list[str]:
+def _families(measured: Measured, tree: list[Edge], goal: Array, choice: CopulaChoice) -> list[str]:
     """The family of each pair of the first tree. A pair that cannot take its own is Gaussian."""
     families = []
     refused = []
@@ -117,7 +116,7 @@ def _families(
         is_used |= family != "gaussian"
         families.append(family)
     if refused:
-        _tell_of_negative_pairs(measured, refused, goal, choice, must_use_one and not is_used)
+        _tell_of_negative_pairs(measured, refused, goal, choice, is_error=not is_used)
     return families
 
 
@@ -174,19 +173,23 @@ def _solve_higher(
     weights = np.ones(outcome.goal.shape) if request.weights is None else request.weights
     # By name, so that the order of the columns has no bearing on the result.
     order = drawing_order(edges, block, sorted(block, key=lambda k: measured.names[k]))
-    for count, variable in enumerate(order[2:], start=2):
-        own = edges_of(edges, variable, frozenset(order[:count]))
-        search = VariableSearch(measured, integrator, edges, variable, own, outcome.goal, weights)
-        solved = search.solve()
-        if solved.shortfall is not None and not outcome.causes.keys() & {"target", "copula"}:
-            outcome.causes["copula"] = _allowed_shortfall(
-                measured, solved.shortfall, outcome.goal, request.repair
+    with progress("Solving the vine", len(order) - 2, "variable") as bar:
+        for count, variable in enumerate(order[2:], start=2):
+            own = edges_of(edges, variable, frozenset(order[:count]))
+            search = VariableSearch(
+                measured, integrator, edges, variable, own, outcome.goal, weights
             )
-        for edge, value, error in zip(
-            solved.edges, solved.estimates.values, solved.estimates.errors
-        ):
-            edges[edge.variables] = edge
-            outcome.store(edge.first, edge.second, value, error, TOLERANCE)
+            solved = search.solve()
+            if solved.shortfall is not None and not outcome.causes.keys() & {"target", "copula"}:
+                outcome.causes["copula"] = _allowed_shortfall(
+                    measured, solved.shortfall, outcome.goal, request.repair
+                )
+            for edge, value, error in zip(
+                solved.edges, solved.estimates.values, solved.estimates.errors
+            ):
+                edges[edge.variables] = edge
+                outcome.store(edge.first, edge.second, value, error, TOLERANCE)
+            bar.update()
 
 
 def _allowed_shortfall(
