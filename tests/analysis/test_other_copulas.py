@@ -151,6 +151,7 @@ def test_a_comparison_is_the_same_from_any_copula():
     named = on.Norta(PAIR, 0.4, copula={("a", "b"): "gumbel"})
     table = on.compare_copulas(named, load, **options)
     assert_allclose(table["vine"], table["gumbel"], atol=1e-5)
+    assert on.compare_copulas(named, load, families=["vine"], **options).families == ("vine",)
 
 
 def test_the_truss_under_all_copulas():

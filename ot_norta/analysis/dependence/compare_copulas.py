@@ -18,7 +18,7 @@ from ot_norta.analysis.reliability.system import LimitStates
 from ot_norta.copulas.choice import DISTINCT_FAMILIES, family_named
 from ot_norta.copulas.student import LEAST_DF
 from ot_norta.errors import NortaError
-from ot_norta.model import Norta, under_family
+from ot_norta.model import under_family
 from ot_norta.runs.store.store import StoreLike
 from ot_norta.support.checks import check_choice, check_number
 from ot_norta.support.tables import Printable, Table
@@ -136,13 +136,13 @@ def compare_copulas(
     if isinstance(families, str):
         families = [families]
 
-    laws: dict[str, Norta] = {}
-    if not families and norta.copula.family == "vine":
-        laws["vine"] = norta
+    # A model with families for named pairs is no member of any one family, so it has its own row.
+    own = ["vine"] if norta.copula.family == "vine" else []
+    laws = {}
     skipped = {}
-    for family in families or DISTINCT_FAMILIES:
+    for family in families or [*own, *DISTINCT_FAMILIES]:
         try:
-            laws[family] = under_family(norta, family_named(family), df)
+            laws[family] = norta if family in own else under_family(norta, family_named(family), df)
         except NortaError as error:
             if families:
                 raise
