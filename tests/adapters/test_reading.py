@@ -124,7 +124,7 @@ def test_a_square_keeps_its_lower_tail():
         cp.Cauchy() + cp.Normal(),
         st.levy_stable(1.9, 0.5),
     ],
-    ids=str,
+    ids=["student 1", "student 2", "inverse", "sum", "stable"],
 )
 def test_an_infinite_variance_is_not_hidden_by_a_numerical_range(source):
     with pytest.raises(on.NortaError, match="variance is infinite"):

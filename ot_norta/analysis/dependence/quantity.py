@@ -70,6 +70,7 @@ class Quantity:
         self._f: Any = f
         self._statistic = statistic
         self._share = share
+        # Bound as a call of that analysis would bind them, so that its defaults stand in one place.
         call = inspect.signature(reliability if self._of_failure else propagate).bind(
             None, f, **options
         )
@@ -124,7 +125,10 @@ class Quantity:
         return self._outcome(self._study.trial(law))
 
     def _built(self, make: Callable[..., Any]) -> Any:
-        """Call a function or class with those of the analysis's arguments that it takes."""
+        """Call a function or class with those of the analysis's arguments that it takes.
+
+        So `RunOptions` gets the executor and the store, and `checked_options` the method and n.
+        """
         return make(**{name: self._arguments[name] for name in inspect.signature(make).parameters})
 
     def _outcome(self, finding: Finding) -> Outcome:

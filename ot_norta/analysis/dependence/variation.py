@@ -52,6 +52,9 @@ class Variation:
 
     Throughout, `rho` holds one Gaussian correlation for each free pair: that of `twin`, the
     Gaussian model with the same correlations. In this class, the model is its own twin.
+
+    Those are the coordinates for every copula, because in them the valid matrices are simply the
+    positive semidefinite ones, whatever the marginals and the measure.
     """
 
     def __init__(self, model: Norta, pairs: Iterable[object], twin: Norta) -> None:

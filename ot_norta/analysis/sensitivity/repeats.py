@@ -23,7 +23,7 @@ def count_copies(x: Array) -> int:
     ranks = stats.rankdata(x, method="dense", axis=0).astype(np.uint64)
     levels = ranks.max(axis=0)
     # A row's key is a random sum of its ranks, so a step in one column adds that column's term.
-    steps: Array = np.random.default_rng(0).bit_generator.random_raw(x.shape[1])
+    steps = np.array(np.random.default_rng(0).integers(2**63, size=levels.shape), np.uint64)
     keys, counts = np.unique(ranks @ steps, return_counts=True)
     repeated = np.count_nonzero(counts > 1)
     copies = len(x) - len(keys)

@@ -175,12 +175,19 @@ class Tails:
                 return
 
     def _best_shares_of_model(self) -> Array:
-        """By Lagrange's method, each variable minimises its tail plus a price times its depth."""
+        """The shares of the least sum of tails whose point lies on the plane of g's linear model.
+
+        A variable's depth is how far its tail's value moves that model into the event. On the
+        plane, the depths sum to 0. By Lagrange's method, each variable then minimises its tail plus
+        a common price times its depth, and the price is found by bisection.
+        """
+        # The candidate tails, and their depths by candidate and variable.
         tails = np.minimum(self.best.sum() * _GRID, 1)
         slopes = self.slopes()
         grid = np.repeat(tails[:, None], len(self.active), axis=1)
         depths = (self.values(grid) - self.values(self.best[None])) * slopes
         depths /= np.abs(depths).max() or 1.0
+        # The log of the price. While the chosen point lies inside the event, it is too low.
         low, high = np.log([_LEAST_TAIL, 1 / _LEAST_TAIL]) + np.log(self.best.sum())
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
