@@ -5,13 +5,27 @@ from pathlib import Path
 
 import pytest
 
+import ot_norta as on
 from ot_norta.cli.parser import build_parser
 from tests.released.surface import describe
 
-#: What `surface.describe` gave at commit b2c23a3.
-RELEASED = json.loads((Path(__file__).parent / "0.1.0.json").read_text("utf-8"))
+#: What `surface.describe` gave at each release, by its version. Release 0.1.0 is commit b2c23a3.
+RELEASES = {
+    path.stem: json.loads(path.read_text("utf-8"))
+    for path in sorted(Path(__file__).parent.glob("*.json"))
+}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
+
+
+def in_each_release(part):
+    """Run a test for each entry of one part of each release's description."""
+    cases = [
+        pytest.param(name, released, id=f"{version} {name}")
+        for version, description in RELEASES.items()
+        for name, released in description[part].items()
+    ]
+    return pytest.mark.parametrize(("name", "released"), cases)
 
 
 @pytest.fixture(scope="module")
@@ -42,23 +56,27 @@ def assert_has_the_members(released, current):
             assert_takes_the_same_calls(parameters, current[name])
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_names(name, current):
-    old, new = RELEASED["names"][name], current["names"][name]
-    assert set(old.get("bases", ())) <= set(new.get("bases", ()))
-    assert_has_the_members(old.get("members", {}), new.get("members", {}))
-    if "parameters" in old:
-        assert_takes_the_same_calls(old["parameters"], new["parameters"])
+def test_the_first_release_and_this_one_are_described():
+    assert {"0.1.0", on.__version__} <= RELEASES.keys()
 
 
-@pytest.mark.parametrize("name", RELEASED["results"])
-def test_results(name, current):
-    assert_has_the_members(RELEASED["results"][name], current["results"][name])
+@in_each_release("names")
+def test_names(name, released, current):
+    new = current["names"][name]
+    assert set(released.get("bases", ())) <= set(new.get("bases", ()))
+    assert_has_the_members(released.get("members", {}), new.get("members", {}))
+    if "parameters" in released:
+        assert_takes_the_same_calls(released["parameters"], new["parameters"])
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_commands(command, current):
-    released, arguments = RELEASED["commands"][command], current["commands"][command]
+@in_each_release("results")
+def test_results(name, released, current):
+    assert_has_the_members(released, current["results"][name])
+
+
+@in_each_release("commands")
+def test_commands(name, released, current):
+    arguments = current["commands"][name]
     assert not released.keys() - arguments.keys()
     for key, new in arguments.items():
         old = released.get(key)
