@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -129,7 +130,12 @@ def test_going_on_after_ctrl_c(run_json, solver, jobs):
     words = ["propagate", "m.toml", *solver, "-n", "8", "--replicates", "2", "--seed", "1"]
     stored = [*words, "--store", "runs", "--jobs", str(jobs)]
     done = subprocess.run(
-        [sys.executable, "-m", "ot_norta", *stored], capture_output=True, text=True, timeout=25
+        [sys.executable, "-m", "ot_norta", *stored],
+        capture_output=True,
+        text=True,
+        timeout=25,
+        # A shell's background job ignores Ctrl-C, and so would its children.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     assert done.returncode == 130
     assert done.stderr.endswith(

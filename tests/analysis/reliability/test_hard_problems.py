@@ -3,7 +3,9 @@
 The benchmarks run every method on more seeds.
 """
 
+import itertools
 import re
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -18,6 +20,7 @@ import ot_norta as on
 from ot_norta.analysis.reliability.careful_search import careful_search
 from ot_norta.analysis.reliability.limit_state import LimitState, Runs
 from ot_norta.analysis.reliability.search import skew
+from ot_norta.runs import dispatch, evaluator
 from ot_norta.runs.evaluator import RunOptions
 from ot_norta.runs.running import running
 from tests import oracles
@@ -137,26 +140,34 @@ def test_form_needs_few_calls(d, pystra_calls):
     assert_allclose(bare.beta, nearest.fun, atol=1e-5)
 
 
-def test_the_points_of_a_gradient_go_out_together():
-    class Recording(ThreadPoolExecutor):
-        """Notes how many batches are sent before the analysis waits for one."""
+def test_the_points_of_a_gradient_go_out_together(monkeypatch):
+    rounds = []
 
-        def submit(self, function, *arguments):
-            rounds[-1] += 1
-            future = super().submit(function, *arguments)
-            result = future.result
+    def recording(executor, job, batches, receive):
+        rounds.append(len(batches))
+        return dispatch.run_on(executor, job, batches, receive)
 
-            def waited_for():
-                rounds.append(0)
-                return result()
-
-            future.result = waited_for
-            return future
-
-    rounds = [0]
-    with Recording(2) as pool:
+    monkeypatch.setattr(evaluator, "run_on", recording)
+    with ThreadPoolExecutor(2) as pool:
         on.reliability(*call_count_problem(8), explore=False, executor=pool)
-    assert set(rounds) == {0, 1, 8}
+    assert set(rounds) == {1, 8}
+
+
+def test_no_point_of_a_round_waits_for_another():
+    # No run of a gradient returns until all eight have begun.
+    model, g = call_count_problem(8)
+    all_begun = threading.Barrier(8, timeout=20)
+    calls = itertools.count()
+
+    def waiting(x):
+        if 1 <= next(calls) <= 8:
+            all_begun.wait()
+        return g(x)
+
+    with ThreadPoolExecutor(8) as pool:
+        result = on.reliability(model, waiting, explore=False, executor=pool)
+    assert not all_begun.broken
+    assert result.calls == on.reliability(model, g, explore=False).calls
 
 
 @pytest.mark.parametrize("method", ["form", "sorm", "importance"])
