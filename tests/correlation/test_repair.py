@@ -268,6 +268,7 @@ def test_a_failed_line_search_is_not_convergence():
 
 def test_a_repair_that_does_not_converge_says_so(monkeypatch):
     monkeypatch.setattr(lagrangian, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(factored, "_MOST_STEPS", 0)
     with pytest.warns(on.RepairWarning), pytest.warns(on.AccuracyWarning, match="not converge"):
         on.Norta([st.lognorm(1)] * 3, LURIE, repair="always")
 
@@ -317,6 +318,22 @@ def test_the_factored_search_agrees_with_the_lagrangian(target, monkeypatch):
     assert fast.report.repair.rms_error <= 1.001 * repaired().report.repair.rms_error
     assert np.linalg.eigvalsh(fast.gaussian_correlation)[0] > 1e-7
     assert_array_equal(fast.gaussian_correlation, fast.gaussian_correlation.T)
+
+
+def test_a_small_repair_that_stalls_ends_by_the_factored_search(monkeypatch):
+    monkeypatch.setattr(repair, "_STEPS_BEFORE_FALLBACK", 0)
+    with pytest.warns(on.RepairWarning):
+        model = on.Norta([st.uniform()] * 11, -0.3, repair="always")
+    assert_allclose(model.gaussian_correlation[np.triu_indices(11, 1)], -1 / 10, atol=1e-6)
+
+
+def test_a_repair_whose_eigenvalues_nearly_all_end_on_the_floor_converges():
+    laws = [st.lognorm(s) for s in np.random.default_rng(2).uniform(0.2, 1.5, 60)]
+    with pytest.warns(on.RepairWarning):  # and no AccuracyWarning
+        model = on.Norta(laws, 0.95, repair="always")
+    # It does better than making all variables move in step.
+    in_step = on.Norta.from_gaussian(laws, 1).achieved_correlation[np.triu_indices(60, 1)]
+    assert model.report.repair.rms_error < np.sqrt(np.mean((in_step - 0.95) ** 2))
 
 
 def test_a_large_repair_reaches_the_most_negative_common_correlation():

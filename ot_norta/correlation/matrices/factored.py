@@ -1,4 +1,4 @@
-"""The repair of a large matrix with equal weights, by a quasi-Newton search over its factor.
+"""The repair of a matrix with equal weights, by a quasi-Newton search over its factor.
 
 The problem is to minimise ½ Σ (f(X) - target)² over correlation matrices with no eigenvalue below
 a floor, where f acts entry by entry. Following Burer and Monteiro (2003), X is written as
@@ -22,7 +22,8 @@ from ot_norta.support.progress import progress
 from ot_norta.support.types import Array
 
 #: The search has converged when this many steps together gain less than this share of the misfit.
-#: The root mean square error is then usually within 0.01% of its minimum. Empirical.
+#: The root mean square error is then usually within 0.01% of its minimum, and within 0.2% where
+#: the minimum is flat, as for one negative target for all pairs. Empirical.
 _STEPS_JUDGED = 3
 _LEAST_GAIN = 1e-4
 #: The steps from which the curvature is learnt. Each holds two arrays of the size of B.
@@ -92,6 +93,7 @@ class _FactorSearch:
         self._gradient = _gradient(self.point)
         # The columns of B start orthogonal. The misfit's curvature along one is about its
         # eigenvalue, plus the pull of the constraint, which is of the size of those clipped.
+        # That rule and the first scale are empirical. They affect only the number of steps.
         pull = np.abs(values[~kept] - floor).mean()
         self._column_scales = 1 / (values[kept] + pull)
         #: The multiple of the preconditioner that fitted the last step.

@@ -1,8 +1,8 @@
 """The nearest correlation matrix with weights and a nonlinear map, by an augmented Lagrangian.
 
 The problem is to minimise ½ Σ w (f(X) - target)² over X with a unit diagonal and no eigenvalue
-below a floor, where f acts entry by entry. Following Qi and Sun, the constraint on the eigenvalues
-becomes a multiplier Λ and a penalty σ:
+below a floor, where f acts entry by entry. Following Qi and Sun (2011), the constraint on the
+eigenvalues becomes a multiplier Λ and a penalty σ:
 
     L(X) = ½ Σ w (f(X) - target)² + ‖(Λ - σ (X - floor I))₊‖² / 2σ.
 
@@ -84,11 +84,13 @@ def nearest_weighted(
     start: UnweightedSolution,
     floor: float,
     tolerance: float,
+    most_steps: float = np.inf,
 ) -> WeightedSolution:
     """Minimise Σ w (f(C) - target)² over correlation matrices with no eigenvalue below `floor`.
 
     The search has converged when its last step and its violation of the constraint are both
-    below `tolerance` in every entry. A step that fails counts only if it had nothing to gain.
+    below `tolerance` in every entry. A step that fails counts only if it had nothing to gain. No
+    round is begun after `most_steps` Newton steps.
     """
     weights = weights * (1 - np.eye(len(weights)))
     if not weights.any():
@@ -97,7 +99,7 @@ def nearest_weighted(
     weights /= np.median(weights[weights > 0])
 
     lagrangian = _Lagrangian(mapping, target, weights, floor, start)
-    converged = _run_rounds(lagrangian, tolerance)
+    converged = _run_rounds(lagrangian, tolerance, most_steps)
     # The constraint is met only in the limit, so the last iterate is projected.
     shifted = lagrangian.point.x - floor * np.eye(len(target))
     return WeightedSolution(as_correlation(Projection(shifted).value, floor), converged)
@@ -128,6 +130,7 @@ class _Lagrangian:
         self._weights = weights
         self._floor = floor
         self.point = self._point_at(start.matrix)
+        self.steps = 0
         #: Whether the last step failed although L should have fallen along it.
         self.is_stuck = False
         #: f'', estimated from the slopes at successive points.
@@ -150,6 +153,7 @@ class _Lagrangian:
 
     def step(self) -> float:
         """Take one Newton step. Returns the largest change that it proposed, or 0 if none helps."""
+        self.steps += 1
         self.is_stuck = False
         gradient = self._gradient()
         gradient_size = float(np.abs(gradient).max())
@@ -232,7 +236,7 @@ class _Lagrangian:
         self._value = value
 
 
-def _run_rounds(lagrangian: _Lagrangian, tolerance: float) -> bool:
+def _run_rounds(lagrangian: _Lagrangian, tolerance: float, most_steps: float) -> bool:
     """Alternate Newton steps with updates of the multiplier. Returns whether that converged."""
     last_violation = _FIRST_VIOLATION
     with progress("Repairing the correlation matrix", total=100, unit="%") as bar:
@@ -244,6 +248,8 @@ def _run_rounds(lagrangian: _Lagrangian, tolerance: float) -> bool:
             residual = max(violation, change)
             if residual < tolerance:
                 return not lagrangian.is_stuck
+            if lagrangian.steps > most_steps:
+                break
 
             bar.update(max(_percent_done(residual, tolerance) - bar.n, 0))
             too_slow = violation > last_violation / _EXPECTED_GAIN and violation > tolerance

@@ -13,7 +13,12 @@ from ot_norta.correlation.matrices.completion import complete
 from ot_norta.correlation.matrices.diagnosis import Diagnosis
 from ot_norta.correlation.matrices.dual import nearest_unweighted
 from ot_norta.correlation.matrices.factored import nearest_factored
-from ot_norta.correlation.matrices.lagrangian import SMALL_DIMENSION, EntryMap, nearest_weighted
+from ot_norta.correlation.matrices.lagrangian import (
+    SMALL_DIMENSION,
+    EntryMap,
+    WeightedSolution,
+    nearest_weighted,
+)
 from ot_norta.errors import InfeasibleCorrelationError, warn
 from ot_norta.numerics.definite import blocks, least_eigenvalue
 from ot_norta.support.progress import progress
@@ -35,6 +40,9 @@ _MAP_TOLERANCE = 1e-9
 #: The fast search keeps the rank of its start, in which unknown pairs are 0. That start is a good
 #: guide only if at least this share of the pairs is known. Empirical.
 _LEAST_WEIGHTED_SHARE = 0.95
+#: The accurate search mostly takes 10 to 50 Newton steps. Where nearly all eigenvalues end on the
+#: floor, it may stall. After this many, the fast search takes over.
+_STEPS_BEFORE_FALLBACK = 100
 
 
 class RepairedMatrix(NamedTuple):
@@ -114,39 +122,54 @@ def _block_map(maps: PairMaps, block: Array) -> EntryMap:
 
 def _closest(mapping: EntryMap, *, target: Array, gaussian: Array, weights: Array) -> Array:
     """Search from the valid matrix nearest to `gaussian` for the one that best meets the target."""
-    if _suits_factored_search(weights):
-        found = nearest_factored(
-            mapping, np.where(weights > 0, target, np.nan), gaussian, REPAIR_FLOOR
-        )
+    is_small = len(target) <= SMALL_DIMENSION
+    may_factor = _has_one_weight(weights)
+
+    def factored_search() -> WeightedSolution:
+        weighted_target = np.where(weights > 0, target, np.nan)
+        return nearest_factored(mapping, weighted_target, gaussian, REPAIR_FLOOR)
+
+    if may_factor and not is_small:
+        found = factored_search()
         if found.converged:
             return found.matrix
 
     with progress("Finding the nearest valid matrix") as bar:
         start = nearest_unweighted(gaussian, REPAIR_FLOOR, bar.update)
-    tolerance = _FINE_TOLERANCE if len(target) <= SMALL_DIMENSION else _COARSE_TOLERANCE
-    found = nearest_weighted(mapping, target, weights, start, REPAIR_FLOOR, tolerance)
+    tolerance = _FINE_TOLERANCE if is_small else _COARSE_TOLERANCE
+    has_fallback = may_factor and is_small
+    most_steps = _STEPS_BEFORE_FALLBACK if has_fallback else np.inf
+    found = nearest_weighted(mapping, target, weights, start, REPAIR_FLOOR, tolerance, most_steps)
+    # The problem is not convex and a search may stop early, so it can end worse than it began.
+    candidates = [found.matrix, start.matrix]
+    if has_fallback and not found.converged:
+        found = factored_search()
+        candidates.append(found.matrix)
     if not found.converged:
-        warn(
-            "The repair's search did not converge. The model is valid and its achieved correlation "
-            "is true, but another may lie nearer to the target. Narrow the range of any weights, "
-            "or weaken the strongest correlations."
-        )
+        _warn_of_no_convergence(weights)
 
     def misfit(matrix: Array) -> float:
         achieved, _ = mapping(matrix)
         return float(np.sum(weights * (achieved - target) ** 2))
 
-    # The problem is not convex and the search may stop early, so it can end worse than it began.
-    return min(found.matrix, start.matrix, key=misfit)
+    return min(candidates, key=misfit)
 
 
-def _suits_factored_search(weights: Array) -> bool:
-    """Whether a block is large, and its pairs have one weight but for a few that have none."""
-    if len(weights) <= SMALL_DIMENSION:
-        return False
+def _has_one_weight(weights: Array) -> bool:
+    """Whether a block's pairs have equal weights, but for a few that have none."""
     of_pairs = weights[~np.eye(len(weights), dtype=bool)]
     positive = of_pairs[of_pairs > 0]
     return len(positive) >= _LEAST_WEIGHTED_SHARE * len(of_pairs) and bool(np.ptp(positive) == 0)
+
+
+def _warn_of_no_convergence(weights: Array) -> None:
+    remedy = "Weaken the strongest correlations"
+    if len(np.unique(weights[np.triu(weights, 1) > 0])) > 1:
+        remedy += ", or narrow the range of the weights"
+    warn(
+        "The repair's search did not converge. The model is valid and its achieved correlation "
+        f"is true, but another may lie nearer to the target. {remedy}."
+    )
 
 
 def _recompleted(repaired: Array, unknown: Array) -> Array:
