@@ -41,7 +41,7 @@ def _logit(z: Array) -> Array:
     return special.log_ndtr(z) - special.log_ndtr(-z)
 
 
-def _box_cox(log_value: Array, c: float) -> Array:
+def box_cox(log_value: Array, c: float) -> Array:
     """(value^c - 1) / c, and its limit at c = 0."""
     if c == 0:
         return log_value
@@ -149,10 +149,10 @@ QUANTILES: dict[str, Callable[..., Array]] = {
     "gumbel_r": lambda z: -np.log(_exponential(-z)),
     "gumbel_l": lambda z: np.log(_exponential(z)),
     "invweibull": lambda z, c: _exponential(-z) ** (-1 / c),
-    "genextreme": lambda z, c: -_box_cox(np.log(_exponential(-z)), c),
+    "genextreme": lambda z, c: -box_cox(np.log(_exponential(-z)), c),
     "pareto": lambda z, b: np.exp(_exponential(z) / b),
     "lomax": lambda z, c: np.expm1(_exponential(z) / c),
-    "genpareto": lambda z, c: _box_cox(_exponential(z), c),
+    "genpareto": lambda z, c: box_cox(_exponential(z), c),
     # Functions of a logistic variable
     "logistic": _logit,
     "fisk": lambda z, c: np.exp(_logit(z) / c),

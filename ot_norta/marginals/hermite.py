@@ -151,8 +151,12 @@ def expand_polynomial(coefficients: Array) -> Expansion:
 
 
 def _may_be_smooth(law: Marginal) -> bool:
-    """Whether a law declares no atom or kink, and is not extrapolated anywhere on the grid."""
+    """Whether a law declares no atom, kink or error, and is not extrapolated on the grid."""
     if len(law.atoms) or len(law.kinks):
+        return False
+    # The trapezoid rule takes the quantiles as exact. An error that is not the tails' own is there
+    # at the median too.
+    if law.tail_error(np.zeros(1)).any():
         return False
     lowest, highest = law.reach
     return lowest < -_GRID_REACH and highest > _GRID_REACH

@@ -1,4 +1,9 @@
-"""A law that is known by its density, which is integrated once for all its probabilities."""
+"""A law that is known by its density, which is integrated once for all its probabilities.
+
+The density is interpolated by Chebyshev series on pieces of an `Axis`, and each series is
+integrated term by term (Clenshaw and Curtis, 1960). Whatever the fit misses shows in the total
+mass, which `integrate_density` checks.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -84,7 +89,7 @@ class Integrated(Wrapped):
         return self._split(x)[1]
 
     def _logpdf(self, x: Array) -> Array:
-        return self.source(x)
+        return self.source(x) - np.log(self.total)
 
     def _split(self, x: Array) -> tuple[Array, Array]:
         """The probability on each side of x."""
@@ -134,6 +139,7 @@ def _fit(logpdf: LogDensity, axis: Axis, edges: Array) -> Pieces:
         t = nodes(low, high)
         values = np.exp(logpdf(axis.value(t).ravel())).reshape(t.shape) * axis.stretch(t)
         # Far out, a formula gives NaN for 0 × ∞. A pole is a single point, and holds no mass.
+        # A NaN that stands for any mass leaves the total short of 1.
         return series_through(np.nan_to_num(values, posinf=0))
 
     density = Pieces(edges, series_on(edges[:-1], edges[1:]))
@@ -161,6 +167,8 @@ def _too_rough(density: Pieces, axis: Axis) -> Array:
     middle = density.edges[:-1] + widths / 2
     one_float = np.spacing(np.abs(axis.value(middle))) / axis.stretch(middle)
     blur = _ROUNDINGS * (one_float + np.spacing(np.abs(middle)))
+    # The nodes are only known to within `blur`. Over a piece, or over a unit if that is shorter,
+    # the density may change by its own size. So that share of the piece's mass is noise.
     allowed = _TOLERANCE * tail + blur * masses / np.minimum(widths, 1)
     return (residual(density.series) * widths > allowed) & (widths > blur)
 

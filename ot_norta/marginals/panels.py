@@ -46,6 +46,9 @@ _LEAST_GAIN = 8
 #: Only below this error in a correlation is a misfit put down to noise. It is a tenth of the error
 #: at which a model warns.
 _LARGEST_NOISE = 1e-9
+#: Beyond this score, a misfit of any size may be noise, since a probability that was computed as
+#: 1 - F has lost seven digits or more. No halving mends that, and it is reported as error.
+_NOISY_TAIL = 5
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,7 @@ def fit_panels(curve: Curve, starts: Array, ends: Array, kink_scores: Array) -> 
         split &= residual > _ROUNDING * np.abs(values).max(axis=1)
         split &= high - low > _NARROWEST_PANEL
         if parent_impact is not None:
-            split &= ~_is_noise(impact, parent_impact)
+            split &= ~_is_noise(impact, parent_impact, low, high)
         count += int(split.sum())
         if count >= _MAX_PANELS:
             split[:] = False
@@ -150,11 +153,13 @@ def _halves(low: Array, high: Array) -> tuple[Array, Array]:
     return np.append(low, middle), np.append(middle, high)
 
 
-def _is_noise(impact: Array, parent_impact: Array) -> Array:
-    """For panels in the order of `_halves`: whether neither gained on a nearly fitted parent."""
+def _is_noise(impact: Array, parent_impact: Array, low: Array, high: Array) -> Array:
+    """For panels in the order of `_halves`: whether neither gained on its parent, through noise."""
     better_half = impact.reshape(2, -1).min(axis=0)
-    no_gain = better_half > parent_impact / _LEAST_GAIN
-    return np.tile(no_gain & (parent_impact < _LARGEST_NOISE), 2)
+    no_gain = np.tile(better_half > parent_impact / _LEAST_GAIN, 2)
+    is_nearly_fitted = np.tile(parent_impact < _LARGEST_NOISE, 2)
+    is_far_out = np.minimum(np.abs(low), np.abs(high)) >= _NOISY_TAIL
+    return no_gain & (is_nearly_fitted | is_far_out)
 
 
 def _joined(groups: Sequence[Panels]) -> Panels:

@@ -11,7 +11,7 @@ from ot_norta.marginals.families import Family
 from ot_norta.marginals.functions import power
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.marginals.tabulated import Outline, Tabulated
-from ot_norta.numerics.normal import log_phi, normal_mass, normal_score, phi
+from ot_norta.numerics.normal import log_phi, normal_mass, phi
 from ot_norta.support.types import Array
 
 #: The smallest variable lies near minus half the range, or within nine of there. The trapezoid
@@ -47,4 +47,7 @@ def _range_score(widths: Array, count: float) -> Array:
     share_beyond = np.minimum(np.exp(special.log_ndtr(-smallest - width) - log_above), 1)
     some_beyond = -np.expm1((count - 1) * np.log1p(-share_beyond))
     all_above = np.exp(log_phi(smallest) + (count - 1) * log_above)
-    return normal_score(below, count * _STEP * np.sum(all_above * some_beyond, axis=1))
+    above = count * _STEP * np.sum(all_above * some_beyond, axis=1)
+    # For a wide range, the rule's points miss the body of the first integral. So the second decides
+    # which of the two is the small one.
+    return np.where(above < 0.5, -special.ndtri(above), special.ndtri(below))

@@ -61,7 +61,7 @@ def cross_examine(
 
 def with_discrepancy(law: Wrapped, share: float) -> Wrapped:
     """The law, whose error estimate now holds this share of its spread."""
-    law.discrepancy = share * float(np.ptp(law.from_normal([-0.5, 0.5])))
+    law.discrepancy += share * float(np.ptp(law.from_normal([-0.5, 0.5])))
     # The profile may have been traced before this error was known.
     vars(law).pop("profile", None)
     return law

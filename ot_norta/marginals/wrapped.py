@@ -32,6 +32,9 @@ _REQUIRED_SCORE = 3
 #: A score may fall by this much from one knot to the next, since a distribution function that is
 #: integrated numerically is not exactly monotone. The value is empirical.
 _SCORE_NOISE = 1e-6
+#: A fall up to this size, as at the seam between two approximations, is reported as error. A larger
+#: one is refused.
+_LARGEST_FALL = 1e-3
 #: The tail that estimates the error starts this many scores further in: one step of the three
 #: quantiles that a tail is fitted to.
 _COMPARISON_SETBACK = 0.75
@@ -170,13 +173,17 @@ class Wrapped(Marginal):
     def _monotone_scores(self, knots: Array) -> Array:
         """The scores of sorted values, with any noise that makes them fall taken out."""
         scores = self.upper_score(knots)
-        falls = np.diff(scores) < -_SCORE_NOISE
         in_body = np.abs(scores[1:]) < BODY_SCORE
-        if np.isnan(scores).any() or (falls & in_body).any():
+        fall = float(np.max(-np.diff(scores), where=in_body, initial=0))
+        if np.isnan(scores).any() or fall > _LARGEST_FALL:
             raise NortaError(
                 "its distribution function is NaN or decreasing in places. Check its definition."
             )
-        return np.maximum.accumulate(scores)
+        scores = np.maximum.accumulate(scores)
+        if fall > _SCORE_NOISE:
+            # The values across the central unit of the score turn the fall into one of x.
+            self.discrepancy = fall * float(np.ptp(np.interp([-0.5, 0.5], scores, knots)))
+        return scores
 
     def _find_atoms(self) -> Atoms:
         """Jumps of the distribution function: any of 1% or more, and those at a bound or zero."""

@@ -170,6 +170,48 @@ def test_the_studentized_range_of_two_is_a_folded_student_law():
     assert_allclose(law.sf(x), 2 * st.t(7).sf(x / np.sqrt(2)), rtol=1e-8)
 
 
+@pytest.mark.parametrize("shapes", [(6, 5), (12, 40), (200, 20)])
+def test_the_studentized_range_of_many(shapes):
+    x = np.array([2.5, 4.5, 8])
+    source = st.studentized_range(*shapes)
+    assert_allclose(as_marginal(source).cdf(x), source.cdf(x), atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [-0.45, -0.2, 0, 0.14, 1, 3.13])
+def test_tukeys_lambda(shape):
+    source = st.tukeylambda(shape, 1, 2)
+    law = as_marginal(source)
+    p = np.array([1e-4, 0.2, 0.5, 0.97])
+    x = source.ppf(p)
+    assert_allclose([law.ppf(p), law.cdf(x), law.pdf(x)], [x, p, source.pdf(x)], rtol=1e-8)
+    assert_allclose([law.mean(), law.std()], [1, source.std()], rtol=1e-6)
+    assert_allclose(law.cdf([-np.inf, np.inf]), [0, 1])
+
+
+def test_the_far_tail_of_tukeys_lambda():
+    # There the quantile is (p^λ - 1) / -λ.
+    assert_allclose(as_marginal(st.tukeylambda(-0.2)).sf((1e10 - 1) / 0.2), 1e-50, rtol=1e-11)
+
+
+@pytest.mark.parametrize("h", [-0.4, 0, 0.3, 1.5])
+@pytest.mark.parametrize("k", [-0.2, 0, 0.4])
+def test_the_kappa_law(h, k):
+    source = st.kappa4(h, k)
+    law = as_marginal(source)
+    p = np.array([1e-3, 0.2, 0.5, 0.999])
+    x = law.ppf(p)
+    assert_allclose([source.cdf(x), law.cdf(x), 1 - law.sf(x)], [p, p, p], rtol=1e-9)
+    assert_allclose(law.pdf(x), source.pdf(x), rtol=1e-9)
+    assert_allclose(law.support, source.support())
+    assert_allclose(law.cdf([-1e300, 1e300]), [0, 1], atol=1e-15)
+
+
+@pytest.mark.parametrize(("h", "twin"), [(1, st.genpareto(0.2)), (0, st.genextreme(-0.2))])
+def test_the_far_tail_of_the_kappa_law(h, twin):
+    law = as_marginal(st.kappa4(h, -0.2))
+    assert_allclose([law.sf(1e9), law.std()], [twin.sf(1e9), twin.std()], rtol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("source", "name"), [(cp.Wald(0.7), "recipinvgauss"), (cp.Burr(3, 2), "burr12")]
 )

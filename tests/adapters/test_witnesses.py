@@ -1,11 +1,13 @@
 """Users' own laws, whose distribution function, moments, bounds and density may disagree."""
 
 import math
+from typing import ClassVar
 
 import chaospy as cp
 import numpy as np
 import openturns as ot
 import pytest
+import scipy
 import scipy.stats as st
 from numpy.testing import assert_allclose
 
@@ -117,15 +119,6 @@ def test_rough_moments_of_the_framework_are_no_contradiction(source, truth):
     assert_allclose(found.gaussian, expected.gaussian, atol=1e-8)
 
 
-def test_a_density_that_is_not_one_is_refused():
-    class Short(st.rv_continuous):
-        def _pdf(self, x):
-            return 0.9 * np.exp(-x)
-
-    with pytest.raises(on.NortaError, match="no density that integrates to 1"):
-        as_marginal(Short(a=0))
-
-
 def test_a_distribution_function_that_is_one_jump_makes_no_constant():
     class Broken(ot.PythonDistribution):
         def getRange(self):
@@ -138,3 +131,61 @@ def test_a_distribution_function_that_is_one_jump_makes_no_constant():
             return float(0 <= x[0] <= 1)
 
     assert_allclose(as_marginal(Broken(1)).std(), 12**-0.5)
+
+
+def classic_density(pdf, low):
+    class Own(st.rv_continuous):
+        def _pdf(self, x):
+            return pdf(x)
+
+    return Own(a=low)()
+
+
+def new_style_density(pdf, low):
+    if tuple(map(int, scipy.__version__.split(".")[:2])) < (1, 16):
+        pytest.skip("make_distribution takes a user's class from SciPy 1.16.")
+
+    class Own:
+        __make_distribution_version__ = "1.16.0"
+        parameters: ClassVar = {"unused": {"endpoints": (0, np.inf)}}
+        support: ClassVar = {"endpoints": (low, np.inf)}
+
+        def pdf(self, x, unused):
+            return pdf(x)
+
+    return st.make_distribution(Own())(unused=1.0)
+
+
+DENSITIES = pytest.mark.parametrize("make", [classic_density, new_style_density])
+
+
+@DENSITIES
+def test_mass_that_is_not_found_is_warned_of_and_enters_the_error(make):
+    source = make(lambda x: 0.995 * st.norm.pdf(x), -np.inf)
+    with pytest.warns(on.AccuracyWarning) as caught:
+        model = on.Norta([source, st.norm()], 0.5)
+    assert "integrates to 0.995," in str(caught[0].message)
+    assert "any probability may be off by 5.0e-03" in str(caught[0].message)
+    assert model.report[0, 1].error > 1e-3
+    assert_allclose(model.marginals[0].pdf(1.0), st.norm.pdf(1.0), rtol=1e-9)
+
+
+@DENSITIES
+def test_a_narrow_peak_is_found_by_the_finer_search(make):
+    law = as_marginal(make(st.norm(1234, 0.05).pdf, 0))
+    assert_allclose([law.mean(), law.std()], [1234, 0.05], rtol=1e-8)
+
+
+@DENSITIES
+def test_a_density_that_lacks_much_mass_is_refused(make):
+    with pytest.raises(on.NortaError, match="no density that integrates to 1"):
+        as_marginal(make(lambda x: 0.9 * st.norm.pdf(x), -np.inf))
+
+
+def test_a_seam_in_a_distribution_function_enters_the_error():
+    # Above n = 140, SciPy joins approximations that differ by some 1e-6.
+    source = st.kstwo(141)
+    with pytest.warns(on.AccuracyWarning, match="may be off"):
+        law = on.Norta([source, st.norm()], 0.5).marginals[0]
+    x = np.array([0.04, 0.07, 0.15])
+    assert_allclose(law.cdf(x), source.cdf(x), atol=1e-5)

@@ -1,5 +1,6 @@
 """Reads SciPy's one-dimensional distributions: frozen ones, and the new-style objects."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,24 @@ from ot_norta.marginals.discrete import Discrete, lattice
 from ot_norta.marginals.families import QUANTILES, Family
 from ot_norta.marginals.functions import absolute
 from ot_norta.marginals.histogram import Histogram
+from ot_norta.marginals.kappa import Kappa
 from ot_norta.marginals.marginal import Marginal
 from ot_norta.marginals.stable import stable
 from ot_norta.marginals.studentized_range import studentized_range
 from ot_norta.marginals.transformed import Branch, transform
+from ot_norta.marginals.tukey_lambda import TukeyLambda
 from ot_norta.support.types import Array
 from ot_norta_adapters.scipy.laws_out import Export
 from ot_norta_adapters.scipy.wrappers import Bound, read_classic, read_new_style
 
 #: SciPy's second names for a family.
 _ALIASES = {"erlang": "gamma", "reciprocal": "loguniform"}
+#: Families that SciPy computes too slowly, or with too few digits in a tail.
+_OWN_FORMULAS: dict[str | None, Callable[..., Marginal]] = {
+    "kappa4": Kappa,
+    "studentized_range": studentized_range,
+    "tukeylambda": TukeyLambda,
+}
 #: Above this mean, SciPy's Poisson mass loses digits to the cancellation of large logarithms.
 _LARGE_POISSON_MEAN = 1e4
 
@@ -146,8 +155,8 @@ def _read_standard(generator: Any, name: str | None, shapes: tuple[float, ...]) 
     if name == "vonmises":
         # SciPy repeats this density along the whole line. The law is one turn of it.
         generator, name = stats.vonmises_line, "vonmises_line"
-    if name == "studentized_range":
-        law = studentized_range(*shapes)
+    if name in _OWN_FORMULAS:
+        law = _OWN_FORMULAS[name](*shapes)
     else:
         law = read_classic(Bound(generator, shapes), name)
     if name is not None:

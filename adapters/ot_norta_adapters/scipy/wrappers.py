@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special, stats
 
 from ot_norta.errors import NortaError
+from ot_norta.marginals.density_alone import from_density_alone
 from ot_norta.marginals.integrated import integrate_density
 from ot_norta.marginals.marginal import Marginal
-from ot_norta.marginals.pieces import Axis
 from ot_norta.marginals.tabulated import Outline, Tabulated
-from ot_norta.marginals.witnesses import LARGEST_REPORTED, Claims, cross_examine, with_discrepancy
+from ot_norta.marginals.witnesses import Claims, cross_examine
 from ot_norta.marginals.wrapped import Wrapped
 from ot_norta.support.quiet import quiet
 from ot_norta.support.types import Array
@@ -24,6 +24,7 @@ _BY_DENSITY = frozenset(
     {
         "alpha",
         "argus",
+        "burr",
         "gausshyper",
         "genhyperbolic",
         "geninvgauss",
@@ -45,8 +46,6 @@ _BY_TABLE: dict[str, Callable[[float], Array]] = {
 _LARGEST_KINKED_COUNT = 30
 #: The absolute error of those sums, as measured.
 _SUM_NOISE = 1e-14
-#: A finer search for a density's peaks, from 3e-7 to 3e6 in steps of 1%.
-_FINE_COORDINATES = np.arange(-15, 15, 0.01)
 #: Where a law's body lies, in deviations from its mean.
 _BODY = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8])
 
@@ -92,31 +91,19 @@ def read_classic(source: Bound, builtin_name: str | None) -> Marginal:
 
     if builtin_name in _BY_TABLE:
         return _read_long_sum(source, support, _BY_TABLE[builtin_name])
-    if builtin_name in _BY_DENSITY or not source.defines("_cdf", "cdf"):
-        law = by_density(
-            claims.mean + claims.std * _BODY if np.isfinite(claims.std) else np.empty(0)
-        )
+    landmarks = claims.mean + claims.std * _BODY if np.isfinite(claims.std) else np.empty(0)
+    if not source.defines("_cdf", "cdf"):
+        if not source.defines("_pdf", "_logpdf", "pdf"):
+            raise NortaError(
+                f"{source!r} has no distribution function and no density. Define _cdf or _pdf."
+            )
+        return from_density_alone(repr(source), partial(source.call, "logpdf"), support, landmarks)
+    if builtin_name in _BY_DENSITY:
+        law = by_density(landmarks)
         if law is not None:
             return law
-    if not source.defines("_cdf", "cdf"):
-        return _read_doubtful_density(source, support)
     wrapped = _Classic(source, support)
     return cross_examine(wrapped, claims, lambda: by_density(wrapped.from_normal(_BODY / 2)))
-
-
-def _read_doubtful_density(source: Bound, support: tuple[float, float]) -> Marginal:
-    """A law with nothing but a density, whose integral was not 1. A peak may have been missed."""
-    logpdf = partial(source.call, "logpdf")
-    law = None
-    if source.defines("_pdf", "_logpdf", "pdf"):
-        landmarks = Axis(*support).value(_FINE_COORDINATES)
-        law = integrate_density(repr(source), logpdf, support, landmarks, LARGEST_REPORTED)
-    if law is None:
-        raise NortaError(
-            f"{source!r} has no distribution function, and no density that integrates to 1. "
-            "Check its definition, and its bounds a and b."
-        )
-    return with_discrepancy(law, abs(law.total - 1))
 
 
 def _read_long_sum(
@@ -174,9 +161,7 @@ def read_new_style(source: Any, support: tuple[float, float]) -> Marginal:
     has_probabilities = any(map(source._overrides, ["_cdf_formula", "_ccdf_formula"]))
     if not (has_probabilities or hasattr(source, "_dist")):
         logpdf = partial(_quietly, source.logpdf)
-        law = integrate_density(str(source), logpdf, support, np.empty(0))
-        if law is not None:
-            return law
+        return from_density_alone(str(source), logpdf, support, np.empty(0))
     return _NewStyle(source, support)
 
 

@@ -51,9 +51,9 @@ def warn_if_inexact(error: float, pair: str) -> None:
     """Warn about an estimated error above the usual."""
     if not error <= WARN_ABOVE:
         warn(
-            f"The correlation {pair} may be off by about {error:.1e}. The usual cause is a tail "
-            "that is very heavy or that the distribution cannot compute; a built-in family, a "
-            "truncation or a rank measure avoids it."
+            f"The correlation {pair} may be off by about {error:.1e}. The usual cause is a very "
+            "heavy tail, which a truncation or a rank measure avoids, or a distribution that is "
+            "computed roughly, which a built-in family avoids."
         )
 
 
