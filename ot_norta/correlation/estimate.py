@@ -109,7 +109,13 @@ def _column_marginal(column: Array, smooth: bool) -> Marginal:
         raise NortaError(
             f"The data are infinite in row {np.argmax(infinite)}. Correct it, or mark it as NaN."
         )
-    return empirical(column[~np.isnan(column)], smooth=smooth)
+    known = column[~np.isnan(column)]
+    if len(known) and known.min() == known.max():
+        raise NortaError(
+            f"The data are constant, all {known[0]:g}, and so have no correlation. "
+            "Drop this column from the table."
+        )
+    return empirical(known, smooth=smooth)
 
 
 def _check_all_estimated(target: Array, names: Sequence[str]) -> None:

@@ -250,9 +250,9 @@ def _check_all_known(matrix: Array, names: Sequence[str], what: str, can_complet
     unknown = np.isnan(matrix)
     if unknown.any():
         i, j = first_entry(unknown)
-        remedy = "Give it a value"
+        remedy = "Give it a value, which is 0 if the two are uncorrelated"
         if can_complete:
-            remedy += ', or pass missing="complete" to fill it in'
+            remedy += '. If it is unknown, pass missing="complete" to fill it in'
         raise NortaError(f"{what} between {names[i]!r} and {names[j]!r} is NaN. {remedy}.")
 
 

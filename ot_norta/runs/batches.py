@@ -1,5 +1,6 @@
 """Runs the user's function on one batch of points. This is the part that an executor runs."""
 
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -131,7 +132,16 @@ def _check_width(outputs: Array, earlier: list[Array]) -> None:
 
 def _row_raised(error: Exception, done: list[Array], vectorized: bool) -> BatchOutcome:
     fault = f"raised {type(error).__name__}: {error}."
-    if vectorized and not done:
+    if not done and _lacks_arguments(error):
+        fault += " It must take one array of all the variables, not an argument for each."
+    elif vectorized and not done:
         # It has worked on no row at all, as is typical of a function of one point.
         fault += f" {ONE_AT_A_TIME}"
     return BatchOutcome(stacked(done), fault, error)
+
+
+def _lacks_arguments(error: Exception) -> bool:
+    """Whether the user's function itself, and no call within it, was short of arguments."""
+    frames = traceback.extract_tb(error.__traceback__)
+    was_not_entered = frames[-1].name == _call.__name__
+    return was_not_entered and "required positional argument" in str(error)

@@ -53,7 +53,7 @@ class Quantiles:
     """The map from normal scores to values, for all variables.
 
     Whether a table is used depends on `draws`, the size of the whole sample, and not on the scores
-    at hand. So a sample has the same values however it is cut into chunks.
+    at hand. So a sample takes the same tables however it is cut into chunks.
     """
 
     def __init__(self, laws: Sequence[Marginal]) -> None:

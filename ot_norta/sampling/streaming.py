@@ -58,7 +58,8 @@ def sample_chunks(
             chunk = np.empty((min(chunk_size, n - start), d))
             first, *others = np.split(chunk, range(block_rows, len(chunk), block_rows))
             if start == 0:
-                # This builds the quantile tables, before any other thread needs them.
+                # This builds the quantile tables, before any other thread needs them. A finer table
+                # may come later, and two threads that both build it get the same one.
                 fill(first, stream(len(first)))
             else:
                 # With many variables a chunk is only this one block, so the threads share it.

@@ -154,6 +154,15 @@ def test_a_comparison_is_the_same_from_any_copula():
     assert on.compare_copulas(named, load, families=["vine"], **options).families == ("vine",)
 
 
+def test_a_negative_pair_gives_one_warning_and_a_note():
+    model = on.Norta({**PAIR, "c": st.norm()}, {("a", "b"): -0.5, ("b", "c"): 0.3})
+    with pytest.warns(on.AccuracyWarning) as caught:
+        table = on.compare_copulas(model, load, statistic="std", rng=0)
+    (message,) = (str(each.message) for each in caught)
+    assert message.startswith("For clayton, gumbel, survival-clayton, survival-gumbel: Negatively")
+    assert "stay Gaussian" in str(table)
+
+
 def test_the_truss_under_all_copulas():
     loads = [on.from_moments("gumbel", 5e4, 7.5e3)] * 6
     flexibility = np.array([36, 100, 140, 140, 100, 36]) / (2.1e11 * 2e-3)

@@ -78,7 +78,7 @@ def test_empirical(n):
         (lambda: on.empirical([1, np.inf]), "infinite at position 1"),
         (lambda: on.empirical([1, np.nan, 2]), "NaN at position 1"),
         (lambda: on.empirical(np.ones((3, 2))), "from_data"),
-        (lambda: on.Norta.from_data({"a": [1, 2, 3], "b": [4, 4, 4]}), "'b'.*constant"),
+        (lambda: on.Norta.from_data({"a": [1, 2, 3], "b": [4, 4, 4]}), "'b'.*constant.*Drop"),
         (lambda: on.Norta.from_data({"a": [1, 2, 3], "b": list("xyz")}), "'b'.*real numbers"),
         (
             lambda: on.Norta.from_data([[1, np.nan], [2, np.nan], [np.nan, 1], [np.nan, 2]]),

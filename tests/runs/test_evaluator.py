@@ -138,3 +138,14 @@ def test_a_function_of_one_point_that_keeps_the_shape_of_a_batch_is_noticed():
         on.propagate(model, lambda x: x / x.sum(), rng=0)
     shares = on.propagate(model, lambda x: x / x.sum(axis=1, keepdims=True), rng=0)
     assert_allclose(shares.mean, [0.4, 0.6], atol=1e-3)  # a Dirichlet law
+
+
+def test_a_function_with_an_argument_for_each_variable_is_told_so():
+    model = on.Norta([st.norm()] * 2, 0)
+    with pytest.raises(on.ModelError, match="one array of all the variables") as caught:
+        on.propagate(model, lambda r, s: r - s)
+    assert "vectorized" not in str(caught.value)
+
+    with pytest.raises(on.ModelError) as caught:
+        on.propagate(model, lambda x: (lambda r, s: r - s)(x))
+    assert "one array" not in str(caught.value)

@@ -17,7 +17,7 @@ from ot_norta.analysis.models import ModelLike, solved_model
 from ot_norta.analysis.reliability.system import LimitStates
 from ot_norta.copulas.choice import DISTINCT_FAMILIES, family_named
 from ot_norta.copulas.student import LEAST_DF
-from ot_norta.errors import NortaError
+from ot_norta.errors import NortaError, holding_accuracy_warnings, warn
 from ot_norta.model import under_family
 from ot_norta.runs.store.store import StoreLike
 from ot_norta.support.checks import check_choice, check_number
@@ -54,6 +54,7 @@ class Comparison(Printable):
     calls: int
     reused: int = 0
     _df: float | None = field(default=None, kw_only=True)
+    _caveats: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __getitem__(self, family: str) -> float:
         check_choice("family", family, self.families)
@@ -71,6 +72,7 @@ class Comparison(Printable):
                 notes.append(f"The largest is {ratio} times the smallest.")
         if self._df is not None:
             notes.append(f"The Student copula has {self._df:g} degrees of freedom.")
+        notes += self._caveats
         notes += [f"No {family} copula: {reason}" for family, reason in self.skipped.items()]
         title = f"The {self.statistic} under copulas of equal correlation"
         return Table(title, ("copula", self.statistic, "interval"), rows, notes)
@@ -140,13 +142,21 @@ def compare_copulas(
     own = ["vine"] if norta.copula.family == "vine" else []
     laws = {}
     skipped = {}
+    warned = {}
     for family in families or [*own, *DISTINCT_FAMILIES]:
         try:
-            laws[family] = norta if family in own else under_family(norta, family_named(family), df)
+            with holding_accuracy_warnings() as messages:
+                law = norta if family in own else under_family(norta, family_named(family), df)
         except NortaError as error:
             if families:
                 raise
             skipped[family] = str(error)
+        else:
+            laws[family] = law
+            warned[family] = messages
+    caveats = _each_message_once(warned)
+    for caveat in caveats:
+        warn(caveat)
 
     with quantity.running(norta) as evaluate:
         outcomes = quantity.outcomes(
@@ -163,4 +173,14 @@ def compare_copulas(
         calls=evaluate.calls,
         reused=evaluate.reused,
         _df=df if any(law.copula.family == "student" for law in laws.values()) else None,
+        _caveats=caveats,
     )
+
+
+def _each_message_once(warned: Mapping[str, list[str]]) -> tuple[str, ...]:
+    """The warnings from solving the families' models, each with the families that gave it."""
+    families_of: dict[str, list[str]] = {}
+    for family, messages in warned.items():
+        for message in dict.fromkeys(messages):
+            families_of.setdefault(message, []).append(family)
+    return tuple(f"For {', '.join(names)}: {message}" for message, names in families_of.items())

@@ -124,8 +124,8 @@ def _tell_of_negative_pairs(
     measured: Measured, refused: list[Edge], goal: Array, choice: CopulaChoice, is_error: bool
 ) -> None:
     i, j = refused[0].first, refused[0].second
-    reason = f"a {choice.family_of(refused[0].variables)} copula has only positive dependence"
     if is_error:
+        reason = f"a {choice.family_of(refused[0].variables)} copula has only positive dependence"
         raise InfeasibleCorrelationError(
             f"{measured.measure.capitalize()} correlation {goal[i, j]:g} between "
             f"{measured.pair_words(i, j)} is out of reach: {reason}, and no other pair of the "
@@ -135,7 +135,8 @@ def _tell_of_negative_pairs(
     if len(refused) > _MOST_PAIRS:
         pairs += f"; and {len(refused) - _MOST_PAIRS} more"
     warn(
-        f"Negatively correlated pairs stay Gaussian, since {reason}: {pairs}. "
+        f"Negatively correlated pairs stay Gaussian, since the family has only positive "
+        f"dependence: {pairs}. "
         'For another family there, use "frank" or "student".'
     )
 
