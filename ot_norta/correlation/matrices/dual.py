@@ -1,4 +1,4 @@
-"""The nearest correlation matrix with equal weights, by Qi and Sun's semismooth Newton method.
+"""The nearest correlation matrix with equal weights, by the Newton method of Qi and Sun (2006).
 
 Let G be the given matrix less floor * I, and b = 1 - floor. The semidefinite matrix with the
 diagonal b that lies nearest to G is (G + diag y)₊, where y minimises the convex dual function
