@@ -128,6 +128,7 @@ def test_a_vine_allows_atoms_that_it_does_not_couple():
     assert_indices(result, by_quadrature(density, margin, first_is_sign=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first_is_sign", [False, True], ids=["continuous", "atoms"])
 def test_a_student_copula(first_is_sign):
     first = st.bernoulli(0.5) if first_is_sign else st.norm()

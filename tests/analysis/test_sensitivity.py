@@ -66,6 +66,7 @@ def test_permutations_for_many_inputs():
     assert_allclose(result.first_order, np.repeat((scale * (1 + r)) ** 2, 2) / variance, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("confidence", [0.95, 0.6])
 @pytest.mark.parametrize("method", ["subsets", "permutations"])
 def test_intervals_cover_the_truth(method, confidence):

@@ -47,7 +47,10 @@ for analysis in analyses:
     def g(x):
         if len(done) == 20:
             print("waiting", flush=True)
-            released.wait(60)
+            # In short waits, since Python does not see a signal that comes just before one begins.
+            for _ in range(6000):
+                if released.wait(0.01):
+                    break
         done.append(list(x))
         return x[0] - x[1]
 

@@ -199,6 +199,7 @@ def test_subset_intervals_allow_for_the_chains_that_link_many_levels():
     oracles.assert_covers(hits(results, st.norm.sf(4.5)), 0.8, may_be_wider=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "subset", "monte-carlo"])
 @pytest.mark.parametrize("name", SIMULATIONS)
 def test_simulation_intervals(name, method):
