@@ -20,6 +20,8 @@ from ot_norta.support.types import Array
 #: straddle it. Any gradient within the second number of steps counts as that of a face.
 _OFF_THE_CORNER = 10
 _CORNER_RADIUS = 30
+#: Faces that are so close together meet within this many steps, unless the corner is a needle.
+_FARTHEST_TIP = 100
 #: Where cutting planes work, they need few steps.
 _MOST_CUTS = 12
 #: A plane touches a point if it is within this distance, which is rounding.
@@ -36,6 +38,12 @@ def _measured(state: LimitState, u: Array) -> Tangent:
     return tangent_of(state.linearised(u, central=True), state.law, u)
 
 
+def _planes_of(state: LimitState, tangents: Sequence[Tangent]) -> Planes:
+    """The planes on which the tangents are 0, each facing away from the origin's side."""
+    inwards = np.array([-state.side * each.by_standard / each.steepness for each in tangents])
+    return Planes(inwards, np.sum(inwards * [each.foot() for each in tangents], axis=1))
+
+
 def _by_cutting_planes(state: LimitState, u: Array) -> DesignPoint | None:
     """Kelley's method: go to the nearest point that lies beyond all tangent planes so far.
 
@@ -45,8 +53,7 @@ def _by_cutting_planes(state: LimitState, u: Array) -> DesignPoint | None:
     for _ in range(_MOST_CUTS):
         if not all(0 < tangent.steepness < np.inf for tangent in tangents):
             return None
-        inwards = np.array([-state.side * each.by_standard / each.steepness for each in tangents])
-        planes = Planes(inwards, np.sum(inwards * [each.foot() for each in tangents], axis=1))
+        planes = _planes_of(state, tangents)
         tip = planes.nearest_joint_failure()
         if tip is None or np.linalg.norm(tip - u) > LONGEST_STRIDE:
             return None
@@ -57,7 +64,7 @@ def _by_cutting_planes(state: LimitState, u: Array) -> DesignPoint | None:
             tangents.append(here)
             continue
         # Planes from afar may be wrong here. So each face that touches the tip is measured anew.
-        touching = inwards[inwards @ u - planes.betas < _TOUCHING]
+        touching = planes.directions[planes.directions @ u - planes.betas < _TOUCHING]
         tangents = [_measured(state, u - _OFF_THE_CORNER * state.step * way) for way in touching]
         found = _confirmed(state, here, [here, *tangents])
         if found is not None:
@@ -120,5 +127,11 @@ def _confirmed(state: LimitState, end: Tangent, others: Sequence[Tangent]) -> De
         return None
     # One step of Newton's method takes it the rest of the way to the surface.
     u = end.u - end.value * mixed.by_standard / mixed.steepness**2
+    mixed_faces = [face for face, share in zip(faces, shares) if share > 0]
+    if len(mixed_faces) > 1:
+        # That point may lie some way along one face. The corner is where their planes meet.
+        tip = _planes_of(state, mixed_faces).nearest_joint_failure()
+        if tip is not None and np.linalg.norm(tip - end.u) < _FARTHEST_TIP * state.step:
+            u = tip
     x = values_at_standard(state.law, u[None])[0]
     return DesignPoint(replace(mixed, u=u, x=x), state.side * float(np.linalg.norm(u)))

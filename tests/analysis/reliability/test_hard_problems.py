@@ -193,12 +193,12 @@ def test_a_difference_that_also_nears_zero_where_both_sides_do(r):
     assert result.calls < 20
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(6), 23])
 def test_a_corner_between_curved_faces(seed):
     """Its tip is where the first uniform variable is 0.5, which has the probability 3/4."""
     problem = variant(CORNER, seed)
     result = on.reliability(problem.model, problem.g, explore=False)
-    assert_allclose(result.beta, st.norm.ppf(0.75), atol=1e-3)
+    assert_allclose(result.beta, st.norm.ppf(0.75), atol=3e-4)
 
 
 def test_a_corner_is_found_exactly():
