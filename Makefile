@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # The lower bounds of pyproject.toml.
-OLDEST := numpy==2.0.0 scipy==1.15.0 openturns==1.25 chaospy==4.3.21 dill==0.3.8 tqdm==4.66.0 \
+OLDEST := numpy==2.0.0 scipy==1.15.0 openturns==1.25 chaospy==4.3.21 dill==0.3.8 tqdm==4.66.3 \
 	scikit-learn==1.5.0 matplotlib==3.9.0 openpyxl==3.1.0 charset-normalizer==3.3.0
 
 .PHONY: demo test test-slow test-oldest test-wheel lint docs benchmarks

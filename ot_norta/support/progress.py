@@ -17,6 +17,11 @@ class ProgressBar(tqdm):
     # killed while it holds it would block them all for ever.
     _lock = TqdmDefaultWriteLock.th_lock
 
+    def refresh(self, nolock: bool = False, lock_args: object = None) -> bool | None:
+        """Redraw. tqdm's own keeps the lock if Ctrl-C comes meanwhile, and blocks other threads."""
+        with self._lock:
+            return super().refresh(nolock=True)
+
 
 def progress(description: str, total: int | None = None, unit: str = "step") -> ProgressBar:
     """A bar on standard error, to be used in a ``with`` block."""

@@ -1,5 +1,7 @@
 """Generators, warning filters and log flags belong to the whole process."""
 
+import io
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,6 +11,7 @@ import pytest
 import scipy.stats as st
 
 import ot_norta as on
+from ot_norta.support.progress import ProgressBar
 
 MODEL = on.Norta({"R": st.norm(5), "S": st.nakagami(2)}, 0.2)
 PAIR = ("R", "S")
@@ -66,3 +69,17 @@ def test_a_filter_that_the_function_sets_is_left_to_it():
 
     on.sweep(MODEL, g, {PAIR: [0, 0.3]})
     assert warnings.filters[0][1].pattern == "mine"
+
+
+def test_ctrl_c_while_a_bar_is_drawn_blocks_no_other_thread(monkeypatch):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    with ProgressBar(file=io.StringIO()) as bar, monkeypatch.context() as patch:
+        patch.setattr(bar, "display", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            bar.refresh()
+    other = threading.Thread(target=on.reliability, args=(MODEL, margin), daemon=True)
+    other.start()
+    other.join(30)
+    assert not other.is_alive()
