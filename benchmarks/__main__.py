@@ -39,6 +39,7 @@ if __name__ == "__main__":
         "scipy",
         "openturns",
         "chaospy",
+        "scikit-learn",
         "pystra",
         "probabilit",
         "statsmodels",
