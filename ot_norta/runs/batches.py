@@ -58,11 +58,8 @@ class Job:
     singly: bool = False
 
 
-def run_batch(job: Job, x: Array, ticket: str = "") -> BatchOutcome:
-    """Evaluate one batch. If the function raises, halve the batch to find the row.
-
-    A `ticket` of its own keeps Dask from merging the batch with an equal one.
-    """
+def run_batch(job: Job, x: Array) -> BatchOutcome:
+    """Evaluate one batch. If the function raises, halve the batch to find the row."""
     done: list[Array] = []
     # A stack, with the earliest rows on top.
     pending = [x] if job.vectorized else np.split(x, len(x))[::-1]

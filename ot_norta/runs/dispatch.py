@@ -1,11 +1,13 @@
 """Runs batches in this thread or on an executor, and hands over each outcome as it arrives."""
 
 import queue
+import statistics
+import time
 import uuid
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ot_norta.errors import NortaError
 from ot_norta.runs.batches import BatchOutcome, Job, run_batch
@@ -17,6 +19,16 @@ Receiver = Callable[[int, BatchOutcome], bool]
 
 #: A wait is broken this often, in seconds. On Windows, Ctrl-C cannot end one that has no limit.
 _LONGEST_WAIT = 0.5
+
+#: Quick batches are bundled into tasks of about this many seconds. Dask spends some milliseconds on
+#: each task, and Ctrl-C loses what is finished within one.
+_TASK_SECONDS = 0.25
+#: Bundling leaves at least this many tasks, to keep the workers evenly busy.
+_FEWEST_TASKS = 32
+#: Until a batch has been timed, sending pauses after every so many tasks, for at most so many
+#: seconds. A slow function's tasks are then all out within three seconds or so.
+_TRIAL_TASKS = 32
+_TRIAL_WAIT = 0.1
 
 
 @dataclass(frozen=True)
@@ -50,13 +62,15 @@ def run_in_turn(job: Job, batches: Sequence[Array], receive: Receiver) -> None:
 
 
 def run_on(
-    executor: Any, job: Job, batches: Sequence[Array], receive: Receiver
+    executor: Any, job: Job, batches: Sequence[Array], receive: Receiver, may_bundle: bool = False
 ) -> ExecutorFault | None:
     """Send out all batches together. After a fault, those that have begun are still waited for.
 
-    Ctrl-C waits for none, but every batch that has finished by then is handed over.
+    Ctrl-C waits for none, but every task that has finished by then is handed over. A task is one
+    batch or, with `may_bundle`, several that have proved too quick to be worth a task each.
     """
-    dispatch = _Dispatch(receive)
+    # A thread's task costs next to nothing, since nothing is pickled.
+    dispatch = _Dispatch(receive, may_bundle and not isinstance(executor, ThreadPoolExecutor))
     try:
         dispatch.send(executor, job, batches)
         dispatch.wait()
@@ -65,58 +79,98 @@ def run_on(
     return min(dispatch.faults, key=lambda fault: fault.batch, default=None)
 
 
-class _Dispatch:
-    """The batches that are out, each by its future."""
+class _Finished(NamedTuple):
+    """What a task returns."""
 
-    def __init__(self, receive: Receiver) -> None:
+    outcomes: list[BatchOutcome]
+    seconds_per_batch: float
+
+
+def _run_task(job: Job, batches: Sequence[Array], ticket: str) -> _Finished:
+    """Run batches up to the first that fails. The `ticket` keeps Dask from merging equal tasks."""
+    start = time.perf_counter()
+    outcomes = []
+    for x in batches:
+        outcomes.append(run_batch(job, x))
+        if outcomes[-1].fault or outcomes[-1].interrupted:
+            break
+    return _Finished(outcomes, (time.perf_counter() - start) / len(outcomes))
+
+
+class _Dispatch:
+    """The tasks that are out, each by its future."""
+
+    def __init__(self, receive: Receiver, may_bundle: bool) -> None:
         self.faults: list[ExecutorFault] = []
         self._receive = receive
-        self._numbers: dict[Future[BatchOutcome], int] = {}
+        self._may_bundle = may_bundle
+        #: The numbers of each task's batches.
+        self._numbers: dict[Future[_Finished], range] = {}
         # ``as_completed`` would wait for ever for a future that a pool's shutdown has cancelled.
-        self._finished: queue.SimpleQueue[Future[BatchOutcome]] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[Future[_Finished]] = queue.SimpleQueue()
+        #: The time that a batch took in each finished task.
+        self._seconds: list[float] = []
         self._stopping = False
 
     def send(self, executor: Any, job: Job, batches: Sequence[Array]) -> None:
-        for number, x in enumerate(batches):
+        unsent = range(len(batches))
+        while unsent and not self._stopping:
+            numbers = unsent[: self._bundle_size(len(batches))]
+            unsent = unsent[len(numbers) :]
+            bundle = [batches[number] for number in numbers]
             try:
-                future = executor.submit(run_batch, job, x, uuid.uuid4().hex)
+                future = executor.submit(_run_task, job, bundle, uuid.uuid4().hex)
             except Exception as error:  # such as a pool that has broken or been shut down
-                self._fail(number, error)
+                self._fail(numbers[0], error)
                 return
-            self._numbers[future] = number
+            self._numbers[future] = numbers
             future.add_done_callback(self._finished.put)
+            if self._may_bundle and not self._seconds and numbers.stop % _TRIAL_TASKS == 0:
+                self._wait_for_one(_TRIAL_WAIT)
             # Sending many batches takes a while, and a store is not to wait for the end of it.
             while not self._finished.empty():
                 self._take(self._finished.get())
-            if self._stopping:
-                return
 
     def wait(self) -> None:
         while self._numbers:
-            try:
-                future = self._finished.get(timeout=_LONGEST_WAIT)
-            except queue.Empty:
-                continue
-            self._take(future)
+            self._wait_for_one(_LONGEST_WAIT)
 
     def close(self) -> None:
         self._stop()
         for future in [future for future in self._numbers if future.done()]:
             self._take(future)
 
+    def _bundle_size(self, batches_in_all: int) -> int:
+        if not (self._may_bundle and self._seconds):
+            return 1
+        largest = max(batches_in_all // _FEWEST_TASKS, 1)
+        seconds = max(statistics.median(self._seconds), _TASK_SECONDS / largest)
+        return max(round(_TASK_SECONDS / seconds), 1)
+
+    def _wait_for_one(self, timeout: float) -> None:
+        try:
+            future = self._finished.get(timeout=timeout)
+        except queue.Empty:
+            return
+        self._take(future)
+
     @ctrl_c_deferred()
-    def _take(self, future: Future[BatchOutcome]) -> None:
-        number = self._numbers.pop(future)
+    def _take(self, future: Future[_Finished]) -> None:
+        numbers = self._numbers.pop(future)
         if future.cancelled():
             if not self._stopping:
-                self._fail(number, RuntimeError("the batch was cancelled"))
+                self._fail(numbers[0], RuntimeError("the batch was cancelled"))
             return
         # `run_batch` catches the function's errors, so any that arrives here is the executor's.
         error = future.exception()
         if error is not None:
-            self._fail(number, error)
-        elif not self._receive(number, future.result()):
-            self._stop()
+            self._fail(numbers[0], error)
+            return
+        outcomes, seconds = future.result()
+        self._seconds.append(seconds)
+        for number, outcome in zip(numbers, outcomes):
+            if not self._receive(number, outcome):
+                self._stop()
 
     def _fail(self, number: int, error: BaseException) -> None:
         self.faults.append(ExecutorFault(number, error))

@@ -227,7 +227,9 @@ class Evaluator:
         if self._executor is None:
             run_in_turn(job, points, receive)
             return []
-        fault = run_on(self._executor, job, points, receive)
+        # Batches of the user's own size stay as they are, and so do runs that a store waits for.
+        may_bundle = not (job.vectorized or job.singly or self._batch_size)
+        fault = run_on(self._executor, job, points, receive, may_bundle)
         if fault is None:
             return []
         description = (

@@ -4,8 +4,9 @@ import math
 import multiprocessing
 import operator
 import pickle
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import openturns as ot
@@ -14,6 +15,7 @@ import scipy.stats as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ot_norta as on
+from ot_norta.runs import dispatch
 
 PAIR = on.Norta([st.expon()] * 2, 0.4)
 total = partial(np.sum, axis=1)
@@ -149,3 +151,55 @@ def test_a_function_with_an_argument_for_each_variable_is_told_so():
     with pytest.raises(on.ModelError) as caught:
         on.propagate(model, lambda x: (lambda r, s: r - s)(x))
     assert "one array" not in str(caught.value)
+
+
+class CountingExecutor(Executor):
+    """Runs each task at once, and counts them."""
+
+    tasks = 0
+
+    def submit(self, function, *arguments):
+        self.tasks += 1
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+@pytest.mark.parametrize(
+    ("seconds", "options", "tasks"),
+    [
+        (1e-6, {}, range(32, 35)),
+        (0.025, {}, range(102, 106)),
+        (60, {}, [1024]),
+        (1e-6, {"batch_size": 1}, [1024]),
+        (1e-6, {"store": "runs"}, [1024]),
+    ],
+)
+def test_only_quick_points_are_bundled(seconds, options, tasks, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(dispatch, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+
+    def f(x):
+        clock.now += seconds
+        return x[0] - x[1]
+
+    model, executor = on.Norta([st.norm()] * 2, 0), CountingExecutor()
+    result = on.propagate(model, f, n=32, vectorized=False, executor=executor, **options)
+    assert executor.tasks in tasks
+    assert np.array_equal(result.outputs, result.inputs @ [1, -1])
+
+
+def test_a_fault_within_a_bundle_keeps_the_runs_before_it():
+    seen = []
+
+    def f(x):
+        if len(seen) == 500:
+            raise RuntimeError("out of licences")
+        seen.append(x)
+        return x[0]
+
+    model = on.Norta([st.norm()] * 2, 0)
+    with pytest.raises(on.ModelError, match="row 500 .*out of licences") as caught:
+        on.propagate(model, f, n=32, vectorized=False, executor=CountingExecutor())
+    assert np.array_equal(caught.value.inputs, seen)

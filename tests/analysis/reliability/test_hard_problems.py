@@ -143,9 +143,9 @@ def test_form_needs_few_calls(d, pystra_calls):
 def test_the_points_of_a_gradient_go_out_together(monkeypatch):
     rounds = []
 
-    def recording(executor, job, batches, receive):
+    def recording(executor, job, batches, *others):
         rounds.append(len(batches))
-        return dispatch.run_on(executor, job, batches, receive)
+        return dispatch.run_on(executor, job, batches, *others)
 
     monkeypatch.setattr(evaluator, "run_on", recording)
     with ThreadPoolExecutor(2) as pool:
