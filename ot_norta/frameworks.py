@@ -190,9 +190,14 @@ class OpenTURNSAdapter(Adapter, Protocol):
 def adapter_named(name: str) -> Adapter:
     """The adapter of a framework, which is imported if need be."""
     if name in BUILT_IN:
-        return importlib.import_module(f"ot_norta_adapters.{name}").ADAPTER
+        return _built_in(name)
     check_choice("framework", name, [*BUILT_IN, *_installed()])
     return _installed()[name]
+
+
+@cache
+def _built_in(name: str) -> Adapter:
+    return importlib.import_module(f"ot_norta_adapters.{name}").ADAPTER
 
 
 def scipy_adapter() -> ScipyAdapter:

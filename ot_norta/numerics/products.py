@@ -17,6 +17,8 @@ def times_points(matrix: Array, points: Array) -> Array:
     size = _SMALL_PRODUCT // max(matrix.size, 1)
     if size < _FEWEST_POINTS or len(points) <= size:
         return matrix @ points.T
+    # In this order, the small products are about a fifth faster.
+    matrix = np.asfortranarray(matrix)
     product = np.empty((len(matrix), len(points)))
     for start in range(0, len(points), size):
         piece = slice(start, start + size)

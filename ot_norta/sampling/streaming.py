@@ -57,13 +57,9 @@ def sample_chunks(
         for start in range(0, n, chunk_size):
             chunk = np.empty((min(chunk_size, n - start), d))
             first, *others = np.split(chunk, range(block_rows, len(chunk), block_rows))
-            if start == 0:
-                # This builds the quantile tables, before any other thread needs them. A finer table
-                # may come later, and two threads that both build it get the same one.
-                fill(first, stream(len(first)))
-            else:
-                # With many variables a chunk is only this one block, so the threads share it.
-                fill_together(first, stream(len(first)), pool)
+            # The threads share the first block by variables. So they build the quantile tables side
+            # by side, and have work even where a chunk is only this one block.
+            fill_together(first, stream(len(first)), pool)
             pending: list[Future[None]] = []
             for block in others:
                 u = stream(len(block))
