@@ -6,16 +6,19 @@ BIN := $(VENV)/bin
 OLDEST := numpy==2.0.0 scipy==1.15.0 openturns==1.25 chaospy==4.3.21 dill==0.3.8 tqdm==4.66.3 \
 	scikit-learn==1.5.0 matplotlib==3.9.0 openpyxl==3.1.0 charset-normalizer==3.3.0
 
-.PHONY: demo test test-slow test-oldest test-wheel lint docs benchmarks
+.PHONY: demo test test-slow test-exhaustive test-oldest test-wheel lint docs benchmarks
 
 demo: $(VENV)/has-cli
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 -m "not slow"
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 -m "not slow and not exhaustive"
 
 test-slow: $(VENV)/has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 -m slow
+
+test-exhaustive: $(VENV)/has-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 -m exhaustive
 
 # Needs Python 3.11 or 3.12, for which those releases have wheels.
 test-oldest:

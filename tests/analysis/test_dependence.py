@@ -35,6 +35,7 @@ def copula_correlation(joint, a, b, reach=6.5):
     return left @ density.reshape(len(z), -1) @ right
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "r"),
     [
@@ -65,6 +66,7 @@ def test_matched_copulas_have_the_target(family, r):
     assert abs(result.mean - r) < 4 * result.standard_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["student", "clayton", "survival-gumbel", "frank"])
 def test_ranks_and_atoms(family):
     flat = st.uniform()
@@ -106,6 +108,7 @@ def test_more_variables(family, target):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["frank", "gumbel", "survival-clayton"])
 def test_form_agrees_with_openturns_own(family):
     joint = on.match_copula([st.lognorm(0.3), st.gamma(4)], 0.5, family)

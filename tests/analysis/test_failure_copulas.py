@@ -110,6 +110,7 @@ def test_a_star(family, tau, pair, side):
     assert_indices(result, by_quadrature(density, margin))
 
 
+@pytest.mark.slow
 def test_a_joint_that_was_built_in_openturns():
     pair = ot.ClaytonCopula(3)
     copula = ot.BlockIndependentCopula([pair, ot.IndependentCopula(1)])

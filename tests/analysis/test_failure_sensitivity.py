@@ -68,7 +68,7 @@ def test_the_reference_cases(case):
             assert getattr(result, kind) == pytest.approx(getattr(case, kind), abs=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("case", [SUM, RARE], ids=["sum", "rare"])
 def test_the_intervals_cover(case):
     results = [on.failure_sensitivity(case.model, case.g, n=20_000, rng=s) for s in range(60)]

@@ -35,6 +35,7 @@ def test_the_examples_of_henderson_chiera_and_cooke(problem, mean, slack, publis
     assert variance_reduction(*problem, "sobol")[1] >= least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["sobol", "shifted", "lhs", "random"])
 def test_intervals_cover_the_truth(method):
     # The product of the two is lognormal.

@@ -86,7 +86,7 @@ def chain_of_twenty():
     return on.Norta([st.norm()] * 20, {(k, k + 1): 0.3 for k in range(2, 19)}), 20 + 0.6 * 17
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("statistic", ["probability", "std", 0.9])
 @pytest.mark.parametrize(
     ("problem", "r"),

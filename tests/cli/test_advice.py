@@ -104,6 +104,7 @@ def messages_of_the_library():
                 yield text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("context", VOCABULARIES)
 def test_no_message_keeps_a_python_argument(context):
     messages = list(messages_of_the_library())

@@ -49,6 +49,7 @@ HARD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
 def test_hard_laws_against_quadrature(name):
     a, b, breaks, reach = HARD[name]

@@ -54,6 +54,7 @@ def test_quantiles_of_a_law_give_it_back(family, count):
             assert_same_law(law, truth, 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", MOMENT_FAMILIES)
 def test_a_quantile_and_cov_give_the_law_back_or_offer_it(family):
     rng = np.random.default_rng(1)

@@ -100,7 +100,7 @@ for _ in range(int(sys.argv[1])):
 """
 
 
-@pytest.mark.parametrize("rounds", [1, pytest.param(10, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [1, pytest.param(10, marks=pytest.mark.exhaustive)])
 def test_kills_at_any_moment_and_processes_side_by_side(rounds, tmp_path):
     done = subprocess.run(
         [sys.executable, "-W", "ignore::DeprecationWarning", "-c", PROGRAM, str(rounds)],

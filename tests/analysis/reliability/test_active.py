@@ -53,7 +53,7 @@ def test_the_oscillator_takes_few_calls_and_all_are_counted():
     assert (result.method, result.route) == ("active", "active")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", COSTLY)
 def test_the_median_calls_of_ten_seeds(name):
     problem = COSTLY[name]
@@ -63,6 +63,7 @@ def test_the_median_calls_of_ten_seeds(name):
         assert result.probability == pytest.approx(problem.probability, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["RP28", "RP31", "RP110"])
 def test_a_rare_failure_a_steep_wall_and_a_hidden_mode(name):
     problem = PROBLEMS[name]
@@ -152,9 +153,9 @@ def test_workers_get_several_points_at_once(monkeypatch):
     rounds = []
     run_on = evaluator.run_on
 
-    def counted(executor, job, batches, receive):
+    def counted(executor, job, batches, *others):
         rounds.append(len(batches))
-        return run_on(executor, job, batches, receive)
+        return run_on(executor, job, batches, *others)
 
     monkeypatch.setattr(evaluator, "run_on", counted)
     with ThreadPoolExecutor(4) as pool:
