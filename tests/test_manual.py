@@ -114,7 +114,7 @@ def test_the_demo(capsys):
     assert abs(uncorrected - corrected) > 1e-3
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )
