@@ -31,9 +31,8 @@ class Kappa(Marginal):
         return "kappa4", self.h, self.k
 
     def _quantile(self, z: Array) -> Array:
-        # y = (1 - F^h) / h, and x = (1 - y^k) / k.
-        y = -box_cox(special.log_ndtr(z), self.h)
-        return -box_cox(np.log(y), self.k)
+        # x = (1 - y^k) / k.
+        return -box_cox(self._log_y(special.log_ndtr(z)), self.k)
 
     def _cdf(self, x: Array) -> Array:
         return np.exp(self._log_cdf(x))
@@ -47,8 +46,19 @@ class Kappa(Marginal):
         is_inside = (x > self.support[0]) & (x < self.support[1])
         return np.where(is_inside, log_density, -np.inf)
 
+    def _log_y(self, log_cdf: Array) -> Array:
+        """The logarithm of y = (1 - F^h) / h."""
+        if self.h >= 0:
+            return np.log(-box_cox(log_cdf, self.h))
+        # F^h overflows in the lower tail, so it is taken out: y = F^h (F^-h - 1) / h.
+        return self.h * log_cdf + np.log(-box_cox(log_cdf, -self.h))
+
     def _log_cdf(self, x: Array) -> Array:
-        return _log_root(np.exp(_log_root(x, self.k)), self.h)
+        log_y = _log_root(x, self.k)
+        if self.h >= 0:
+            return _log_root(np.exp(log_y), self.h)
+        # log(1 - h y) / h, without forming a y that overflows.
+        return np.logaddexp(0, np.log(-self.h) + log_y) / self.h
 
 
 def _log_root(x: Array, c: float) -> Array:

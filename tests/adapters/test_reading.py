@@ -212,6 +212,15 @@ def test_the_far_tail_of_the_kappa_law(h, twin):
     assert_allclose([law.sf(1e9), law.std()], [twin.sf(1e9), twin.std()], rtol=1e-9)
 
 
+@pytest.mark.parametrize("k", [0, 0.1])
+def test_the_far_lower_tail_of_the_kappa_law(k):
+    # For h = -3, y = (F⁻³ - 1) / 3, which is beyond the floats here.
+    log_y = 3 * 200 * np.log(10) - np.log(3)
+    x = -np.expm1(k * log_y) / k if k else -log_y
+    law = as_marginal(st.kappa4(-3, k))
+    assert_allclose([law.ppf(1e-200), law.cdf(x)], [x, 1e-200], rtol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("source", "name"), [(cp.Wald(0.7), "recipinvgauss"), (cp.Burr(3, 2), "burr12")]
 )
