@@ -144,6 +144,7 @@ class _Dispatch:
         if not (self._may_bundle and self._seconds):
             return 1
         largest = max(batches_in_all // _FEWEST_TASKS, 1)
+        # The floor on the time keeps the size to `largest`, also where the clock measured 0.
         seconds = max(statistics.median(self._seconds), _TASK_SECONDS / largest)
         return max(round(_TASK_SECONDS / seconds), 1)
 
