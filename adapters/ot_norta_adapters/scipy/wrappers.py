@@ -83,21 +83,23 @@ def read_classic(source: Bound, builtin_name: str | None) -> Marginal:
     support = (float(low), float(high))
     claims = _claims(source)
 
+    has_density = source.defines("_pdf", "_logpdf", "pdf")
+    logpdf = partial(source.call, "logpdf")
+
     def by_density(landmarks: Array) -> Marginal | None:
-        if not source.defines("_pdf", "_logpdf", "pdf"):
+        if not has_density:
             return None
-        logpdf = partial(source.call, "logpdf")
         return integrate_density(repr(source), logpdf, support, landmarks)
 
     if builtin_name in _BY_TABLE:
         return _read_long_sum(source, support, _BY_TABLE[builtin_name])
     landmarks = claims.mean + claims.std * _BODY if np.isfinite(claims.std) else np.empty(0)
     if not source.defines("_cdf", "cdf"):
-        if not source.defines("_pdf", "_logpdf", "pdf"):
+        if not has_density:
             raise NortaError(
                 f"{source!r} has no distribution function and no density. Define _cdf or _pdf."
             )
-        return from_density_alone(repr(source), partial(source.call, "logpdf"), support, landmarks)
+        return from_density_alone(repr(source), logpdf, support, landmarks)
     if builtin_name in _BY_DENSITY:
         law = by_density(landmarks)
         if law is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ot_norta.analysis.dependence.quantity import (
     Quantity,
@@ -18,7 +19,7 @@ from ot_norta.analysis.reliability.system import LimitStates
 from ot_norta.copulas.choice import DISTINCT_FAMILIES, family_named
 from ot_norta.copulas.student import LEAST_DF
 from ot_norta.errors import NortaError, holding_accuracy_warnings, warn
-from ot_norta.model import under_family
+from ot_norta.model import Norta, under_family
 from ot_norta.runs.store.store import StoreLike
 from ot_norta.support.checks import check_choice, check_number
 from ot_norta.support.tables import Printable, Table
@@ -137,24 +138,7 @@ def compare_copulas(
     quantity = Quantity(f, statistic, share, {**options, "rng": rng, "store": store})
     if isinstance(families, str):
         families = [families]
-
-    # A model with families for named pairs is no member of any one family, so it has its own row.
-    own = ["vine"] if norta.copula.family == "vine" else []
-    laws = {}
-    skipped = {}
-    warned = {}
-    for family in families or [*own, *DISTINCT_FAMILIES]:
-        try:
-            with holding_accuracy_warnings() as messages:
-                law = norta if family in own else under_family(norta, family_named(family), df)
-        except NortaError as error:
-            if families:
-                raise
-            skipped[family] = str(error)
-        else:
-            laws[family] = law
-            warned[family] = messages
-    caveats = _each_message_once(warned)
+    laws, skipped, caveats = _rows_for(norta, families, df)
     for caveat in caveats:
         warn(caveat)
 
@@ -175,6 +159,35 @@ def compare_copulas(
         _df=df if any(law.copula.family == "student" for law in laws.values()) else None,
         _caveats=caveats,
     )
+
+
+class _Rows(NamedTuple):
+    """The models to compare, the families that have none, and the warnings from solving them."""
+
+    laws: dict[str, Norta]
+    skipped: dict[str, str]
+    caveats: tuple[str, ...]
+
+
+def _rows_for(model: Norta, families: Sequence[str] | None, df: float) -> _Rows:
+    """Solve the model under each family. One that cannot be had is an error only if named."""
+    # A model with families for named pairs is no member of any one family, so it has its own row.
+    own = ["vine"] if model.copula.family == "vine" else []
+    laws = {}
+    skipped = {}
+    warned = {}
+    for family in families or [*own, *DISTINCT_FAMILIES]:
+        try:
+            with holding_accuracy_warnings() as messages:
+                law = model if family in own else under_family(model, family_named(family), df)
+        except NortaError as error:
+            if families:
+                raise
+            skipped[family] = str(error)
+        else:
+            laws[family] = law
+            warned[family] = messages
+    return _Rows(laws, skipped, _each_message_once(warned))
 
 
 def _each_message_once(warned: Mapping[str, list[str]]) -> tuple[str, ...]:

@@ -125,13 +125,19 @@ def _confirmed(state: LimitState, end: Tangent, others: Sequence[Tangent]) -> De
     # Towards a sharp tip, g falls far more slowly than across either face.
     if not abs(end.value) < 2 * state.step * mixed.steepness:
         return None
-    # One step of Newton's method takes it the rest of the way to the surface.
-    u = end.u - end.value * mixed.by_standard / mixed.steepness**2
-    mixed_faces = [face for face, share in zip(faces, shares) if share > 0]
-    if len(mixed_faces) > 1:
-        # That point may lie some way along one face. The corner is where their planes meet.
-        tip = _planes_of(state, mixed_faces).nearest_joint_failure()
-        if tip is not None and np.linalg.norm(tip - end.u) < _FARTHEST_TIP * state.step:
-            u = tip
+    u = _corner_near(state, end.u, [face for face, share in zip(faces, shares) if share > 0])
+    if u is None:
+        # One step of Newton's method takes it the rest of the way to the surface.
+        u = end.u - end.value * mixed.by_standard / mixed.steepness**2
     x = values_at_standard(state.law, u[None])[0]
     return DesignPoint(replace(mixed, u=u, x=x), state.side * float(np.linalg.norm(u)))
+
+
+def _corner_near(state: LimitState, u: Array, faces: Sequence[Tangent]) -> Array | None:
+    """Where the planes of several faces meet, if that is near u, which may lie along one face."""
+    if len(faces) < 2:
+        return None
+    tip = _planes_of(state, faces).nearest_joint_failure()
+    if tip is not None and np.linalg.norm(tip - u) < _FARTHEST_TIP * state.step:
+        return tip
+    return None
